@@ -1,0 +1,1 @@
+"""Where grids come from: built-in cases, file readers and network reduction."""

@@ -1,0 +1,60 @@
+"""What tests share: the reference data, random grids and a cost that uses none of our code."""
+
+import json
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+import gridinertia as gi
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def shared(name):
+    """A path in the reference data beside the checkout. Only CI insists that it is there."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        if os.environ.get("CI") == "true":
+            pytest.fail(f"{path} is missing, and CI must run this test")
+        pytest.skip(f"needs the reference data ../shared/{name}")
+    return path
+
+
+def reference():
+    return json.loads(shared("reference.json").read_text())
+
+
+@cache
+def real_grid(name, network="lossless"):
+    raw, dyr = shared(f"grids/{name}.raw"), shared(f"grids/{name}.dyr")
+    return gi.load(raw, dynamics=dyr, network=network)
+
+
+def random_grid(seed, n=6):
+    """A connected grid: a random tree with a few more lines."""
+    rng = np.random.default_rng(seed)
+    lines = np.tril(rng.uniform(0.5, 5, (n, n)) * (rng.random((n, n)) < 2 / n), -1)
+    for i in range(1, n):
+        lines[i, rng.integers(i)] = rng.uniform(0.5, 5)
+    lines += lines.T
+    return gi.Grid(np.diag(lines.sum(1)) - lines, rng.uniform(0.5, 5, n), rng.uniform(0.2, 2, n))
+
+
+def scipy_site_costs(grid, m, angle=None, frequency=None):
+    """g(m) by SciPy, for N = L and S = I unless given. The cost is v @ g."""
+    n, m = len(grid), np.asarray(m, float)
+    angle = grid.laplacian if angle is None else angle
+    frequency = np.ones(n) if frequency is None else frequency
+    q = linalg.null_space(np.ones((1, n)))
+    a = np.block(
+        [
+            [np.zeros((n - 1, n - 1)), q.T],
+            [-grid.stiffness @ q / m[:, None], -np.diag(grid.damping / m)],
+        ]
+    )
+    weight = linalg.block_diag(q.T @ angle @ q, np.diag(frequency))
+    return np.diag(linalg.solve_continuous_lyapunov(a.T, -weight))[n - 1 :] / m**2

@@ -1,0 +1,160 @@
+"""The direct path: one real Schur form of A serves every Lyapunov equation at a point."""
+
+from functools import cache, cached_property
+from math import pi
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from .checks import Array
+from .errors import InputError, UnstableError
+from .statespace import Plant, on_sites
+
+# LAPACK's triangular solver goes entry by entry, so larger blocks are split into matrix products.
+_BLOCK = 40
+# A solve loses about as many digits as the ratio of the fastest mode to the slowest decay has.
+_REFINE_ABOVE = 1e4
+_MOST_REFINEMENTS = 6
+_EPSILON = float(np.finfo(float).eps)
+
+
+class SchurForm:
+    """A = U T Uᵀ, with T quasi-triangular."""
+
+    def __init__(self, a: Array, t: Array, u: Array, refine: bool) -> None:
+        self.a, self.t, self.u, self.refine = a, t, u, refine
+
+    def transposed(self) -> "SchurForm":
+        """The form of Aᵀ: reversing the order of the basis makes Tᵀ upper triangular again."""
+        t, u = np.asfortranarray(self.t[::-1, ::-1].T), np.asfortranarray(self.u[:, ::-1])
+        return SchurForm(self.a.T, t, u, self.refine)
+
+    def solve(self, c: Array) -> Array:
+        """The X of AX + XAᵀ + C = 0, for a symmetric C or a stack of them."""
+        x = self._solve(c)
+        for _ in range(_MOST_REFINEMENTS if self.refine else 0):
+            x = (x + x.mT) / 2
+            half = self.a @ x
+            step = self._solve(half + half.mT + c)
+            x += step
+            # Each step gains the digits that the first solve had, so the next would be rounding.
+            if np.abs(step).max() <= 1e-8 * np.abs(x).max():
+                break
+        return x
+
+    def _solve(self, c: Array) -> Array:
+        x = self.u.T @ c @ self.u
+        x *= -1
+        for one in x if x.ndim == 3 else (x,):
+            _lyapunov(self.t, one)
+        return self.u @ x @ self.u.T
+
+
+def _split(t: Array) -> int:
+    """An index near the middle that does not cut a complex pair's 2×2 block."""
+    k = len(t) // 2
+    return k + 1 if t[k, k - 1] else k
+
+
+def _lyapunov(t: Array, c: Array) -> None:
+    """Overwrite the symmetric C with the X of TX + XTᵀ = C."""
+    if len(t) <= _BLOCK:
+        return _sylvester(t, t, c)
+    k = _split(t)
+    _lyapunov(t[k:, k:], c[k:, k:])
+    c[:k, k:] -= t[:k, k:] @ c[k:, k:]
+    _sylvester(t[:k, :k], t[k:, k:], c[:k, k:])
+    c[k:, :k] = c[:k, k:].T
+    half = t[:k, k:] @ c[k:, :k]
+    c[:k, :k] -= half + half.T
+    _lyapunov(t[:k, :k], c[:k, :k])
+
+
+def _sylvester(s: Array, t: Array, c: Array) -> None:
+    """Overwrite C with the X of SX + XTᵀ = C."""
+    if max(c.shape) <= _BLOCK:
+        x, scale, _ = lapack.dtrsyl(s, t, c, "N", "T")
+        c[...] = x if scale == 1 else x / scale
+    elif len(s) >= len(t):
+        k = _split(s)
+        _sylvester(s[k:, k:], t, c[k:])
+        c[:k] -= s[:k, k:] @ c[k:]
+        _sylvester(s[:k, :k], t, c[:k])
+    else:
+        k = _split(t)
+        _sylvester(s, t[k:, k:], c[:, k:])
+        c[:, :k] -= c[:, k:] @ t[:k, k:].T
+        _sylvester(s, t[:k, :k], c[:, :k])
+
+
+def _unsorted(real: float, imaginary: float) -> None:
+    """LAPACK wants a function that sorts the eigenvalues, even when it is told not to sort."""
+
+
+@cache
+def _workspace(order: int) -> int:
+    return int(lapack.dgees(_unsorted, np.empty((order, order)), lwork=-1)[-2][0])
+
+
+class SchurSolver:
+    """The site costs and adjoint gradients at one point, for any stiffness matrix."""
+
+    def __init__(self, plant: Plant, inertia: Array) -> None:
+        self.plant, self.inertia = plant, inertia
+        a = plant.dynamics(inertia)
+        t, _, real, imaginary, u, _, info = lapack.dgees(_unsorted, a, lwork=_workspace(len(a)))
+        decay, fastest = -real.max(), np.hypot(real, imaginary).max()
+        if info or not decay > 4 * _EPSILON * fastest:
+            raise _no_decay(plant, inertia, a)
+        self.form = SchurForm(a, t, u, refine=fastest > _REFINE_ABOVE * decay)
+        self.dual = self.form.transposed()
+        self._last: tuple[bytes, Array] | None = None
+
+    @cached_property
+    def _p(self) -> Array:
+        return self.dual.solve(self.plant.output_weight(self.inertia))
+
+    @cached_property
+    def site_costs(self) -> Array:
+        return self._p.diagonal()[len(self.inertia) - 1 :] / self.inertia
+
+    @cached_property
+    def forcing(self) -> Array:
+        """The vectors y_j, as rows."""
+        k = len(self.inertia) - 1
+        y = self.form.a[:, k:].T @ self._p
+        y.ravel()[k :: 2 * k + 2] += self.plant.weight_slope(self.inertia)
+        return y
+
+    def covariance(self, v: Array) -> Array:
+        """The sites' rows of the W of AW + WAᵀ + BBᵀ = 0."""
+        if self._last is None or self._last[0] != v.tobytes():
+            self._last = v.tobytes(), self.form.solve(on_sites(v / self.inertia))[len(v) - 1 :]
+        return self._last[1]
+
+    def gradient(self, v: Array) -> Array:
+        """From ∂f/∂u_j = 2 e_jᵀ W y_j."""
+        return -2 * np.vecdot(self.covariance(v), self.forcing) / self.inertia
+
+
+def _no_decay(plant: Plant, inertia: Array, a: Array) -> InputError:
+    """The error for the mode that decays least."""
+    values, modes = linalg.eig(a)
+    worst = values.real.argmax()
+    speed = np.abs(modes[len(inertia) - 1 :, worst]) / np.sqrt(inertia)
+    mode = (
+        f"its mode of {abs(values[worst].imag) / (2 * pi):.4g} Hz, largest at bus "
+        f"{plant.grid.labels[speed.argmax()]},"
+    )
+    if plant.symmetric:
+        return InputError(
+            f"The cost cannot be computed in double precision: the grid's fastest mode has a rate "
+            f"of {np.abs(values).max():.3g}/s, and beside it {mode} hardly decays. "
+            "Check the units of inertia, damping and line weights."
+        )
+    return UnstableError(
+        f"The classical model is unstable at this inertia: {mode} does not decay (growth rate "
+        f"{values[worst].real:.3g}/s), so the cost is infinite. Add damping there, check the "
+        "file's power flow, or use the lossless model."
+    )

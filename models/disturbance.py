@@ -1,0 +1,205 @@
+"""Where the disturbance acts: fixed strengths, or a set from which an adversary picks."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .checks import Array, Label
+from .errors import InputError, listing, unknown
+from .grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """The worst disturbance v ≥ 0 in a set: by default the simplex Σv ≤ 1.
+
+    `total` bounds Σv. `upper` bounds each site (a number, an array, or {label: limit}, where
+    sites left out have no limit of their own). `polytope=(G, h)` asks for Gv ≤ h, and implies no
+    total. These three combine. `scenarios`, a list of disturbances, gives their hull instead.
+    """
+
+    total: float | None = None
+    _: KW_ONLY
+    upper: Any = None
+    polytope: tuple[Any, Any] | None = None
+    scenarios: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbances:
+    """The set {patternsᵀ·u : u ≥ 0, G·u ≤ h}, checked against one grid.
+
+    This one form holds a polytope (one pattern per site), a hull (one pattern per scenario, with
+    Σu ≤ 1) and a fixed disturbance (the hull of one). The rows of G have a largest entry of 1.
+    """
+
+    kind: str
+    patterns: Array
+    names: tuple[Label, ...]
+    G: Array
+    h: Array
+    description: str
+
+    @property
+    def robust(self) -> bool:
+        """Whether an adversary chooses."""
+        return self.kind != "fixed"
+
+    @property
+    def by_site(self) -> bool:
+        """Whether each pattern is a unit disturbance at one site."""
+        return self.kind in ("simplex", "polytope")
+
+    def maximise(self, costs: Array) -> tuple[Array, Array]:
+        """Solve max costsᵀu over the set. Gives u, and the y that solves min hᵀy, Gᵀy ≥ costs."""
+        if self.kind != "polytope":
+            worst = int(np.argmax(costs))
+            return self.h[0] * np.eye(1, len(costs), worst)[0], costs[[worst]]
+        unit = np.abs(costs).max() or 1.0
+        size = np.abs(self.h).max()
+        result = _linear_program(-costs / unit, self.G, self.h / size)
+        return np.maximum(result.x, 0) * size, np.maximum(-result.ineqlin.marginals, 0) * unit
+
+    def worst(self, site_costs: Array) -> Array:
+        """The disturbance in the set that costs most, given g."""
+        return self.maximise(self.patterns @ site_costs)[0] @ self.patterns
+
+    def along(self, direction: Array) -> Array | None:
+        """The disturbance of the largest multiple of these mixing weights in the set, if any."""
+        use = self.G @ direction
+        if not (use > 0).any():
+            return None
+        u = direction * np.min(self.h[use > 0] / use[use > 0])
+        inside = (u >= 0).all() and (self.G @ u <= self.h + 1e-12 * np.abs(self.h).max()).all()
+        return u @ self.patterns if inside else None
+
+
+def disturbances(given: Any, grid: Grid) -> Disturbances:
+    """Check any of the forms that `Problem` takes."""
+    if isinstance(given, str) and given == "worst":
+        given = WorstCase()
+    if not isinstance(given, WorstCase):
+        v, description = _fixed(given, grid)
+        return _hull("fixed", v[None], ("cost",), description)
+    if given.scenarios is not None:
+        return _scenarios(given, grid)
+    return _polytope(given, grid)
+
+
+def _fixed(given: Any, grid: Grid) -> tuple[Array, str]:
+    n = len(grid)
+    if not isinstance(given, str):
+        v = grid.per_site("The disturbance", given)
+        if not v.any():
+            raise InputError("The disturbance is zero at every bus. Give one a strength above 0.")
+        return v, f"as given, at bus {listing(grid.labels[i] for i in np.flatnonzero(v))}"
+    if given == "uniform":
+        return np.full(n, 1 / n), "uniform over the sites"
+    if given.startswith("bus:"):
+        i = grid.index(given.removeprefix("bus:").strip())
+        return np.eye(1, n, i)[0], f"at bus {grid.labels[i]}"
+    if given != "rating":
+        raise unknown("disturbance", given, ("uniform", "rating", "worst", "bus:LABEL"))
+    if grid.ratings is None:
+        raise InputError(
+            "The disturbance 'rating' needs machine ratings, and this grid has none. "
+            "Use 'uniform', or give a strength for each bus."
+        )
+    return grid.ratings / grid.ratings.sum(), "in proportion to machine rating"
+
+
+def _hull(kind: str, patterns: Array, names: tuple[Label, ...], description: str) -> Disturbances:
+    ones = np.ones((1, len(patterns)))
+    return Disturbances(kind, checks.frozen(patterns), names, ones, np.ones(1), description)
+
+
+def _scenarios(given: WorstCase, grid: Grid) -> Disturbances:
+    if not (given.total is None and given.upper is None and given.polytope is None):
+        raise InputError("Scenarios are taken as given: leave out total, upper and polytope.")
+    if isinstance(given.scenarios, str | Mapping) or not np.iterable(given.scenarios):
+        raise InputError("scenarios must be a list of disturbances, such as [{4: 1}, 'uniform'].")
+    patterns = []
+    for number, scenario in enumerate(given.scenarios, 1):
+        try:
+            patterns.append(_fixed(scenario, grid)[0])
+        except InputError as error:
+            raise InputError(f"Scenario {number}: {error}") from None
+    if not patterns:
+        raise InputError("The disturbance set is empty: it has no scenario. Give at least one.")
+    names = tuple(range(1, len(patterns) + 1))
+    return _hull("hull", np.array(patterns), names, f"the worst of {len(names)} scenarios")
+
+
+def _polytope(given: WorstCase, grid: Grid) -> Disturbances:
+    n = len(grid)
+    rows, limits = [], []
+    description = "the worst in a given polytope"
+    if given.total is not None or given.polytope is None:
+        total = 1.0 if given.total is None else given.total
+        total = checks.number("The total disturbance", total, positive=True)
+        rows.append(np.ones((1, n)))
+        limits.append(np.array([total]))
+        if given.polytope is None:
+            description = f"the worst with a total strength of {total:g}"
+    if given.upper is not None:
+        each = np.full(n, given.upper) if np.isscalar(given.upper) else given.upper
+        upper = grid.per_site("The limit on the disturbance", each, np.inf, infinite=True)
+        rows.append(np.eye(n)[np.isfinite(upper)])
+        limits.append(upper[np.isfinite(upper)])
+        description += ", within limits per bus"
+    if given.polytope is not None:
+        G, h = _inequalities(given.polytope, n)
+        rows.append(G)
+        limits.append(h)
+    G, h = np.vstack(rows), np.concatenate(limits)
+    size = np.abs(G).max(axis=1)
+    size[size == 0] = 1.0
+    G, h = G / size[:, None], h / size
+    simplex = len(G) == 1 and (G == 1).all() and h[0] > 0
+    if not simplex:
+        _check_polytope(G, h, grid)
+    kind = "simplex" if simplex else "polytope"
+    return Disturbances(kind, checks.frozen(np.eye(n)), grid.labels, G, h, description)
+
+
+def _inequalities(polytope: Any, n: int) -> tuple[Array, Array]:
+    if not isinstance(polytope, tuple | list) or len(polytope) != 2:
+        raise InputError("polytope must be a pair (G, h), for the set Gv ≤ h.")
+    G = np.atleast_2d(checks.floats("The polytope's G", polytope[0]))
+    h = np.atleast_1d(checks.floats("The polytope's h", polytope[1]))
+    if h.ndim != 1 or G.shape != (len(h), n):
+        raise InputError(
+            f"The polytope has G of shape {G.shape} and h of shape {h.shape}. G needs one column "
+            f"for each of the {n} sites, and one row for each entry of h."
+        )
+    if not (np.isfinite(G).all() and np.isfinite(h).all()):
+        raise InputError("The polytope has a NaN or infinite entry. Give finite numbers.")
+    return G, h
+
+
+def _check_polytope(G: Array, h: Array, grid: Grid) -> None:
+    n = len(grid)
+    h = h / (np.abs(h).max(initial=0) or 1.0)
+    if _linear_program(np.zeros(n), G, h).status != 0:
+        raise InputError(
+            "The disturbance set is empty: no v ≥ 0 meets all of its limits. Loosen them."
+        )
+    ray = _linear_program(-np.ones(n), G, np.zeros_like(h), upper=1.0).x
+    if ray.sum() > 0.5:
+        buses = listing(grid.labels[i] for i in np.flatnonzero(ray > 1e-9))
+        raise InputError(
+            f"The disturbance set is unbounded: v can grow without limit at bus {buses}. "
+            "Add a total, or a limit there."
+        )
+    if _linear_program(-np.ones(n), G, h).x.sum() <= 0:
+        raise InputError("The disturbance set is empty but for v = 0. Loosen its limits.")
+
+
+def _linear_program(cost: Array, G: Array, h: Array, upper: float | None = None) -> Any:
+    from scipy.optimize import linprog
+
+    tight = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
+    return linprog(cost, A_ub=G, b_ub=h, bounds=(0, upper), method="highs-ds", options=tight)

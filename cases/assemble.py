@@ -1,0 +1,226 @@
+"""From a network and its dynamic data to the Grid."""
+
+from collections.abc import Mapping, Sequence
+from math import pi
+from pathlib import Path
+
+import numpy as np
+
+from ..models.buses import BusNetwork
+from ..models.checks import Array, Label
+from ..models.errors import InputError, listing
+from ..models.grid import Grid
+from ..models.inventory import Inventory
+from ..models.size import check_size
+from . import operating_point, reduction, topology
+from .dyr import DyrFile
+from .machine_data import MachineData
+from .machines import Machine, Modelling, check_machine, machine_notes, make_machines
+from .matching import Unit, Units
+from .network import Network, check_network
+from .text import counted, fault, option
+
+
+def assemble(
+    network: Network,
+    dyr_files: Sequence[DyrFile],
+    rows: Sequence[MachineData],
+    modelling: Modelling,
+) -> Grid:
+    """The lossless grid, with the classical stiffness beside it. Uses up `network`."""
+    check_network(network)
+    totals = {
+        "buses read": sum(not bus.hidden for bus in network.buses),
+        "branches read": len(network.branches),
+        **network.totals,
+        "generators read": len(network.generators),
+    }
+    if dyr_files:
+        totals["dynamic records read"] = sum(dyr.records for dyr in dyr_files)
+    if rows:
+        totals["machine table rows read"] = len(rows)
+    dead = [bus.label for bus in network.buses if not bus.live]
+    topology.drop_out_of_service(network)
+    units = Units(network, dead)
+    for dyr in dyr_files:
+        units.add_dyr(dyr)
+    units.add_table(rows)
+    machines = make_machines(network, units.in_service(), modelling.typical_h)
+    if not machines:
+        raise _no_machines(network, dyr_files)
+    totals["inertia read (MW·s)"] = sum(machine.energy for machine in machines)
+    machines = topology.keep_island(network, machines, modelling.island)
+    for machine in machines:
+        check_machine(machine, modelling)
+    network.notes += machine_notes(machines, modelling)
+    totals |= _account(network, units.in_service(), machines)
+    return _grid(network, machines, modelling, totals)
+
+
+def _no_machines(network: Network, dyr_files: Sequence[DyrFile]) -> InputError:
+    models = sorted({data.model for dyr in dyr_files for data in dyr.unknown})
+    found = f" These models are not known: {listing(models)}." if models else ""
+    files = f" in {listing(dyr.name for dyr in dyr_files)}" if dyr_files else ""
+    return InputError(
+        f"{network.name} has no synchronous generator in service with dynamic data{files}, so "
+        f"there is no site.{found} Check that the files belong together, or give H in a machine "
+        f"table with {option('machines')}."
+    )
+
+
+def _account(
+    network: Network, units: Sequence[Unit], machines: Sequence[Machine]
+) -> dict[str, float]:
+    """The totals of what is modelled. Generators without inertia go into the account."""
+    kept = {bus.label for bus in network.buses if not bus.hidden}
+    modelled = {id(machine.unit) for machine in machines}
+    rest = [unit for unit in units if id(unit) not in modelled and unit.generator.bus in kept]
+    converters = [unit.generator for unit in rest if unit.converter]
+    bare = [unit.generator for unit in rest if not unit.converter]
+    for unit in rest:
+        reason = "a converter has no inertia" if unit.converter else "has no dynamic data"
+        network.skip(unit.generator.where, unit.generator.title, reason)
+        if unit.governor:
+            network.skip(unit.governor.where, unit.governor.title, "its generator has no inertia")
+    converter_mva, bare_mva = (sum(g.mva for g in group) for group in (converters, bare))
+    if converters:
+        network.notes.append(
+            f"No inertia comes from {counted(len(converters), 'converter')} "
+            f"({converter_mva:,.0f} MVA)."
+        )
+    if bare:
+        network.notes.append(
+            f"No inertia comes from {counted(len(bare), 'generator')} without dynamic data "
+            f"({bare_mva:,.0f} MVA, at bus {listing(dict.fromkeys(g.bus for g in bare), 5)})."
+        )
+    return {
+        "buses modelled": len(kept),
+        "branches modelled": len(network.branches),
+        "machines modelled": len(machines),
+        "machine capacity (MVA)": sum(machine.mva for machine in machines),
+        "inertia modelled (MW·s)": sum(machine.energy for machine in machines),
+        "converters": len(converters),
+        "converter capacity (MVA)": converter_mva,
+        "generators with no dynamics": len(bare),
+        "capacity with no dynamics (MVA)": bare_mva,
+    }
+
+
+def _frequency(network: Network, given: float | None) -> float:
+    if given is None and network.frequency is None:
+        network.notes.append(
+            f"{network.name} gives no frequency, so 60 Hz is assumed; {option('frequency')} "
+            "sets another."
+        )
+    elif given and network.frequency and given != network.frequency:
+        network.notes.append(
+            f"The frequency is taken as {given:g} Hz, though the file has {network.frequency:g} Hz."
+        )
+    return given or network.frequency or 60.0
+
+
+def _grid(
+    network: Network, machines: Sequence[Machine], modelling: Modelling, totals: dict[str, float]
+) -> Grid:
+    labels = sorted({machine.bus for machine in machines}, key=lambda b: (isinstance(b, str), b))
+    n = len(labels)
+    check_size(n)
+    position = {label: i for i, label in enumerate(labels)}
+    site = [position[machine.bus] for machine in machines]
+
+    def summed(values: Sequence[float]) -> Array:
+        return np.bincount(site, values, n).astype(float)
+
+    frequency = _frequency(network, modelling.frequency)
+    per_unit = 1 / (network.base_mva * 2 * pi * frequency)
+    damping = summed([machine.total_damping(modelling) for machine in machines])
+    for machine, i in zip(machines, site, strict=True):
+        if damping[i] <= 0:
+            raise fault(
+                machine.where,
+                f"bus {machine.bus} has no damping, so its swings would never die out. Set "
+                f"{option('damping_floor')} above zero, or give D in a machine table.",
+            )
+    outputs = np.array([machine.unit.generator.output for machine in machines], complex)
+    node = {bus: n + i for bus, i in topology.merged_nodes(network).items()}
+    links = _links(
+        network,
+        node,
+        labels,
+        reactance=network.base_mva / summed([m.mva / m.reactance for m in machines]),
+        output=summed(list(outputs.real)) + 1j * summed(list(outputs.imag)),
+    )
+    whole = reduction.lossless_laplacian(links)
+    try:
+        laplacian, *conductance = reduction.lossless_model(links, whole, n)
+    except np.linalg.LinAlgError:
+        raise _not_synchronised(network, "its susceptances cancel") from None
+    try:
+        classical = reduction.classical_stiffness(links, n)
+    except np.linalg.LinAlgError:
+        classical = None
+        network.notes.append("The admittance matrix is singular, so there is no classical model.")
+    buses = {bus.label: bus for bus in network.buses if not bus.hidden}
+    areas = [area for label in labels if (area := buses[label].area) is not None]
+    try:
+        return Grid(
+            laplacian,
+            summed([2 * machine.energy for machine in machines]) * per_unit,
+            damping * per_unit,
+            labels,
+            classical=classical,
+            conductance=conductance[0] if conductance else None,
+            names=[buses[label].name for label in labels],
+            areas=areas if len(areas) == n else None,
+            ratings=summed([m.mva for m in machines]) if all(m.rated for m in machines) else None,
+            base_mva=network.base_mva,
+            frequency=frequency,
+            name=Path(network.name).stem,
+            assumptions=network.notes,
+            buses=BusNetwork(whole, {label: node[label] for label in buses}, n),
+            inventory=Inventory(totals | {"sites": n}, tuple(network.skipped)),
+        )
+    except InputError as error:
+        raise _not_synchronised(network, str(error).split(". ")[0]) from None
+
+
+def _links(
+    network: Network,
+    node: Mapping[Label, int],
+    labels: Sequence[Label],
+    reactance: Array,
+    output: np.ndarray,
+) -> reduction.Links:
+    """The branches, and each site's reactance from its internal node at E = V + jX′·conj(S/V)."""
+    flat = not operating_point.is_solved(network, node)
+    branches = operating_point.links(network, node, max(node.values()) + 1, flat=flat)
+    voltage = {bus.label: bus.voltage for bus in network.buses}
+    terminal = np.array([1.0 if flat else voltage[label] for label in labels], complex)
+    internal = terminal if flat else terminal + 1j * reactance * (output / terminal).conj()
+    return reduction.Links(
+        np.concatenate([branches.start, np.arange(len(labels))]),
+        np.concatenate([branches.end, [node[label] for label in labels]]),
+        np.concatenate([branches.admittance, -1j / reactance]),
+        np.concatenate([branches.sending, internal]),
+        np.concatenate([branches.receiving, terminal]),
+        branches.nodes,
+    )
+
+
+def _not_synchronised(network: Network, finding: str) -> InputError:
+    voltage = {bus.label: bus.voltage for bus in network.buses}
+    suspects = [
+        f"{branch.where} ({branch.title})"
+        for branch in network.branches
+        if branch.impedance.imag < 0
+        or (voltage[branch.start] / branch.ratio * voltage[branch.end].conjugate()).real < 0
+    ]
+    hint = (
+        f"Check the negative reactances and the angles past 90° at {listing(suspects, 4)}."
+        if suspects
+        else "Check the reactances, and that each machine's output fits its rating."
+    )
+    return InputError(
+        f"The network of {network.name} does not hold its machines in step: "
+        f"{finding[0].lower()}{finding[1:]}. {hint}"
+    )

@@ -1,0 +1,137 @@
+"""A network as every reader delivers it: per unit on the system base, under the user's labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..models.checks import Label
+from ..models.inventory import Skipped
+from .text import fault
+
+# A reactance below this, in per unit, joins its two buses into one.
+NO_REACTANCE = 1e-9
+
+
+class Bus(NamedTuple):
+    label: Label
+    voltage: complex
+    live: bool
+    where: str
+    name: str = ""
+    area: Label | None = None
+    # A transformer's star point, or another node that the user has no number for.
+    hidden: bool = False
+
+
+class Branch(NamedTuple):
+    """A series impedance, behind an ideal transformer of complex `ratio` at its start."""
+
+    start: Label
+    end: Label
+    impedance: complex
+    ratio: complex
+    live: bool
+    where: str
+    kind: str = "branch"
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind} from bus {self.start} to {self.end}"
+
+
+class Generator(NamedTuple):
+    """`mva` is the machine base, and `reactance` and `step_up` are on it."""
+
+    bus: Label
+    id: str
+    output: complex
+    mva: float
+    live: bool
+    where: str
+    # The larger of its active and reactive limits in MVA, where the file has real ones.
+    capacity: float | None = None
+    reactance: float | None = None
+    step_up: float = 0.0
+    converter: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"generator {self.id} at bus {self.bus}"
+
+
+@dataclass
+class Network:
+    """What a network file holds.
+
+    `demand` is the active power that loads and shunts draw at each bus, and `unmetered` holds the
+    buses that also draw an amount we do not compute (DC terminals). They serve only to tell
+    whether the voltages are a solved power flow.
+    """
+
+    name: str
+    base_mva: float
+    frequency: float | None
+    # Whether generators have ids of their own, rather than their positions at the bus.
+    has_ids: bool = False
+    buses: list[Bus] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    demand: dict[Label, float] = field(default_factory=dict)
+    unmetered: set[Label] = field(default_factory=set)
+    totals: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def draw(self, bus: Label, power: float) -> None:
+        self.demand[bus] = self.demand.get(bus, 0.0) + power
+
+    def skip(self, where: str, record: str, reason: str) -> None:
+        self.skipped.append(Skipped(where, record, reason))
+
+    def add_star(self, legs: Sequence[Branch], voltages: Sequence[complex]) -> None:
+        """Add windings that meet at one hidden bus, given the voltages at their starts.
+
+        Files often leave the star point's voltage at its default, so Kirchhoff's law gives it.
+        """
+        live = [
+            (leg.impedance, voltage / leg.ratio)
+            for leg, voltage in zip(legs, voltages, strict=True)
+            if leg.live
+        ]
+        direct = [voltage for z, voltage in live if abs(z) < NO_REACTANCE]
+        total = 0 if direct else sum(1 / z for z, _ in live)
+        star = sum(v / z for z, v in live) / total if total else next(iter(direct), 1.0)
+        self.buses.append(Bus(legs[0].end, star, bool(live), legs[0].where, hidden=True))
+        self.branches.extend(legs)
+
+
+def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
+    """Each winding's impedance to the star point, from those between pairs of windings."""
+    return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
+
+
+def capacity(*limits: float) -> float | None:
+    """The largest of a generator's limits, leaving out stand-ins for 'none' such as 9999."""
+    return max((abs(limit) for limit in limits if 0 < abs(limit) < 9000), default=None)
+
+
+def check_network(network: Network) -> None:
+    """Refuse numbers that no power system has, before they overflow in the reduction."""
+
+    def check(where: str, name: str, value: complex, least: float = 0.0) -> None:
+        if not least <= max(abs(value.real), abs(value.imag)) < 1e12 or value != value:
+            shown = f"{value.real:g}" if not value.imag else f"{value:g}"
+            raise fault(where, f"the {name} is {shown}, which cannot be right. Correct it.")
+
+    check(network.name, "system base", network.base_mva, 1e-12)
+    check(network.name, "frequency", network.frequency or 1.0, 1e-12)
+    for bus in network.buses:
+        check(bus.where, "voltage", bus.voltage if bus.live else 0)
+    for branch in network.branches:
+        if branch.live:
+            check(branch.where, "impedance", branch.impedance)
+            check(branch.where, "ratio", branch.ratio, 1e-6)
+    for generator in network.generators:
+        if generator.live:
+            check(generator.where, "output", generator.output)
+            check(generator.where, "machine base", generator.mva, 1e-12)

@@ -58,14 +58,17 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float, count: int) 
 def _typical(rng: np.random.Generator, distance: Array) -> Grid:
     """Machines behind their transient reactances, on a meshed network that is reduced away."""
     n = len(distance)
-    ratings = np.clip(rng.lognormal(np.log(150), 1.3, n), 2, 6000)
-    seconds = np.clip(rng.lognormal(np.log(4), 0.3, n), 1.5, 10)
-    gain = np.where(rng.random(n) < 0.95, 1 / rng.uniform(0.04, 0.06, n), 0)
-    machines = ratings / _BASE_MVA / rng.uniform(0.2, 0.4, n)
+    # The spreads follow those of the synthetic 2,000-bus Texas grid. A fifth of its sites are small
+    # plants, whose ratings span two orders of magnitude.
+    plants = np.clip(rng.lognormal(np.log(250), 0.7, n), 20, 2000)
+    ratings = np.where(rng.random(n) < 0.2, _log_uniform(rng, 2, 200, n), plants)
+    seconds = np.clip(rng.lognormal(np.log(4.7), 0.33, n), 1.3, 10)
+    gain = 1 / rng.choice([0.04, 0.05, 0.1], n, p=[0.6, 0.37, 0.03])
+    machines = ratings / _BASE_MVA / np.clip(rng.lognormal(np.log(0.26), 0.3, n), 0.12, 0.6)
 
     lines = _routes(rng, distance, meshing=0.9)
     start, end = np.nonzero(lines)
-    backbone = machines.mean() * (n / (start + 1)) ** 0.5
+    backbone = 0.7 * machines.mean() * (n / (start + 1)) ** 0.35
     lines[start, end] = (backbone + machines[start]) * _log_uniform(rng, 0.5, 2, len(start))
     own = np.diag(machines)
     reduced = -machines[:, None] * np.linalg.solve(_laplacian(lines) + own, own)

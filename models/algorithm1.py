@@ -19,6 +19,8 @@ class PerturbationSolver:
     inertia divides its row of A and of B.
     """
 
+    name = "algorithm1"
+
     def __init__(self, plant: Plant, inertia: Array) -> None:
         self.plant, self.inertia = plant, inertia
         self._a0 = plant.dynamics(inertia)

@@ -4,6 +4,8 @@ g_i is the squared H2 norm under a unit disturbance at site i. With the A, B and
 g comes from AᵀP + PA + Q = 0, and a whole gradient from one more solve, AW + WAᵀ + BBᵀ = 0.
 """
 
+import logging
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,14 +14,24 @@ import numpy as np
 from .algorithm1 import PerturbationSolver
 from .checks import Array, frozen
 from .curvature import DirectCurvature, EigenCurvature, hessian_in_inertia
-from .errors import unknown
+from .errors import InputError, unknown
 from .grid import Grid
+from .krylov import NotConvergedError
 from .metric import Weights
+from .modal import Memory, ModalSolver
 from .schur import SchurSolver
 from .statespace import Plant
 
 METHODS = ("auto", "schur", "modal", "algorithm1")
 
+log = logging.getLogger(__name__)
+
+Solver = ModalSolver | SchurSolver | PerturbationSolver
+
+# From this size on, the modal path is the quicker one.
+_MODAL_SITES = 32
+# A solve of this many steps takes about half as long as the Schur path, which "auto" then takes.
+_MOST_STEPS = {"auto": 80, "modal": 400}
 # Up to this size, n triangular solves take less time than an eigenbasis.
 _DIRECT_CURVATURE_SITES = 12
 
@@ -32,6 +44,12 @@ class Kernel:
             raise unknown("method", method, METHODS)
         self.grid, self.weights, self.method = grid, weights, method
         self._plant = Plant(grid, weights)
+        if method == "modal" and not self._plant.symmetric:
+            raise InputError(
+                "The modal method needs a symmetric stiffness matrix, which the classical network "
+                "model lacks. Use the method 'auto' or 'schur'."
+            )
+        self._memory = Memory()
         self._last: Point | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -40,22 +58,23 @@ class Kernel:
     def at(self, inertia: Array) -> "Point":
         """The point at an inertia that has been checked. Raises UnstableError if it is unstable."""
         inertia = frozen(inertia)
-        if self._last is None or self._last.inertia.tobytes() != inertia.tobytes():
-            self._last = Point(self._plant, inertia, self.method)
-        return self._last
+        point = self._last
+        if point is None or point.inertia.tobytes() != inertia.tobytes():
+            point = self._last = Point(self._plant, inertia, self.method, self._memory)
+        return point
 
     def fresh(self) -> "Kernel":
         """A kernel that shares what is constant, and remembers no earlier point."""
         kernel = object.__new__(Kernel)
-        vars(kernel).update(vars(self), _last=None)
+        vars(kernel).update(vars(self), _last=None, _memory=Memory())
         return kernel
 
 
 class Point:
     """The cost and its derivatives at one inertia. Nothing is solved before it is asked for."""
 
-    def __init__(self, plant: Plant, inertia: Array, method: str) -> None:
-        self._plant, self.inertia, self._method = plant, inertia, method
+    def __init__(self, plant: Plant, inertia: Array, method: str, memory: Memory) -> None:
+        self._plant, self.inertia, self._method, self._memory = plant, inertia, method, memory
         self._gradients: dict[bytes, Array] = {}
         self._hessian: tuple[bytes, Array] | None = None
         if not plant.symmetric:
@@ -67,10 +86,31 @@ class Point:
         return SchurSolver(self._plant, self.inertia)
 
     @cached_property
-    def _solver(self) -> SchurSolver | PerturbationSolver:
+    def _solver(self) -> Solver:
         if self._method == "algorithm1":
             return PerturbationSolver(self._plant, self.inertia)
+        suited = self._plant.symmetric and len(self.inertia) >= _MODAL_SITES
+        if self._method == "modal" or (
+            self._method == "auto" and suited and self._memory.worth_trying()
+        ):
+            return ModalSolver(self._plant, self.inertia, self._memory, _MOST_STEPS[self._method])
         return self._schur
+
+    def _solved(self, ask: Callable[[Solver], Array]) -> Array:
+        """A back end's answer, or the Schur path's where the modal one cannot vouch for its own."""
+        try:
+            return ask(self._solver)
+        except NotConvergedError:
+            log.debug("The modal iteration did not converge; taking the Schur path.")
+            self._memory.failed()
+            self._solver = self._schur
+            return ask(self._solver)
+
+    @property
+    def backend(self) -> str:
+        """The back end that this point has come to use: "modal", "schur" or "algorithm1"."""
+        _ = self.site_costs
+        return self._solver.name
 
     @cached_property
     def _curvature(self) -> DirectCurvature | EigenCurvature:
@@ -83,7 +123,7 @@ class Point:
     @cached_property
     def site_costs(self) -> Array:
         """g: the cost of a unit disturbance at each site."""
-        return frozen(self._solver.site_costs)
+        return frozen(self._solved(lambda solver: solver.site_costs))
 
     def cost(self, v: Array) -> float:
         """vᵀg."""
@@ -92,9 +132,11 @@ class Point:
     def gradient(self, v: Array) -> Array:
         """∂(vᵀg)/∂m, for a v of any signs."""
         v = np.asarray(v, float)
+        if not v.any():
+            return np.zeros(len(v))
         key = v.tobytes()
         if key not in self._gradients:
-            self._gradients[key] = self._solver.gradient(v) if v.any() else np.zeros(len(v))
+            self._gradients[key] = self._solved(lambda solver: solver.gradient(v))
         return self._gradients[key].copy()
 
     def jacobian(self, rows: Array) -> Array:

@@ -100,6 +100,8 @@ def _workspace(order: int) -> int:
 class SchurSolver:
     """The site costs and adjoint gradients at one point, for any stiffness matrix."""
 
+    name = "schur"
+
     def __init__(self, plant: Plant, inertia: Array) -> None:
         self.plant, self.inertia = plant, inertia
         a = plant.dynamics(inertia)

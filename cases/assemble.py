@@ -1,6 +1,6 @@
 """From a network and its dynamic data to the Grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from math import pi
 from pathlib import Path
 
@@ -24,7 +24,7 @@ from .text import counted, fault, option
 def assemble(
     network: Network,
     dyr_files: Sequence[DyrFile],
-    rows: Sequence[MachineData],
+    tables: Sequence[Sequence[MachineData]],
     modelling: Modelling,
 ) -> Grid:
     """The lossless grid, with the classical stiffness beside it. Uses up `network`."""
@@ -37,15 +37,16 @@ def assemble(
     }
     if dyr_files:
         totals["dynamic records read"] = sum(dyr.records for dyr in dyr_files)
-    if rows:
-        totals["machine table rows read"] = len(rows)
+    if tables:
+        totals["machine table rows read"] = sum(map(len, tables))
     dead = [bus.label for bus in network.buses if not bus.live]
     topology.drop_out_of_service(network)
     units = Units(network, dead)
     for dyr in dyr_files:
         units.add_dyr(dyr)
-    units.add_table(rows)
-    machines = make_machines(network, units.in_service(), modelling.typical_h)
+    for rows in tables:
+        units.add_table(rows)
+    machines = make_machines(units.in_service(), modelling.typical_h)
     if not machines:
         raise _no_machines(network, dyr_files)
     totals["inertia read (MW·s)"] = sum(machine.energy for machine in machines)
@@ -125,34 +126,28 @@ def _grid(
     labels = sorted({machine.bus for machine in machines}, key=lambda b: (isinstance(b, str), b))
     n = len(labels)
     check_size(n)
-    position = {label: i for i, label in enumerate(labels)}
-    site = [position[machine.bus] for machine in machines]
+    groups: dict[Label, list[Machine]] = {label: [] for label in labels}
+    for machine in machines:
+        groups[machine.bus].append(machine)
 
-    def summed(values: Sequence[float]) -> Array:
-        return np.bincount(site, values, n).astype(float)
+    def summed(value: Callable[[Machine], float]) -> Array:
+        return np.array([sum(map(value, group)) for group in groups.values()])
 
     frequency = _frequency(network, modelling.frequency)
     per_unit = 1 / (network.base_mva * 2 * pi * frequency)
-    damping = summed([machine.total_damping(modelling) for machine in machines])
-    for machine, i in zip(machines, site, strict=True):
-        if damping[i] <= 0:
+    damping = summed(lambda machine: machine.total_damping(modelling))
+    for (machine, *_), total in zip(groups.values(), damping, strict=True):
+        if total <= 0:
             raise fault(
                 machine.where,
                 f"bus {machine.bus} has no damping, so its swings would never die out. Set "
                 f"{option('damping_floor')} above zero, or give D in a machine table.",
             )
-    outputs = np.array([machine.unit.generator.output for machine in machines], complex)
     node = {bus: n + i for bus, i in topology.merged_nodes(network).items()}
-    links = _links(
-        network,
-        node,
-        labels,
-        reactance=network.base_mva / summed([m.mva / m.reactance for m in machines]),
-        output=summed(list(outputs.real)) + 1j * summed(list(outputs.imag)),
-    )
-    whole = reduction.lossless_laplacian(links)
+    links = operating_point.linearise(network, node, list(groups.values()))
+    whole, resistive = reduction.lossless_laplacian(links), reduction.conductance_laplacian(links)
     try:
-        laplacian, *conductance = reduction.lossless_model(links, whole, n)
+        laplacian, conductance = reduction.lossless_model(whole, resistive, n)
     except np.linalg.LinAlgError:
         raise _not_synchronised(network, "its susceptances cancel") from None
     try:
@@ -165,14 +160,14 @@ def _grid(
     try:
         return Grid(
             laplacian,
-            summed([2 * machine.energy for machine in machines]) * per_unit,
+            summed(lambda machine: 2 * machine.energy) * per_unit,
             damping * per_unit,
             labels,
             classical=classical,
-            conductance=conductance[0] if conductance else None,
+            conductance=conductance,
             names=[buses[label].name for label in labels],
             areas=areas if len(areas) == n else None,
-            ratings=summed([m.mva for m in machines]) if all(m.rated for m in machines) else None,
+            ratings=summed(lambda m: m.mva) if all(m.rated for m in machines) else None,
             base_mva=network.base_mva,
             frequency=frequency,
             name=Path(network.name).stem,
@@ -182,29 +177,6 @@ def _grid(
         )
     except InputError as error:
         raise _not_synchronised(network, str(error).split(". ")[0]) from None
-
-
-def _links(
-    network: Network,
-    node: Mapping[Label, int],
-    labels: Sequence[Label],
-    reactance: Array,
-    output: np.ndarray,
-) -> reduction.Links:
-    """The branches, and each site's reactance from its internal node at E = V + jX′·conj(S/V)."""
-    flat = not operating_point.is_solved(network, node)
-    branches = operating_point.links(network, node, max(node.values()) + 1, flat=flat)
-    voltage = {bus.label: bus.voltage for bus in network.buses}
-    terminal = np.array([1.0 if flat else voltage[label] for label in labels], complex)
-    internal = terminal if flat else terminal + 1j * reactance * (output / terminal).conj()
-    return reduction.Links(
-        np.concatenate([branches.start, np.arange(len(labels))]),
-        np.concatenate([branches.end, [node[label] for label in labels]]),
-        np.concatenate([branches.admittance, -1j / reactance]),
-        np.concatenate([branches.sending, internal]),
-        np.concatenate([branches.receiving, terminal]),
-        branches.nodes,
-    )
 
 
 def _not_synchronised(network: Network, finding: str) -> InputError:

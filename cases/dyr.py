@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..models.errors import InputError
@@ -77,7 +78,7 @@ def read_dyr(source: Source) -> DyrFile:
         where = source.where(line)
         model = unquoted(words[1].text).upper() if len(words) > 1 else ""
         if bus is None or not _NAME.fullmatch(model):
-            _check_stray(source, words, model)
+            _check_stray(source, words)
             title = " ".join(word.text for word in words[:3])[:60]
             dyr.skipped.append(Skipped(where, title, "does not start with a bus and a model"))
             continue
@@ -145,7 +146,7 @@ def _is_known(word: str) -> bool:
 
 def _check_single(source: Source, words: list[_Word]) -> None:
     """A missing slash joins two records, and would hide the second."""
-    for bus, model in zip(words[1:], words[2:], strict=False):
+    for bus, model in pairwise(words[1:]):
         quoted = model.text[0] in "'\""
         if not (bus.text.isdecimal() and (quoted or model.text[0].isalpha())):
             continue
@@ -160,7 +161,7 @@ def _check_single(source: Source, words: list[_Word]) -> None:
             )
 
 
-def _check_stray(source: Source, words: list[_Word], model: str) -> None:
+def _check_stray(source: Source, words: list[_Word]) -> None:
     if any(_is_known(word.text) for word in words[:3]):
         raise source.error(
             words[0].line,

@@ -1,42 +1,209 @@
-"""From a built-in name or a file to a Grid."""
+"""From a built-in name, the user's files or a pandapower net to a Grid."""
 
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
-from ..models.errors import unknown
+from ..models import checks
+from ..models.errors import InputError, unknown
 from ..models.grid import Grid
-from . import builtin
+from . import builtin, gridfile
 from .assemble import assemble
+from .cells import Workbook
 from .dyr import read_dyr
+from .formats import misplaced, open_file
+from .json_file import parse_json
+from .machine_table import read_machine_table
 from .machines import Modelling
-from .matching import no_dynamics
+from .matpower import read_matpower
+from .network import Network
+from .pandapower_net import read_pandapower
 from .raw import read_raw
-from .text import FilePath, read_source
+from .site_tables import read_site_tables
+from .text import FilePath, Source, fault, option
 
 BUILT_IN = {"three-region": builtin.three_region, "two-area": builtin.two_area}
+# Built-in cases that are a RAW and a DYR file of that name in DATA.
+BUILT_IN_FILES = ("kundur",)
 DATA = Path(__file__).parent / "data"
+
+NETWORK_READERS = {"raw": read_raw, "matpower": read_matpower}
+
+Files = FilePath | Sequence[FilePath] | None
 
 
 def load(
-    case: FilePath,
-    dynamics: FilePath | None = None,
+    case: FilePath | Mapping[str, Any],
+    dynamics: Files = None,
     *,
-    network: str = "lossless",
+    network: str | None = None,
+    machines: Files = None,
     typical_h: float | None = None,
     island: int | str | None = None,
     damping_floor: float = 1.0,
     droop_as_damping: bool = True,
     frequency: float | None = None,
+    lines: FilePath | None = None,
 ) -> Grid:
-    """The built-in grid of that name, or the grid of a RAW file and its DYR file."""
-    if isinstance(case, str) and case in BUILT_IN:
-        return BUILT_IN[case]().with_(network=network)
-    if case == "kundur":
-        case, dynamics = DATA / "kundur.raw", DATA / "kundur.dyr"
-    if not Path(case).suffix and not Path(case).exists():
-        raise unknown("case", case, [*BUILT_IN, "kundur"])
-    parsed = read_raw(read_source(case))
-    if dynamics is None and typical_h is None:
-        raise no_dynamics(parsed.name)
-    dyr = [read_dyr(read_source(dynamics))] if dynamics else []
-    modelling = Modelling(typical_h, island, damping_floor, droop_as_damping, frequency)
-    return assemble(parsed, dyr, [], modelling).with_(network=network)
+    """Read a grid. What had to be assumed is in its `assumptions`, and the rest in `inventory`.
+
+    `case` is "three-region", "two-area" or "kundur"; a PSS/E RAW, MATPOWER or pandapower file; a
+    live pandapower net; a file written by `save`; or a table of sites, with its `lines`.
+
+    `network` is "lossless" or "classical". It is "lossless" unless a saved grid says otherwise.
+    The other options are for networks:
+
+    - `dynamics`: a DYR file, a machine table, or a list of them.
+    - `machines`: a machine table that adds to `dynamics` or overrides it.
+    - `typical_h`: H in seconds for generators with no dynamic data, but never for converters.
+    - `island`: "largest", or any bus of the island to model, where there are several.
+    - `damping_floor`: the least D of a machine, per unit on its own base.
+    - `droop_as_damping`: whether a governor's gain 1/R adds to D.
+    - `frequency`: in Hz, in place of the file's.
+    """
+    if network not in (None, "lossless", "classical"):
+        raise unknown("network model", network, ("lossless", "classical"))
+    modelling = _modelling(typical_h, island, damping_floor, droop_as_damping, frequency)
+    dynamic_files, tables = _paths(dynamics), _paths(machines)
+    name = _built_in_name(case)
+    if name in BUILT_IN_FILES:
+        case, dynamic_files = DATA / f"{name}.raw", dynamic_files or [DATA / f"{name}.dyr"]
+    found = BUILT_IN[name]() if name in BUILT_IN else _read_case(case, lines)
+    if lines is not None and name in BUILT_IN:
+        raise _no_use_for_lines(name)
+    if isinstance(found, Network):
+        grid = _with_dynamics(found, dynamic_files, tables, modelling)
+    else:
+        grid = found
+        given = {"dynamics": dynamic_files, "machines": tables} | {
+            item.name: getattr(modelling, item.name) != item.default for item in fields(modelling)
+        }
+        for key in filter(given.get, given):
+            raise InputError(
+                f"{option(key)} is for RAW, MATPOWER and pandapower networks, but {case} already "
+                "has its inertia and damping. Leave the option out."
+            )
+    return grid if network in (None, grid.network) else grid.with_(network=network)
+
+
+def _modelling(typical_h: Any, island: Any, floor: Any, droop: Any, frequency: Any) -> Modelling:
+    def amount(name: str, value: Any, positive: bool = True) -> float:
+        result = checks.number(option(name), value, positive=positive)
+        if result and not 1e-12 <= result <= 1e9:
+            raise InputError(f"{option(name)} is {result:g}, which cannot be right. Correct it.")
+        return result
+
+    if isinstance(island, bool) or not isinstance(island, Integral | str | None):
+        raise InputError(f"{option('island')} must be 'largest' or a bus, not {island!r}.")
+    if droop not in (True, False):
+        raise InputError(f"droop_as_damping must be True or False, not {droop!r}.")
+    return Modelling(
+        None if typical_h is None else amount("typical_h", typical_h),
+        None if island is None else str(island),
+        amount("damping_floor", floor, positive=False),
+        bool(droop),
+        None if frequency is None else amount("frequency", frequency),
+    )
+
+
+def _paths(files: Any) -> list[FilePath]:
+    return [] if files is None else list(files) if isinstance(files, list | tuple) else [files]
+
+
+def _built_in_name(case: object) -> str:
+    """The built-in case that is meant, or "" for a file."""
+    if not isinstance(case, str):
+        return ""
+    names = [*BUILT_IN, *BUILT_IN_FILES]
+    if case in names or (case.lower() in names and not os.path.isfile(case)):
+        return case.lower()
+    if not (Path(case).suffix or os.path.dirname(case) or os.path.exists(case)):
+        raise InputError(f"{unknown('case', case, names)} Or give the path of a file.")
+    return ""
+
+
+def _no_use_for_lines(name: object) -> InputError:
+    return InputError(
+        f"{option('lines')} goes with a table of sites, but {name} has its own lines. "
+        "Leave the option out."
+    )
+
+
+def _read_case(case: Any, lines: FilePath | None) -> Grid | Network:
+    if isinstance(case, Mapping) and "bus" in case:
+        if lines is not None:
+            raise _no_use_for_lines("a pandapower net")
+        return read_pandapower("net", case)
+    form, file = open_file(case)
+    if form == "table" or isinstance(file, Workbook):
+        if lines is None:
+            raise fault(
+                f"{file.path.name}:1",
+                "this is not a RAW, MATPOWER or JSON network. If it is a table of sites, give "
+                f"its lines with {option('lines')}. If it is a machine table, give the network "
+                f"first and the table with {option('dynamics')}.",
+            )
+        return read_site_tables(file, _table_file(lines, "lines"))
+    if form == "dyr":
+        raise misplaced(
+            form,
+            file,
+            "the case must be the network. Are the two swapped? Give the network first, and "
+            f"this file with {option('dynamics')}.",
+        )
+    if lines is not None:
+        raise _no_use_for_lines(file.path.name)
+    found = _read_json(file) if form == "json" else NETWORK_READERS[form](file)
+    if isinstance(found, Network):
+        found.notes += file.notes
+    return found
+
+
+def _read_json(source: Source) -> Grid | Network:
+    content = parse_json(source)
+    if content.get("format") == gridfile.FORMAT:
+        return gridfile.read_grid(source, content)
+    if content.get("_class") == "pandapowerNet" and isinstance(content.get("_object"), dict):
+        return read_pandapower(source.path.name, content["_object"])
+    raise source.error(
+        1,
+        "this JSON file is neither a saved grid nor a pandapower net. Give one of those, or a "
+        "RAW or MATPOWER file.",
+    )
+
+
+def _table_file(path: FilePath, name: str) -> Source | Workbook:
+    form, file = open_file(path)
+    if form != "table":
+        raise misplaced(form, file, f"{option(name)} takes a CSV or xlsx table.")
+    return file
+
+
+def _with_dynamics(
+    network: Network, dynamics: list[FilePath], machines: list[FilePath], modelling: Modelling
+) -> Grid:
+    if not (dynamics or machines or modelling.typical_h):
+        raise InputError(
+            f"{network.name} holds a network, but no inertia. Give a DYR file or a machine table "
+            f"with {option('dynamics')}, or assume one H for every generator with "
+            f"{option('typical_h')}."
+        )
+    dyr_files, table_files = [], []
+    for form, file in map(open_file, dynamics):
+        if form == "dyr" and isinstance(file, Source):
+            dyr_files.append(read_dyr(file))
+            network.notes += file.notes
+        elif form == "table":
+            table_files.append(file)
+        else:
+            advice = f"{option('dynamics')} takes a DYR file or a machine table."
+            raise misplaced(form, file, advice)
+    tables = []
+    for file in table_files + [_table_file(path, "machines") for path in machines]:
+        rows, notes = read_machine_table(file)
+        tables.append(rows)
+        network.notes += notes
+    return assemble(network, dyr_files, tables, modelling)

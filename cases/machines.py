@@ -7,7 +7,6 @@ from typing import NamedTuple
 from ..models.checks import Label
 from ..models.errors import listing
 from .matching import Unit
-from .network import Network
 from .text import counted, fault, option
 
 # Per unit on the machine's base, for a machine whose data has none.
@@ -54,20 +53,16 @@ class Machine(NamedTuple):
         return (max(self.damping, modelling.damping_floor) + gain) * self.mva
 
 
-def make_machines(
-    network: Network, units: Sequence[Unit], typical_h: float | None
-) -> list[Machine]:
+def make_machines(units: Sequence[Unit], typical_h: float | None) -> list[Machine]:
     """The units that have inertia."""
-    # Files without ratings put one default in every MBASE.
-    real_bases = any(g.mva not in (100, network.base_mva) for g in network.generators)
     return [
-        _machine(unit, typical_h, real_bases)
+        _machine(unit, typical_h)
         for unit in units
-        if unit.machine or unit.row or (typical_h and not unit.converter)
+        if unit.machine or unit.row or unit.generator.infinite or (typical_h and not unit.converter)
     ]
 
 
-def _machine(unit: Unit, typical_h: float | None, real_bases: bool) -> Machine:
+def _machine(unit: Unit, typical_h: float | None) -> Machine:
     generator, row = unit.generator, unit.row
     sources = [data for data in (row, unit.machine, unit.governor) if data]
     where = sources[0].where if sources else generator.where
@@ -77,7 +72,9 @@ def _machine(unit: Unit, typical_h: float | None, real_bases: bool) -> Machine:
 
     assumed = set()
     h, mva, reactance = stated("h"), stated("mva"), stated("reactance")
-    rated = real_bases or mva is not None
+    rated = generator.rated or mva is not None
+    if generator.infinite and (h is None or mva is None):
+        h = 0.0
     if h is None:
         if typical_h is None or unit.converter or unit.added:
             raise fault(where, f"{generator.title} has no H. Fill it in, or remove the row.")
@@ -109,9 +106,11 @@ def check_machine(machine: Machine, modelling: Modelling) -> None:
     title, where = machine.unit.generator.title, machine.where
     table = f"a machine table, with {option('machines')}"
     if machine.h == 0:
+        external = machine.unit.generator.infinite
+        mark = "is an external grid, which is" if external else "has H = 0, which marks"
         raise fault(
             where,
-            f"{title} has H = 0, which marks an infinite bus. The model has no bus of fixed "
+            f"{title} {mark} an infinite bus, and the model has no bus of fixed "
             f"frequency. Give it the H and MVA of the system that it stands for in {table}: for "
             f"example the header 'bus,id,H,MVA' and the row "
             f"'{machine.bus},{machine.unit.generator.id},5,100000'.",
@@ -121,6 +120,8 @@ def check_machine(machine: Machine, modelling: Modelling) -> None:
             machine.unit.governor.where,
             f"the governor of {title} has a negative droop or gain. Correct it.",
         )
+    if not abs(machine.damping) + abs(machine.gain) < 1e12:
+        raise fault(where, f"the damping or droop of {title} is out of all range. Correct it.")
     values = ("H", machine.h), ("rating", machine.mva), ("transient reactance", machine.reactance)
     for name, value in values:
         if not 1e-12 < value < 1e12:
@@ -169,6 +170,8 @@ def machine_notes(machines: Sequence[Machine], modelling: Modelling) -> list[str
         ),
     ]
     notes = [text.format(counted(len(group), "machine")) for group, text in sentences if group]
+    if modelling.typical_h and not some("h"):
+        notes.append("The typical H is not used, since every machine has its own.")
     if added:
         notes.append(
             f"The machine table adds {counted(len(added), 'machine')} that the network lacks, "
@@ -176,7 +179,7 @@ def machine_notes(machines: Sequence[Machine], modelling: Modelling) -> list[str
         )
     if not all(machine.rated for machine in machines):
         notes.append(
-            "The network gives every generator the same default base, which is no rating, so "
-            "the sites have no ratings. A column MVA in a machine table supplies them."
+            "The network's machine bases are defaults or missing, so the sites have no ratings. "
+            "A column MVA in a machine table supplies them."
         )
     return notes

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..models.checks import Label
-from ..models.errors import InputError, listing, unknown
+from ..models.errors import listing, unknown
 from .dyr import DyrFile
 from .machine_data import MachineData
 from .network import Generator, Network
-from .text import counted, fault, option
+from .text import counted, fault
 
 
 @dataclass
@@ -104,6 +104,8 @@ class Units:
         )
 
     def add_table(self, rows: Sequence[MachineData]) -> None:
+        """Match one table's rows. Its filled cells override those of earlier tables."""
+        self.described: set[int] = set()
         by_bus: dict[Label, list[MachineData]] = {}
         for row in rows:
             if str(row.bus) not in self.labels:
@@ -112,26 +114,26 @@ class Units:
             by_bus.setdefault(bus, []).append(replace(row, bus=bus))
         for bus, group in by_bus.items():
             nameless = [row for row in group if row.id is None]
-            new = []
-            for row in group:
-                if row.id is not None:
-                    unit = self._find(row)
-                    new += [] if unit else [row]
-                    if unit:
-                        self._assign(unit, row)
-            for row in new:
-                self._add_unit(row)
+            named = [(row, self._find(row)) for row in group if row.id is not None]
+            for row, unit in named:
+                if unit:
+                    self._assign(unit, row)
+            for row, unit in named:
+                if not unit:
+                    self._add_unit(row)
             if nameless:
                 self._add_nameless(bus, nameless)
 
     def _assign(self, unit: Unit, row: MachineData) -> None:
-        if unit.row:
+        if unit.row and id(unit) in self.described:
             raise fault(
                 row.where,
                 f"this row is a duplicate: {unit.row.where} already describes "
                 f"{unit.generator.title}. Remove one, or give each machine its own id.",
             )
-        unit.row = row
+        self.described.add(id(unit))
+        filled = {key: value for key, value in vars(row).items() if value is not None}
+        unit.row = replace(unit.row, **filled) if unit.row else row
         if not unit.generator.live:
             self.network.skip(row.where, row.title, "its generator is out of service")
 
@@ -191,10 +193,3 @@ class Units:
     def _note(self, note: str) -> None:
         if note not in self.network.notes:
             self.network.notes.append(note)
-
-
-def no_dynamics(name: str) -> InputError:
-    return InputError(
-        f"{name} holds a network, but no inertia. Give a DYR file or a machine table with "
-        f"{option('dynamics')}, or assume one H for every generator with {option('typical_h')}."
-    )

@@ -1,6 +1,6 @@
 """A network as every reader delivers it: per unit on the system base, under the user's labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -53,6 +53,9 @@ class Generator(NamedTuple):
     reactance: float | None = None
     step_up: float = 0.0
     converter: bool = False
+    # Whether `mva` is a true rating, and whether this stands for a grid of unlimited size.
+    rated: bool = True
+    infinite: bool = False
 
     @property
     def title(self) -> str:
@@ -88,13 +91,23 @@ class Network:
     def skip(self, where: str, record: str, reason: str) -> None:
         self.skipped.append(Skipped(where, record, reason))
 
+    def add_unmodelled(self, where: str, record: str, buses: Iterable[Label]) -> None:
+        """Account for a DC line, a FACTS device or the like at these buses."""
+        self.unmetered.update(buses)
+        self.skip(where, record, "adds no inertia or coupling; it counts as a load or a source")
+
+    def doubt_default_bases(self) -> None:
+        """A file without ratings has one default in every generator's MBASE."""
+        if all(generator.mva in (100, self.base_mva) for generator in self.generators):
+            self.generators = [generator._replace(rated=False) for generator in self.generators]
+
     def add_star(self, legs: Sequence[Branch], voltages: Sequence[complex]) -> None:
         """Add windings that meet at one hidden bus, given the voltages at their starts.
 
         Files often leave the star point's voltage at its default, so Kirchhoff's law gives it.
         """
         live = [
-            (leg.impedance, voltage / leg.ratio)
+            (leg.impedance, voltage / (leg.ratio or 1))
             for leg, voltage in zip(legs, voltages, strict=True)
             if leg.live
         ]

@@ -4,13 +4,12 @@ from cmath import rect
 from math import radians
 from typing import Any
 
-import numpy as np
-
 from ..models.checks import Label
 from . import powerio_bridge
 from .network import Branch, Bus, Generator, Network, capacity, star_impedances
+from .raw_corrections import Corrections
 from .raw_records import RawFile, Record, read_records
-from .text import Source, counted, integer, real
+from .text import Source, integer, unquoted
 
 _SERIES = ("branch", "switching device", "transformer")
 # The winding that each status of a three-winding transformer takes out of service.
@@ -23,6 +22,15 @@ _TERMINALS = {
     "FACTS device": (1, 2),
     "GNE device": (3, 4),
     "induction machine": (0,),
+}
+
+
+# The lines in one record of these. In the other sections a record starts with a quoted name.
+_RECORD_LINES = {
+    "two-terminal DC line": 3,
+    "VSC DC line": 3,
+    "FACTS device": 1,
+    "induction machine": 1,
 }
 
 
@@ -40,6 +48,7 @@ def read_raw(source: Source) -> Network:
     network.generators = [
         _generator(source, record, raw.base_mva) for record in raw.records.get("generator", ())
     ]
+    network.doubt_default_bases()
     _add_demand(source, raw, network, voltages)
     _add_branches(source, raw, network, voltages)
     _add_unmodelled(source, raw, network)
@@ -58,7 +67,7 @@ def _check_records(source: Source, raw: RawFile) -> None:
                 record.update({end: abs(record[end]) for end in "IJK" if end in record})
             ends = [record[end] for end in "IJ" if end in record]
             ends += [record["K"]] if record.get("K") else []
-            name = record.get("ID", record.get("CKT", "")).upper()
+            name = str(record.get("ID", record.get("CKT", ""))).upper()
             key = (*sorted(ends), name)
             if key in seen:
                 raise source.error(
@@ -127,7 +136,7 @@ def _add_branches(
 ) -> None:
     lines, switches, transformers = (raw.records.get(section, []) for section in _SERIES)
     parsed = powerio_bridge.parse(source, _revision_33(raw), "psse")
-    corrections = _Corrections(source, raw)
+    corrections = Corrections(source, raw)
     records = lines + [record for record in transformers if not record["K"]]
     for record, item in zip(records, parsed.branches, strict=True):
         kind = "transformer" if "windings" in record else "branch"
@@ -149,14 +158,11 @@ def _add_branches(
         network.add_star(legs, [voltages[leg.start] for leg in legs])
         if item["mag_g"]:
             network.unmetered.add(record["I"])
-    if corrections.used:
-        network.notes.append(
-            f"Impedance correction tables scale {counted(corrections.used, 'transformer winding')}."
-        )
+    network.notes += corrections.notes()
 
 
 def _windings(
-    record: Record, item: dict[str, Any], corrections: "_Corrections", where: str
+    record: Record, item: dict[str, Any], corrections: Corrections, where: str
 ) -> list[Branch]:
     pairs = [complex(z["r"], z["x"]) for z in item["z"]]
     factors = [corrections.factor(record, i) for i in range(3)]
@@ -203,55 +209,13 @@ def _revision_33(raw: RawFile) -> str:
     return "\n".join([*text, "0 / BEGIN AREA DATA", "Q", ""])
 
 
-class _Corrections:
-    """Tables that scale a winding's impedance with its ratio or its phase shift."""
-
-    def __init__(self, source: Source, raw: RawFile) -> None:
-        self.source, self.used = source, 0
-        self.kv = {record["I"]: record["BASKV"] for record in raw.records["bus"]}
-        # From revision 34 a point has a complex factor, and a table may take several lines.
-        self.width = 3 if raw.revision >= 34 else 2
-        self.tables: dict[float, list[float]] = {}
-        table: list[float] = []
-        for line, fields, _ in raw.others.get("impedance correction", ()):
-            values = [value for word in fields if (value := real(word or "0")) is not None]
-            if len(values) < len(fields):
-                raise source.error(line, "an impedance correction table must hold numbers only.")
-            if self.width == 2 or len(values) % 3:
-                table = self.tables[values.pop(0)] = []
-            table += values
-
-    def factor(self, record: Record, i: int) -> complex:
-        winding = record["windings"][i]
-        if not winding["TAB"]:
-            return 1.0
-        values = self.tables.get(winding["TAB"], [])
-        rows = np.reshape(values[: len(values) - len(values) % self.width], (-1, self.width))
-        rows = rows[rows[:, 1:].any(axis=1)]
-        if not len(rows):
-            raise self.source.error(
-                winding["line"],
-                f"this winding uses impedance correction table {winding['TAB']}, which the file "
-                "lacks. Add the table, or set the winding's TAB to 0.",
-            )
-        nominal = winding["NOMV"] or self.kv[record["IJK"[i]]] if record["CW"] == 2 else 1.0
-        ratio = winding["WINDV"] / nominal if winding["WINDV"] and nominal else 1.0
-        # A table of angles shows itself by reaching outside the range of ratios.
-        angular = abs(winding["COD"]) in (3, 5) or rows[0, 0] < 0.5 or rows[-1, 0] > 1.5
-        factors = rows[:, 1] + (1j * rows[:, 2] if self.width == 3 else 0)
-        self.used += 1
-        return complex(np.interp(winding["ANG"] if angular else ratio, rows[:, 0], factors))
-
-
 def _add_unmodelled(source: Source, raw: RawFile, network: Network) -> None:
     for section, positions in _TERMINALS.items():
         for i, (line, fields, _) in enumerate(raw.others.get(section, ())):
-            buses = [integer(fields[p]) for p in positions if p < len(fields)]
-            network.unmetered.update(bus for bus in buses if bus)
-            starts = i % 3 == 0 if section.startswith(("two", "VSC")) else i == 0
-            if starts or fields[0][:1] in ("'", '"') or section.startswith(("FACTS", "induction")):
-                network.skip(
-                    source.where(line),
-                    f"{section} {' '.join(fields[0].split())}",
-                    "gives no synchronising power or inertia; it counts as a load or a source",
-                )
+            buses = [bus for p in positions if p < len(fields) and (bus := integer(fields[p]))]
+            size = _RECORD_LINES.get(section)
+            if i % size == 0 if size else i == 0 or fields[0].startswith(("'", '"')):
+                name = " ".join(unquoted(fields[0]).split())
+                network.add_unmodelled(source.where(line), f"{section} {name}", buses)
+            else:
+                network.unmetered.update(buses)

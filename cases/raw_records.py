@@ -88,7 +88,7 @@ def _header(source: Source, line: int, text: str) -> tuple[float, int | None, fl
 def _after_titles(lines: list[tuple[int, str]], top: int) -> list[tuple[int, str]]:
     """Two title lines follow the header, but editors drop blank ones and add others."""
     for i, (number, text) in enumerate(lines[:2]):
-        data = _OLD_BUS_RECORD.match(text) or re.match(r"\s*0\s*(/|$)", text)
+        data = bool(_OLD_BUS_RECORD.match(text) or re.match(r"\s*0\s*(/|$)", text))
         data = data or text.lstrip().upper().startswith(_SYSTEM_WIDE)
         if _BUS_RECORD.match(text) or (number > top + 2 and (data or text.count(",") > 7)):
             return lines[i:]

@@ -9,6 +9,8 @@ from scipy.sparse.linalg import splu
 
 from ..models.checks import Array
 
+Phasors = NDArray[np.complex128]
+
 # Sites are reduced this many at a time, so that no dense array grows with buses times sites.
 _BLOCK = 32
 
@@ -21,17 +23,22 @@ class Links(NamedTuple):
 
     start: NDArray[np.intp]
     end: NDArray[np.intp]
-    admittance: NDArray[np.complex128]
-    sending: NDArray[np.complex128]
-    receiving: NDArray[np.complex128]
+    admittance: Phasors
+    sending: Phasors
+    receiving: Phasors
     nodes: int
 
     def matrix(self, forward: NDArray[Any], backward: NDArray[Any]) -> sparse.csr_array:
-        """The matrix with −forward at (start, end), −backward at (end, start), zero row sums."""
-        i, j = self.start, self.end
-        values = np.concatenate([-forward, -backward, forward, backward])
-        places = np.concatenate([i, j, i, j]), np.concatenate([j, i, i, j])
-        return sparse.coo_array((values, places), shape=(self.nodes, self.nodes)).tocsr()
+        return line_matrix(self.start, self.end, forward, backward, self.nodes)
+
+
+def line_matrix(
+    i: NDArray[np.intp], j: NDArray[np.intp], forward: Any, backward: Any, nodes: int
+) -> sparse.csr_array:
+    """The matrix with −forward at (i, j), −backward at (j, i), and rows that sum to zero."""
+    values = np.concatenate([-forward, -backward, forward, backward])
+    places = np.concatenate([i, j, i, j]), np.concatenate([j, i, i, j])
+    return sparse.coo_array((values, places), shape=(nodes, nodes)).tocsr()
 
 
 def lossless_laplacian(links: Links) -> sparse.csr_array:
@@ -58,11 +65,13 @@ def classical_stiffness(links: Links, sites: int) -> Array:
     return _zero_row_sums(-kron(scaled, sites)[0].imag)
 
 
-def lossless_model(links: Links, laplacian: sparse.csr_array, sites: int) -> list[Array]:
-    """The reduced Laplacian, and the reduced conductances if any branch has resistance."""
-    conductance = conductance_laplacian(links)
+def lossless_model(
+    laplacian: sparse.csr_array, conductance: sparse.csr_array, sites: int
+) -> tuple[Array, Array | None]:
+    """The reduced Laplacian, and the reduced conductances unless there are none."""
     reduced = kron(laplacian, sites, conductance if conductance.count_nonzero() else None)
-    return [_zero_row_sums((matrix + matrix.T) / 2) for matrix in reduced]
+    first, *rest = (_zero_row_sums((matrix + matrix.T) / 2) for matrix in reduced)
+    return first, rest[0] if rest else None
 
 
 def kron(matrix: sparse.csr_array, n: int, carried: sparse.csr_array | None = None) -> list[Any]:
@@ -71,6 +80,8 @@ def kron(matrix: sparse.csr_array, n: int, carried: sparse.csr_array | None = No
     With `carried` = G and a symmetric A, also TᵀGT, where T = [I; −A_bb⁻¹·A_bs] maps the angles
     of those nodes to the angles of all. Raises LinAlgError where A_bb is singular.
     """
+    if n == matrix.shape[0]:
+        return [part.toarray() for part in (matrix, carried) if part is not None]
     try:
         factors = splu(
             matrix[n:, n:].tocsc(),

@@ -12,8 +12,9 @@ from ..models.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
-# A grid file of the largest size supported is about 300 MB.
-MAX_FILE_BYTES = 500_000_000
+# A saved grid of the largest size takes about 400 MB, and a RAW file of 80,000 buses 50 MB.
+MAX_JSON_BYTES = 500_000_000
+MAX_FILE_BYTES = 100_000_000
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -66,26 +67,28 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def read_bytes(path: FilePath) -> bytes:
+def read_bytes(path: Path) -> bytes:
     """The whole of a file of a size that we support."""
+    limit = MAX_JSON_BYTES if path.suffix.lower() == ".json" else MAX_FILE_BYTES
     try:
         with open(path, "rb") as file:
+            # A pipe has no size until it has been read.
             size = os.fstat(file.fileno()).st_size
-            data = b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)
+            data = b"" if size > limit else file.read(size or limit + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {cause}. Check the file's name.") from None
-    if max(size, len(data)) > MAX_FILE_BYTES:
+    if max(size, len(data)) > limit:
         raise InputError(
-            f"{path} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
+            f"{path} is larger than the limit of {limit / 1e6:g} MB. "
             "Check that it is the right file, or export one region."
         )
     return data
 
 
-def decode(path: FilePath, data: bytes) -> Source:
+def decode(path: Path, data: bytes) -> Source:
     """Text from bytes: by the byte-order mark, else as UTF-16, UTF-8 or Windows-1252."""
-    path, notes = Path(path), []
+    notes = []
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "")
     if not encoding and data[:400].count(0) > len(data[:400]) / 3:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -114,10 +117,6 @@ def decode(path: FilePath, data: bytes) -> Source:
     if not text.strip():
         raise source.error(1, "the file is empty. Check that it is the right one.")
     return source
-
-
-def read_source(path: FilePath) -> Source:
-    return decode(path, read_bytes(path))
 
 
 def real(word: str) -> float | None:

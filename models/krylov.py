@@ -118,7 +118,7 @@ class Iteration:
 
     @property
     def doubt(self) -> float:
-        """How far the estimate may fall short of the error: slow steps show a poor preconditioner."""
+        """How far the estimate may fall short of the error. It is further if progress is slow."""
         return max(1.0, self.steps / _USUAL_STEPS) ** 2
 
     def until(self, tolerance: float, most_steps: int) -> None:

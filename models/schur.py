@@ -124,10 +124,7 @@ class SchurSolver:
     @cached_property
     def forcing(self) -> Array:
         """The vectors y_j, as rows."""
-        k = len(self.inertia) - 1
-        y = self.form.a[:, k:].T @ self._p
-        y.ravel()[k :: 2 * k + 2] += self.plant.weight_slope(self.inertia)
-        return y
+        return self.plant.forcing(self.inertia, self.form.a, self._p)
 
     def covariance(self, v: Array) -> Array:
         """The sites' rows of the W of AW + WAᵀ + BBᵀ = 0."""

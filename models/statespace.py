@@ -73,6 +73,13 @@ class Plant:
         """½ ∂Q/∂u_j at each site's entry of Q, which is s·u²/m₀ + kinetic·u."""
         return self.weights.frequency / inertia + self.weights.kinetic / 2
 
+    def forcing(self, inertia: Array, a: Array, p: Array) -> Array:
+        """The vectors y_j, as rows."""
+        k = len(inertia) - 1
+        rows = a[:, k:].T @ p
+        rows.flat[k :: 2 * k + 2] += self.weight_slope(inertia)
+        return rows
+
 
 def on_sites(values: Array) -> Array:
     """diag(0, values), of the order of A."""

@@ -45,7 +45,7 @@ def _frequency_weights(v: Array, s: Array, d: Array) -> tuple[list[Array], list[
 def _even_disturbance(placement: Placement) -> list[Array]:
     """The largest multiple of d that an adversary may pick: its cost is known exactly."""
     chosen = placement.disturbances
-    even = chosen.along(placement.grid.damping) if chosen.by_site else None
+    even = chosen.stretch(placement.grid.damping) if chosen.by_site else None
     return [] if even is None else [even]
 
 

@@ -67,14 +67,14 @@ class Disturbances:
         """The disturbance in the set that costs most, given g."""
         return self.maximise(self.patterns @ site_costs)[0] @ self.patterns
 
-    def along(self, direction: Array) -> Array | None:
-        """The disturbance of the largest multiple of these mixing weights in the set, if any."""
-        use = self.G @ direction
+    def stretch(self, direction: Array) -> Array | None:
+        """The largest multiple of these weights on the patterns that is in the set, if any is."""
+        use = self.G @ direction.clip(0) if len(direction) else np.zeros(1)
         if not (use > 0).any():
             return None
-        u = direction * np.min(self.h[use > 0] / use[use > 0])
+        u = direction.clip(0) * np.min(self.h[use > 0] / use[use > 0])
         inside = (u >= 0).all() and (self.G @ u <= self.h + 1e-12 * np.abs(self.h).max()).all()
-        return u @ self.patterns if inside else None
+        return u if inside else None
 
 
 def disturbances(given: Any, grid: Grid) -> Disturbances:

@@ -62,7 +62,7 @@ def closed_form(placement: Placement) -> ClosedForm:
     if not not_uniform:
         half = ratios.mean(axis=1) / 2
         return ClosedForm(
-            "uniform ratio of disturbance to damping",
+            "a uniform ratio of disturbance to damping",
             half * (placement.angle_trace + weights.kinetic * len(grid)),
             np.outer(half, weights.frequency),
         )

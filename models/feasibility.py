@@ -36,7 +36,7 @@ def make_limits(
     caps = np.where(_eligible(grid, eligible), np.maximum(caps, existing), existing)
     quotas = _area_quotas(grid, area_budgets)
     if budget is not None:
-        quotas.append(Quota("budget", np.ones(len(grid), bool), checks.number("The budget", budget)))
+        quotas.append(Quota(None, np.ones(len(grid), bool), checks.number("The budget", budget)))
     for quota in quotas:
         held = existing[quota.members].sum()
         if quota.total < held * (1 - _ROUNDING):
@@ -143,7 +143,7 @@ def _area_quotas(grid: Grid, area_budgets: Any) -> list[Quota]:
     if len({str(area) for area in area_budgets}) < len(area_budgets):
         raise InputError("An area has two budgets. Give each area once.")
     return [
-        Quota(f"budget of area {area}", area_members(grid, area), checks.number(f"Area {area}", total))
+        Quota(area, area_members(grid, area), checks.number(f"Area {area}", total))
         for area, total in area_budgets.items()
     ]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import Array
+from .checks import Array, Label
 
 Mask = NDArray[np.bool_]
 
@@ -16,11 +16,16 @@ FEASIBLE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Quota:
-    """A limit on the total inertia of some sites."""
+    """A limit on the total inertia of an area's sites, or of all sites where `area` is None."""
 
-    name: str
+    area: Label | None
     members: Mask
     total: float
+
+    @property
+    def name(self) -> str:
+        """What messages and prices call this limit."""
+        return "budget" if self.area is None else f"budget of area {self.area}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +84,17 @@ class Limits:
         return m
 
     def snap(self, inertia: Array, tolerance: float) -> Array:
-        """Move sites that are within a relative tolerance of a bound onto it."""
+        """Move onto each bound and quota that is within a relative tolerance."""
         m = np.where(inertia >= self.upper * (1 - tolerance), self.upper, inertia)
-        return self.repair(np.where(inertia <= self.lower * (1 + tolerance), self.lower, m))
+        m = np.where(inertia <= self.lower * (1 + tolerance), self.lower, m)
+        free = (m > self.lower) & (m < self.upper)
+        for quota in self.quotas:
+            spare = quota.total - m[quota.members].sum()
+            added = (m - self.lower) * (free & quota.members)
+            if abs(spare) < tolerance * m[free & quota.members].sum():
+                m += spare * added / added.sum()
+                free &= ~quota.members
+        return self.repair(m)
 
     def violation(self, inertia: Array) -> float:
         """The largest relative excess over any limit; zero for a feasible point."""

@@ -7,11 +7,24 @@ __version__ = "0.1.0"
 
 # Names are imported on first use, so that `gridinertia --help` does not wait for NumPy.
 _EXPORTS = {
+    "Attempt": "solvers.protocol",
+    "Callbacks": "solvers.oracle",
     "Grid": "models.grid",
     "InfeasibleError": "models.errors",
     "InputError": "models.errors",
     "Metric": "models.metric",
+    "Problem": "problem",
+    "RocofLimit": "models.rocof",
+    "Solution": "solution",
+    "Solver": "solvers.protocol",
+    "WorstCase": "models.disturbance",
+    "generate": "cases.generator",
     "load": "cases.load",
+    "save": "cases.gridfile",
+    "simulate": "dynamics",
+    "solver_names": "solvers.registry",
+    "spectrum": "dynamics",
+    "sweep": "sweeps",
 }
 __all__ = sorted(_EXPORTS)
 

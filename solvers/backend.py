@@ -1,0 +1,134 @@
+"""What the search needs from a formulation, and the record of one local solve."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..models.checks import Array
+from ..models.errors import InputError, listing
+from ..models.limits import FEASIBLE, Limits, Quota
+from ..models.placement import Placement
+from .kkt import Linearisation
+from .oracle import Oracle
+
+TIME_LIMIT = "the time limit was reached"
+INTERRUPT = "it was interrupted"
+
+# A solver that reports success further outside a limit than this has made a false claim.
+FALSE_CLAIM = 1e-6
+
+
+class Stop(Exception):
+    """The solve must end now, with what it has. The argument says why."""
+
+
+def check_clock(deadline: float) -> None:
+    """Stop once the deadline has passed. It is a wall-clock time, which workers share."""
+    if time.time() > deadline:
+        raise Stop(TIME_LIMIT)
+
+
+def no_limit(placement: Placement, limits: Limits) -> InputError:
+    """The error for a solve in which inertia is free and unlimited."""
+    buses = listing(placement.grid.labels[i] for i in np.flatnonzero(np.isinf(limits.reach)))
+    return InputError(
+        f"There is no limit on the inertia at bus {buses}, so there is no optimum. "
+        "Give a budget, caps (upper) or a sparsity penalty."
+    )
+
+
+def check_whole_devices(placement: Placement, added: Sequence[str]) -> None:
+    """Moves of devices are scored without a solve, which leaves added variables no way to follow."""
+    if placement.device_size and added:
+        raise InputError(
+            f"Whole devices cannot be combined with an added variable ({listing(added)}). "
+            "Write the constraints on the inertia alone."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A point, scored by us and not by the solver, and how it was reached.
+
+    `x` holds all of the formulation's variables. `violation` is the largest relative excess over
+    a constraint. `claimed_violation` is the same at the solver's own point, before any repair,
+    where it reported success.
+    """
+
+    inertia: Array
+    x: Array
+    objective: float = math.inf
+    violation: float = math.inf
+    converged: bool = False
+    message: str = ""
+    iterations: int = 0
+    evaluations: int = 0
+    unstable: int = 0
+    claimed_violation: float = 0.0
+    stopped: str = ""
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the point has a finite cost and meets every constraint."""
+        return self.violation <= FEASIBLE and math.isfinite(self.objective)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: feasible points by objective, then the others by violation."""
+        return (0.0 if self.feasible else max(self.violation, FEASIBLE), self.objective)
+
+    def moved_to(self, other: "Run") -> "Run":
+        """This solve's record, with another point in place of its own."""
+        point = {name: getattr(other, name) for name in ("inertia", "x", "objective", "violation")}
+        return replace(self, **point)
+
+    def beats(self, other: "Run", margin: float = 1e-9) -> bool:
+        """Whether this point is better by more than a relative margin."""
+        if self.feasible and other.feasible:
+            return self.objective < other.objective - margin * abs(other.objective)
+        return self.rank < other.rank
+
+
+class Backend(Protocol):
+    """A formulation with a solver attached.
+
+    `limits` are those of the placement that the user's edits left standing. `quota_rows` and
+    `dual_rows` name the rows of the quotas and of the min-max dual. `remark` ends a proof's message.
+    """
+
+    name: str
+    placement: Placement
+    oracle: Oracle
+    limits: Limits
+    quota_rows: dict[str, Quota]
+    dual_rows: list[str]
+    convex: bool
+    remark: str
+
+    def run(self, start: Array, limits: Limits, deadline: float) -> Run:
+        """Solve locally from `start`, within the bounds of `limits`."""
+
+    def score(self, inertia: Array, near: Run | None = None) -> Run:
+        """Score an allocation. Variables of the user's keep the values they have in `near`."""
+
+    def refine(self, run: Run, limits: Limits) -> Run:
+        """Break ties between optima, where the formulation has a rule for it."""
+
+    def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> Linearisation:
+        """The objective and the constraints to first order, with costs from `oracle`."""
+
+    def lower_bound(self, run: Run, limits: Limits) -> float | None:
+        """A proved bound on the objective within `limits`, helped by a good point there."""
+
+    def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
+        """The solver's own duals, where a kink or a cone keeps us from finding them; else None."""
+
+    def fallback(self) -> Array:
+        """An allocation that meets the linear constraints, for when no solve finishes."""
+
+    def check_bounded(self) -> None:
+        """Raise if nothing limits the inertia, or if the linear constraints conflict."""

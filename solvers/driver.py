@@ -1,0 +1,120 @@
+"""One solve from start to end: the search, tidying up, and the check, all within the time limit."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..models.checks import Array
+from ..models.limits import Limits
+from .backend import INTERRUPT, Backend, Run, Stop
+from .check import Verdict, check, independent
+from .devices import DeviceSearch
+from .search import SAME, Search, progress
+from .sites import SiteSearch
+from .starts import Starts
+from .threads import blas_threads
+from .workers import Workers
+
+# What ending a solve takes, in evaluations of the cost: with the tuned path, and by Schur form.
+_ENDING, _SCHUR_ENDING = 8, 60
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The check's verdict, and what it took to get there."""
+
+    verdict: Verdict
+    continuous: Array | None
+    starts: int
+    starts_at_best: int
+    iterations: int
+    evaluations: int
+    solve_time: float
+    check_time: float
+
+
+def solve(
+    backend: Backend,
+    workers: Workers,
+    *,
+    starts: int | None,
+    seed: int,
+    seeds: Sequence[Array],
+    deadline: float,
+) -> Outcome:
+    """Search until done, or until the deadline or Ctrl-C, and check the best point."""
+    began, placement = time.perf_counter(), backend.placement
+    backend.check_bounded()
+    search = Search(backend, workers, seed=seed, starts=starts, seeds=seeds, deadline=math.inf)
+    evaluation = _fall_back(search)
+    search.deadline = deadline - _ENDING * evaluation
+    stopped = ""
+    try:
+        _search(search)
+    except (Stop, KeyboardInterrupt) as stop:
+        stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
+    best = search.best or backend.score(backend.fallback())
+    searched = time.perf_counter()
+
+    progress.info("checking the answer")
+    with blas_threads(len(placement.grid)):
+        if best.converged and not placement.device_size:
+            best = _tidy(backend, best, search.best_limits)
+        hurried = stopped == INTERRUPT or time.time() + _SCHUR_ENDING * evaluation > deadline
+        oracle = backend.oracle.fresh()
+        if oracle.own and not (hurried and len(placement.grid) > 100):
+            oracle = independent(placement)
+        verdict = check(search, best, oracle, stopped)
+    aim = best if search.relaxed is None else search.relaxed[0]
+    return Outcome(
+        verdict=verdict,
+        continuous=None if search.relaxed is None else aim.inertia,
+        starts=len(search.runs),
+        starts_at_best=sum(run.feasible and not aim.beats(run, SAME) for run in search.runs),
+        iterations=sum(run.iterations for run in search.runs),
+        evaluations=search.scored + sum(run.evaluations for run in search.runs),
+        solve_time=searched - began,
+        check_time=time.perf_counter() - searched,
+    )
+
+
+def _fall_back(search: Search) -> float:
+    """Give the search an answer to fall back on. Returns the seconds that an evaluation takes."""
+    placement, limits = search.placement, search.backend.limits
+    inertia = search.backend.fallback()
+    if placement.device_size:
+        fewest = placement.device_range(limits)[0]
+        inertia = placement.grid.inertia + placement.device_size * fewest
+    began = time.perf_counter()
+    search.score(inertia, limits)
+    seconds = time.perf_counter() - began
+    for start in [*search.seeds, Starts(placement, limits).water_filling()]:
+        if placement.admits(start := limits.repair(start)):
+            search.score(start, limits)
+    return seconds
+
+
+def _search(search: Search) -> None:
+    placement, limits = search.placement, search.backend.limits
+    if placement.max_sites is None:
+        best = search.multistart(limits, search.count(), search.seeds)
+    else:
+        best, limits = SiteSearch(search).run()
+    if placement.device_size:
+        search.relaxed, search.proved = (best, limits), None
+        DeviceSearch(search, best).run()
+
+
+def _tidy(backend: Backend, run: Run, limits: Limits) -> Run:
+    """An interior method ends a little inside each limit. Move onto those where it costs nothing."""
+    run = backend.refine(run, limits)
+    tried = [run.inertia]
+    for tolerance in (1e-3, 1e-5, 1e-7):
+        inertia = limits.snap(run.inertia, tolerance)
+        if not (inertia == tried[-1]).all():
+            tried.append(inertia)
+            snapped = backend.score(inertia, run)
+            if snapped.feasible and not run.beats(snapped, 2e-8):
+                return run.moved_to(snapped)
+    return run

@@ -1,0 +1,157 @@
+"""IPOPT through cyipopt, with a choice of Hessian."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from ..models.checks import Array
+from ..models.errors import InputError
+from .nlp import Nlp
+from .protocol import Attempt
+
+# The exact Hessian takes n⁴ operations. Past this size its fewer iterations no longer pay.
+_EXACT_SITES = int(os.environ.get("EXACT", 60))
+
+_OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    # The NLP is scaled already, and callbacks must never see an inertia out of bounds.
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 0.0,
+    # Starts are good and differ on purpose, so the barrier must not draw them to the centre.
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-5,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-3,
+    "slack_bound_push": 1e-4,
+    "bound_mult_init_method": "mu-based",
+    "mu_min": 1e-13,
+    "tol": 1e-6,
+    "compl_inf_tol": 1e-11,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-5,
+    "acceptable_iter": 5,
+    "acceptable_compl_inf_tol": 1e-9,
+    "acceptable_constr_viol_tol": 1e-9,
+    "max_iter": 1000,
+}
+
+
+@dataclass(frozen=True)
+class Ipopt:
+    """`hessian` is "exact", "bfgs" (dense, ours), "lbfgs" (IPOPT's own) or "auto" (by size)."""
+
+    hessian: str = "auto"
+
+    @property
+    def name(self) -> str:
+        return "pyomo/ipopt" + ("" if self.hessian == "auto" else f"-{self.hessian}")
+
+    def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
+        if self.hessian == "exact" and not program.has_hessian:
+            raise InputError(f"{self.name} needs a hessian callback. Give one, or use pyomo/ipopt.")
+        affordable = program.sites <= _EXACT_SITES or not program.own_cost
+        exact = self.hessian == "exact" or (
+            self.hessian == "auto" and program.has_hessian and affordable
+        )
+        callbacks = _Callbacks(program, exact)
+        ipopt = cyipopt.Problem(
+            len(program.start),
+            len(program.low),
+            callbacks,
+            *(program.lower, program.upper, program.low, program.high),
+        )
+        try:
+            for key, value in _OPTIONS.items():
+                ipopt.add_option(key, value)
+            if self.hessian == "lbfgs":
+                ipopt.add_option("hessian_approximation", "limited-memory")
+            for key, value in options.items():
+                _set_option(ipopt, key, value)
+            x, info = ipopt.solve(program.start)
+        finally:
+            ipopt.close()
+        if callbacks.error is not None:
+            raise callbacks.error
+        message = info["status_msg"].decode()
+        if info["status"] == -12:
+            raise InputError(f"IPOPT cannot run with the options {dict(options)}: {message}")
+        return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", callbacks.iterations)
+
+
+class _Callbacks:
+    """The NLP in cyipopt's terms.
+
+    After an exception cyipopt carries on with made-up values, and may report a later one. So the
+    first is kept here, and every call after it fails at once.
+    """
+
+    def __init__(self, nlp: Nlp, exact: bool) -> None:
+        self.error: BaseException | None = None
+        self.iterations = 0
+        self._entries = np.nonzero(nlp.jacobian_pattern)
+        self._triangle = np.nonzero(np.tril(np.outer(nlp.curved, nlp.curved)))
+        self.objective = self._guarded(nlp.objective)
+        self.gradient = self._guarded(nlp.gradient)
+        self.constraints = self._guarded(nlp.constraints)
+        self.jacobian = self._guarded(lambda x: nlp.jacobian(x)[self._entries])
+        self.hessian = self._guarded(lambda *at: nlp.hessian(*at, exact=exact)[self._triangle])
+
+    def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Array) -> Any:
+            if self.error is None:
+                try:
+                    return function(*arguments)
+                except BaseException as error:
+                    self.error = error
+            raise cyipopt.CyIpoptEvaluationError
+
+        return call
+
+    def jacobianstructure(self) -> Any:
+        return self._entries
+
+    def hessianstructure(self) -> Any:
+        return self._triangle
+
+    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
+        self.iterations = iteration
+        return self.error is None
+
+
+def _set_option(ipopt: Any, key: str, value: Any) -> None:
+    forms = [value]
+    if isinstance(value, bool):
+        forms = ["yes" if value else "no"]
+    elif isinstance(value, Real):
+        forms = [int(value), float(value)] if isinstance(value, Integral) else [float(value)]
+    with _silenced():
+        for form in forms:
+            try:
+                return ipopt.add_option(key, form)
+            except TypeError:
+                continue
+    raise InputError(
+        f"IPOPT has no option {key!r}, or it cannot be {value!r}. Check the name and the value "
+        "against IPOPT's list of options."
+    )
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Hide what IPOPT prints about a refused option: standard output may be carrying JSON."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

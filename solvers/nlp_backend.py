@@ -1,0 +1,246 @@
+"""Local solves of the compiled Pyomo model, with the min-max dual's rows generated as needed."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..models.bounds import optimum_bound
+from ..models.checks import Array
+from ..models.errors import InputError, UnstableError
+from ..models.limits import FEASIBLE, Limits
+from ..models.placement import Placement
+from . import kkt
+from .backend import FALSE_CLAIM, INTERRUPT, Run, Stop, check_whole_devices, no_limit
+from .nlp import Nlp
+from .oracle import Oracle
+from .program import Indices, Program
+from .protocol import Attempt, Solver
+from .starts import leading_mix
+
+# Up to this many rows, all of the dual's are kept: their Jacobian costs no more than a few.
+_ALL_ROWS = int(os.environ.get("ALLROWS", 60))
+# Rows this close to binding join the working set, at most this many at a time.
+_NEAR, _NEW_ROWS = 0.05, 8
+
+
+class NlpBackend:
+    """A program and a solver. `original` is the program before the user's edits."""
+
+    convex = False
+    remark = ""
+
+    def __init__(
+        self,
+        placement: Placement,
+        program: Program,
+        original: Program,
+        oracle: Oracle,
+        solver: Solver,
+        options: Mapping[str, Any],
+    ) -> None:
+        self.name, self.placement, self.program = solver.name, placement, program
+        self.oracle, self._solver, self._options = oracle, solver, options
+        self._only_tightened = program is original or program.tightens(original)
+        self._extra_rows = len(program.names) > len(original.names) or not self._only_tightened
+        # The model's first rows are the quotas, in order.
+        self.quota_rows = dict(zip(original.names[1:], placement.limits.quotas, strict=False))
+        kept = tuple(
+            quota
+            for name, quota in self.quota_rows.items()
+            if program.row(name) == original.row(name)
+        )
+        n = program.sites
+        self.limits = Limits(program.lower[:n], program.upper[:n], kept)
+        self.dual_rows = [program.names[row] for row in program.lazy]
+        self._initial = program.initial
+
+    def check_bounded(self) -> None:
+        if not (self.limits.bounded or self.placement.sparsity or self._extra_rows):
+            raise no_limit(self.placement, self.limits)
+        program = self.program
+        check_whole_devices(self.placement, program.variables[program.sites + len(program.duals) :])
+        count = len(program.lower)
+        plain = ~program.pattern[:, count:].any(axis=1)
+        plain[[0, *program.terms]] = False
+        if self._extra_rows and plain.any():
+            z = np.append(program.initial, np.zeros(len(self.oracle.patterns)))
+            rows = np.append(0, np.flatnonzero(plain))
+            linear = self._linear(z, rows, program.partials(z)[rows, :count], self.limits)
+            self._initial = kkt.feasible_point(linear)
+
+    def fallback(self) -> Array:
+        return self._initial[: self.program.sites]
+
+    def _bounds(self, limits: Limits) -> tuple[Array, Array]:
+        n = self.program.sites
+        return (
+            np.append(limits.lower, self.program.lower[n:]),
+            np.append(limits.upper, self.program.upper[n:]),
+        )
+
+    def _judge(self, z: Array) -> Run:
+        """Score a point whose costs are known, with the dual's variables at their best."""
+        program, count = self.program, len(self.program.lower)
+        points = [z]
+        if len(program.lazy):
+            points.insert(0, z.copy())
+            points[0][program.duals] = self.placement.disturbances.maximise(z[count:])[1]
+        for point in points:
+            x = point[:count]
+            outside = np.maximum(program.lower - x, x - program.upper) / program.units(point)
+            violation = max(0.0, program.excess(point).max(), outside.max())
+            objective = float(np.nan_to_num(program.values(point)[0], nan=np.inf, posinf=np.inf))
+            run = Run(x[: program.sites], x, objective, float(violation))
+            if point is points[0] or run.feasible:
+                best = run
+            if run.feasible:
+                break
+        return best
+
+    def _score(self, x: Array, oracle: Oracle) -> Run:
+        inertia = x[: self.program.sites]
+        try:
+            return self._judge(np.append(x, oracle.costs(inertia)))
+        except UnstableError as error:
+            return Run(inertia, x, message=str(error))
+
+    def score(self, inertia: Array, near: Run | None = None) -> Run:
+        others = (self._initial if near is None else near.x)[self.program.sites :]
+        return replace(self._score(np.append(inertia, others), self.oracle), evaluations=1)
+
+    def refine(self, run: Run, limits: Limits) -> Run:
+        """Add nothing where that is as good, as it is when the cost does not depend on inertia."""
+        idle = self.score(limits.lower, run)
+        return run.moved_to(idle) if idle.feasible and not run.beats(idle) else run
+
+    def run(self, start: Array, limits: Limits, deadline: float) -> Run:
+        oracle, n = self.oracle.fresh(), self.program.sites
+        # Where a quota leaves no room, there is no interior for a solver to work in.
+        limits = replace(
+            limits,
+            upper=np.where(limits.reach > limits.lower * (1 + 1e-12), limits.upper, limits.lower),
+        )
+        first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
+        bounds = self._bounds(limits)
+        if not np.isfinite(first.violation) and first.message:
+            return replace(first, evaluations=1, unstable=1)
+        if not (bounds[0] < bounds[1]).any():
+            return replace(first, converged=True, evaluations=oracle.evaluations)
+
+        current = best = first
+        rows = np.setdiff1d(np.arange(len(self.program.names)), self.program.lazy)
+        attempt, iterations, stopped, claimed = Attempt(None, False), 0, "", 0.0
+        while not stopped:
+            z = np.append(current.x, oracle.costs(current.inertia))
+            rows = np.union1d(rows, self._binding_rows(z, rows))
+            mix = leading_mix(self.placement, z[len(current.x) :])
+            nlp = Nlp(self.program, oracle, current.x, bounds, rows, mix, deadline)
+            try:
+                attempt = self._solver.solve(nlp, self._options)
+            except (Stop, KeyboardInterrupt) as stop:
+                stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
+                attempt = Attempt(None, False)
+            x = self._reached(attempt, nlp, current)
+            iterations += attempt.iterations
+            inside = np.clip(x, *bounds)
+            inside[:n] = limits.repair(inside[:n])
+            current = self._score(inside, oracle)
+            best = min(current, best, key=lambda run: run.rank)
+            if not attempt.success or not np.isfinite(current.objective):
+                break
+            excess = self.program.excess(np.append(inside, oracle.costs(current.inertia)))
+            claimed = max(limits.violation(np.maximum(x[:n], 1e-300)), excess[rows].max())
+            if np.delete(excess, rows).max(initial=0.0) <= FEASIBLE / 10:
+                best = current if current.feasible else best
+                break
+        return replace(
+            best,
+            converged=attempt.success and best is current and claimed <= FALSE_CLAIM,
+            message=attempt.message,
+            iterations=iterations,
+            evaluations=oracle.evaluations,
+            unstable=oracle.unstable,
+            claimed_violation=float(claimed),
+            stopped=stopped,
+        )
+
+    def _reached(self, attempt: Attempt, nlp: Nlp, start: Run) -> Array:
+        """The solver's point if it succeeded, or else the best that it passed through."""
+        if not isinstance(attempt, Attempt):
+            raise InputError(f"The solver {self.name} must return a gridinertia.Attempt.")
+        if attempt.success:
+            x = np.asarray(attempt.x, float)
+            if x.shape != nlp.start.shape or not np.isfinite(x).all():
+                raise InputError(
+                    f"The solver {self.name} reported success, but its x is not "
+                    f"{len(nlp.start)} finite numbers."
+                )
+            return nlp.variables(x)
+        passed = [start, *map(self._judge, nlp.trail)]
+        # An interior method's iterates may be a little outside a quota, which repair mends.
+        allowed = FEASIBLE if self._extra_rows else 1e-3
+        return min(passed, key=lambda run: (max(run.violation, allowed), run.objective)).x
+
+    def _binding_rows(self, z: Array, working: Indices) -> Indices:
+        """Rows of the dual to add: those that hold the worst disturbance, and the next in line."""
+        lazy = self.program.lazy
+        if len(lazy) <= _ALL_ROWS:
+            return lazy
+        held = self.placement.disturbances.maximise(z[len(self.program.lower) :])[0] > 0
+        excess = np.where(np.isin(lazy, working), -np.inf, self.program.excess(z)[lazy])
+        nearest = np.argsort(-excess, kind="stable")[: max(_NEW_ROWS, len(working))]
+        return np.append(lazy[held], lazy[nearest[excess[nearest] > -_NEAR]])
+
+    def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> kkt.Linearisation:
+        program, count = self.program, len(run.x)
+        z = np.append(run.x, oracle.costs(run.inertia))
+        z[:count] = self._judge(z).x
+        slack = program.lazy[program.excess(z)[program.lazy] < -_NEAR / 5]
+        rows = np.setdiff1d(np.arange(len(program.names)), slack)
+        outputs = program.outputs_of(rows)
+        partials = program.partials(z)[rows]
+        total = partials[:, :count]
+        total[:, : program.sites] += partials[:, count + outputs] @ oracle.jacobian(
+            run.inertia, outputs
+        )
+        return self._linear(z, rows, total, limits)
+
+    def _linear(self, z: Array, rows: Indices, total: Array, limits: Limits) -> kkt.Linearisation:
+        program = self.program
+        values = program.values(z)[rows]
+        return kkt.Linearisation(
+            z[: len(program.lower)],
+            *self._bounds(limits),
+            units=program.units(z),
+            sites=program.sites,
+            objective=float(values[0]),
+            size=program.objective_size(z),
+            gradient=total[0],
+            names=tuple(program.names[row] for row in rows[1:]),
+            values=values[1:],
+            low=program.low[rows[1:]],
+            high=program.high[rows[1:]],
+            jacobian=total[1:],
+        )
+
+    def lower_bound(self, run: Run, limits: Limits) -> float | None:
+        if not (self.oracle.own and self._only_tightened):
+            return None
+        chosen = self.placement.disturbances
+        if not chosen.robust:
+            return optimum_bound(self.placement, limits, chosen.patterns)
+        # The multipliers of the dual's rows are the mixed disturbance of the saddle point.
+        linear = self.linearise(run, limits, self.oracle)
+        price = dict(zip(linear.names, kkt.multipliers(linear).rows, strict=True))
+        mixes = [
+            self.oracle.worst(run.inertia)[1],
+            chosen.stretch(np.array([price.get(name, 0.0) for name in self.dual_rows])),
+        ]
+        candidates = [mix @ chosen.patterns for mix in mixes if mix is not None]
+        return optimum_bound(self.placement, limits, candidates)
+
+    def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
+        return None

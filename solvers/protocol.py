@@ -1,0 +1,35 @@
+"""What a solver must provide. Ours and the user's are run, searched with and checked alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A solver's own account of one run. Nothing in it is believed until it has been checked.
+
+    `x` is the point reached, in the program's variables. A CVXPY solver leaves its point in the
+    program's variables instead, and gives None.
+    """
+
+    x: Any
+    success: bool
+    message: str = ""
+    iterations: int = 0
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """One local solve of one program.
+
+    The program is an `Nlp`, compiled from the Pyomo model. A solver with the attribute
+    `formulation = "cvxpy"` gets a `cvxpy.Problem` instead, and runs on the exact cases only.
+    """
+
+    @property
+    def name(self) -> str:
+        """What solutions and benchmarks call this solver."""
+
+    def solve(self, program: Any, options: Mapping[str, Any]) -> Attempt:
+        """Solve the program, with the user's options. An unknown option should be an error."""

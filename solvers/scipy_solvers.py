@@ -1,0 +1,68 @@
+"""SciPy's SLSQP and trust-constr on the compiled Pyomo model, as peers to IPOPT."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ..models.errors import InputError
+from .nlp import Nlp
+from .protocol import Attempt
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "SLSQP": {"ftol": 1e-11, "maxiter": 1000},
+    "trust-constr": {
+        "gtol": 1e-9,
+        "xtol": 1e-12,
+        "barrier_tol": 1e-11,
+        "initial_barrier_parameter": 1e-5,
+        "initial_barrier_tolerance": 1e-5,
+        "maxiter": 1000,
+    },
+}
+# These methods cannot step back from an infinite value, but do from a large one.
+_LARGE = 1e10
+
+
+@dataclass(frozen=True)
+class Scipy:
+    """`method` is one of `scipy.optimize.minimize`'s."""
+
+    method: str
+
+    @property
+    def name(self) -> str:
+        return f"scipy/{self.method.lower()}"
+
+    def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
+        start, interior = program.start, self.method == "trust-constr"
+        if interior:
+            push = 1e-3 * np.minimum(program.upper - program.lower, 1.0)
+            start = np.clip(start, program.lower + push, program.upper - push)
+        constraints = optimize.NonlinearConstraint(
+            lambda x: np.minimum(program.constraints(x), _LARGE),
+            program.low,
+            program.high,
+            jac=program.jacobian,
+        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"scipy\.optimize")
+            warnings.filterwarnings("ignore", category=optimize.OptimizeWarning)
+            warnings.filterwarnings("ignore", "delta_grad == 0.0|Singular Jacobian")
+            warnings.filterwarnings("error", "Unknown solver options")
+            try:
+                result = optimize.minimize(
+                    lambda x: min(program.objective(x), _LARGE),
+                    start,
+                    jac=program.gradient,
+                    method=self.method,
+                    bounds=optimize.Bounds(program.lower, program.upper, keep_feasible=interior),
+                    constraints=[constraints] if len(program.low) else [],
+                    options=_OPTIONS[self.method] | dict(options),
+                )
+            except optimize.OptimizeWarning as warning:
+                raise InputError(f"{self.name}: {warning}. Check the spelling.") from None
+        return Attempt(result.x, result.success, f"{self.method}: {result.message}", result.nit)

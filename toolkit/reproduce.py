@@ -1,0 +1,199 @@
+"""The paper's case studies, computed afresh: a counterpart of each of its results figures."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import simpson
+
+from . import reproduce_plots as pictures
+from .cases.builtin import PAPER_BUDGETS, three_region, two_area
+from .dynamics import Response, Spectrum, simulate, spectrum
+from .export import write_table
+from .models import checks
+from .models.errors import InputError
+from .models.two_area import site_costs
+from .plots import save_figure
+from .problem import Problem
+from .reproduce_paper import CAP_FACTOR, SCENARIOS, SPARSITY_PATHS, Scenario
+from .solution import Solution
+from .sweeps import sweep
+
+_DISTURBED = 4
+
+
+def reproduce(
+    out: str | os.PathLike[str],
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    starts: int | None = None,
+    points: int = 31,
+) -> dict[str, pd.DataFrame]:
+    """Write the pictures (PNG) and tables (CSV) into a folder. Gives the main tables by title.
+
+    `starts` is the number of starts in each search, and `points` the length of each sweep.
+    """
+    points = checks.whole("points", points, 2)
+    folder, search = _folder(out), {"seed": seed, "jobs": jobs, "starts": starts}
+    say = progress or (lambda _: None)
+
+    say("Two areas: cost profiles and the moving disturbance")
+    save_figure(pictures.two_area_profiles(_profiles()), folder / "two-area-profiles.png")
+    solved, exact = _moving_disturbance(points, search)
+    save_figure(pictures.two_area_sweep(solved, exact), folder / "two-area-sweep.png")
+    _write(solved, folder / "two-area-sweep.csv")
+
+    solutions = {}
+    for scenario in SCENARIOS:
+        say(f"Three regions: {scenario.name}")
+        solutions[scenario] = _problem(scenario.disturbance, scenario.capped).solve(**search)
+    costs = _costs(solutions)
+    _write(costs, folder / "costs.csv")
+    _write(_allocations(solutions), folder / "allocations.csv")
+    save_figure(pictures.allocations(solutions), folder / "allocations.png")
+
+    paths = {}
+    for disturbance in SPARSITY_PATHS:
+        say(f"Three regions: sparsity, {disturbance}")
+        paths[disturbance] = _sparsity(disturbance, points, search)
+    _write(pd.concat(paths.values()), folder / "sparsity.csv")
+    save_figure(pictures.sparsity(paths), folder / "sparsity.png")
+
+    say("Three regions: impulse responses and spectra")
+    dynamics = _study_dynamics(solutions, folder)
+    return {
+        "Cost on the three-region grid (model units)": costs,
+        f"Modes, and the response to a unit impulse at bus {_DISTURBED}": dynamics,
+    }
+
+
+def _folder(out: str | os.PathLike[str]) -> Path:
+    folder = Path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from None
+    return folder
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    write_table(path, table.to_dict("list"))
+
+
+def _profiles(total: float = 10.0) -> dict[tuple[float, float], tuple[Any, Any]]:
+    """The closed-form cost along m₁ + m₂ = total, for equal and for unequal v/d."""
+    problem = Problem(two_area())
+    first = np.linspace(0.1, total - 0.1, 981)
+    costs = site_costs(problem.grid, problem.weights, np.column_stack([first, total - first]))
+    return {v: (first, costs @ v) for v in [(1 / 3, 2 / 3), (0.1, 0.9)]}
+
+
+def _moving_disturbance(points: int, search: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
+    """The optimum as v goes from (0, 1) to (1, 0): by the solver, and by scanning the closed form.
+
+    The scan gives rows of v₁, m₁ and m₂.
+    """
+    problem = Problem(two_area(), budget=PAPER_BUDGETS["two-area"])
+    existing = problem.grid.inertia
+    spare = PAPER_BUDGETS["two-area"] - existing.sum()
+    added, share = (part.reshape(-1, 1) for part in np.mgrid[0:1:500j, 0:1:1000j])
+    candidates = existing + spare * added * np.hstack([share, 1 - share])
+    costs = site_costs(problem.grid, problem.weights, candidates)
+    exact = [(v, *candidates[np.argmin(costs @ (v, 1 - v))]) for v in np.linspace(0, 1, 201)]
+    rows = []
+    for v in np.linspace(0, 1, points):
+        solution = problem.with_(disturbance=[v, 1 - v]).solve(**search)
+        rows.append((v, *solution.inertia, solution.cost, (costs @ (v, 1 - v)).min()))
+    names = ("v1", "m1", "m2", "cost", "least cost in a scan of the closed form")
+    return pd.DataFrame(rows, columns=[f"{name} (model units)" for name in names]), np.array(exact)
+
+
+def _problem(disturbance: str, capped: bool) -> Problem:
+    grid = three_region()
+    if capped:
+        return Problem(grid, disturbance=disturbance, upper=CAP_FACTOR * grid.inertia)
+    return Problem(grid, disturbance=disturbance, budget=PAPER_BUDGETS["three-region"])
+
+
+def _costs(solutions: dict[Scenario, Solution]) -> pd.DataFrame:
+    rows = []
+    for scenario, solution in solutions.items():
+        problem = solution.problem
+        rescored = problem.cost(scenario.inertia)
+        rows.append(
+            {
+                "scenario": scenario.name,
+                "existing": solution.base_cost,
+                "simple rule": problem.cost(problem.rules()[scenario.rule]),
+                "paper": scenario.cost,
+                "paper, rescored": rescored,
+                "ours": solution.cost,
+                "ours below paper (%)": round(100 * (1 - solution.cost / rescored), 2) + 0.0,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _allocations(solutions: dict[Scenario, Solution]) -> pd.DataFrame:
+    rows = [
+        (scenario.name, *site)
+        for scenario, solution in solutions.items()
+        for grid in [solution.problem.grid]
+        for site in zip(grid.labels, grid.inertia, scenario.inertia, solution.inertia, strict=True)
+    ]
+    amounts = [f"{name} (model units)" for name in ("existing", "paper", "ours")]
+    return pd.DataFrame(rows, columns=["scenario", "bus", *amounts])
+
+
+def _sparsity(disturbance: str, points: int, search: dict[str, Any]) -> pd.DataFrame:
+    penalties = np.linspace(0, SPARSITY_PATHS[disturbance][-1][0], points)
+    solutions = sweep(_problem(disturbance, True), sparsity=penalties, **search).solutions
+    costs = np.array([solution.cost for solution in solutions])
+    columns = {
+        "disturbance": disturbance,
+        "penalty (cost per model unit)": penalties,
+        "sites": [len(solution.sites) for solution in solutions],
+        "gain lost (%)": 100 * (costs - costs[0]) / (solutions[0].base_cost - costs[0]),
+        "cost (model units)": costs,
+        "objective (model units)": [solution.objective for solution in solutions],
+        "added (model units)": [solution.added.sum() for solution in solutions],
+    }
+    return pd.DataFrame(columns)
+
+
+def _study_dynamics(solutions: dict[Scenario, Solution], folder: Path) -> pd.DataFrame:
+    grid = three_region()
+    allocations = {"existing": grid.inertia}
+    allocations |= {s.rule: ours.problem.rules()[s.rule] for s, ours in solutions.items()}
+    allocations |= {f"ours: {s.name}": ours.inertia for s, ours in solutions.items()}
+    spectra = {name: spectrum(grid, m) for name, m in allocations.items()}
+    responses = {
+        name: simulate(grid, m, impulse={_DISTURBED: 1.0}, samples=20_001)
+        for name, m in allocations.items()
+    }
+    table = pd.DataFrame([_indicators(name, spectra[name], responses[name]) for name in spectra])
+    _write(table, folder / "dynamics.csv")
+    shown = ("existing", "uniform", "ours: bus 4, budget")
+    save_figure(pictures.impulses({k: responses[k] for k in shown}), folder / "impulse.png")
+    save_figure(pictures.spectra({k: spectra[k] for k in shown}), folder / "spectrum.png")
+    return table
+
+
+def _indicators(name: str, modes: Spectrum, response: Response) -> dict[str, Any]:
+    """The control effort is the paper's: the inertial power m·θ'' at the disturbed bus."""
+    effort = response.power[:, response.grid.index(_DISTURBED)]
+    return {
+        "allocation": name,
+        "damping asymptote (1/s)": modes.asymptote,
+        "least damping ratio": modes.damping_ratio.min(),
+        "frequency overshoot (Hz)": np.abs(response.frequency).max(),
+        "peak control effort (model units)": np.abs(effort).max(),
+        "control energy (model units)": simpson(effort**2, x=response.time),
+    }

@@ -3,12 +3,11 @@
 It is here to teach and to compare with, so it shares nothing between its solves.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from .checks import Array
+from .lazy import lazy
 from .statespace import Plant
 
 
@@ -34,7 +33,7 @@ class PerturbationSolver:
         """tr(BᵀPB) for a unit disturbance at each site."""
         return p.diagonal()[len(self.inertia) - 1 :] / self.inertia
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Array:
         """∂g_i/∂m_j."""
         n = len(self.inertia)

@@ -7,12 +7,12 @@ In the notation of `statespace`, with i and j running over the sites:
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .checks import Array
+from .lazy import lazy
 from .schur import SchurSolver
 from .statespace import Plant
 
@@ -22,16 +22,16 @@ Complex = NDArray[np.complex128]
 _BATCH = 2**16
 # Rounding errors in the eigenbasis grow with the square of the eigenvalues' condition numbers.
 _WORST_CONDITION = 3e3
-_AGREEMENT = 1e-9
+_AGREEMENT = 3e-8
 
 
 def hessian_in_inertia(
-    plant: Plant, inertia: Array, gradient: Array, cross: Array, variance: Array
+    plant: Plant, inertia: Array, slopes: Array, cross: Array, variance: Array
 ) -> Array:
-    """∂²f/∂m², from ∂f/∂m, C and the diagonal of W₂₂."""
+    """∂²f/∂m², from ∂f/∂u, C and the diagonal of W₂₂."""
     hessian = cross + cross.T
     direct = plant.weights.frequency / inertia * variance
-    hessian.ravel()[:: len(inertia) + 1] += 2 * (direct - inertia * gradient)
+    hessian.ravel()[:: len(inertia) + 1] += 2 * (direct + slopes)
     return hessian / (inertia[:, None] * inertia)
 
 
@@ -60,18 +60,18 @@ class DirectCurvature:
                 self._kept = [batch]
             yield batch
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Array:
         """∂g_i/∂m_j."""
         m = self.solver.inertia
         parts = [p.diagonal(0, 1, 2)[:, len(m) - 1 :].copy() for p in self._sensitivities()]
         return np.concatenate(parts).T / (-m[:, None] * m)
 
-    def second_order(self, v: Array) -> tuple[Array, Array]:
-        """C or its transpose, and the diagonal of W₂₂."""
+    def second_order(self, v: Array) -> tuple[Array, Array, Array]:
+        """∂f/∂u, C or its transpose, and the diagonal of W₂₂."""
         w, columns = self.solver.covariance(v), self.solver.form.a[:, len(v) - 1 :].T
         cross = np.concatenate([np.vecdot(w @ p, columns) for p in self._sensitivities()])
-        return 2 * cross, w.diagonal(len(v) - 1)
+        return 2 * np.vecdot(w, self.solver.forcing), 2 * cross, w.diagonal(len(v) - 1)
 
 
 class EigenCurvature:
@@ -113,22 +113,21 @@ class EigenCurvature:
                 basis = cls(plant, inertia)
         except np.linalg.LinAlgError:
             return None
-        scaled = site_costs * inertia
-        error = np.abs(basis.site_costs * inertia - scaled).max()
-        sound = basis.condition < _WORST_CONDITION and error <= _AGREEMENT * scaled.max()
-        return basis if sound else None
+        allowed = _AGREEMENT * (site_costs + 1e-6 * site_costs.max())
+        agrees = (np.abs(basis.site_costs - site_costs) <= allowed).all()
+        return basis if agrees and basis.condition < _WORST_CONDITION else None
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Array:
         """∂g_i/∂m_j."""
         return self._contract(self.inputs, self.inputs) / (-self.inertia[:, None] * self.inertia)
 
-    def second_order(self, v: Array) -> tuple[Array, Array]:
-        """C, and the diagonal of W₂₂."""
+    def second_order(self, v: Array) -> tuple[Array, Array, Array]:
+        """∂f/∂u, C, and the diagonal of W₂₂."""
         w = self.cauchy * ((self.inputs[:, ::2].T * (v / self.inertia)) @ self.inputs)
         rows = self.outputs @ w.T
         cross = 2 * self._contract(self.inputs * self.values, _with_conjugates(rows))
-        return cross, _paired_dot(rows, self.outputs)
+        return 2 * _paired_dot(rows, self.forcing), cross, _paired_dot(rows, self.outputs)
 
     def _contract(self, a: Complex, b: Complex) -> Array:
         """a_iᵀ P_j b_i for all i and j, with the rows a_i and b_i given in the eigenbasis."""

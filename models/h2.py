@@ -6,7 +6,6 @@ g comes from AᵀP + PA + Q = 0, and a whole gradient from one more solve, AW + 
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from .curvature import DirectCurvature, EigenCurvature, hessian_in_inertia
 from .errors import InputError, unknown
 from .grid import Grid
 from .krylov import NotConvergedError
+from .lazy import lazy
 from .metric import Weights
 from .modal import Memory, ModalSolver
 from .schur import SchurSolver
@@ -30,14 +30,18 @@ Solver = ModalSolver | SchurSolver | PerturbationSolver
 
 # From this size on, the modal path is the quicker one.
 _MODAL_SITES = 32
-# A solve of this many steps takes about half as long as the Schur path, which "auto" then takes.
+# The first figure is about what the Schur path would take. Past these, it takes over.
 _MOST_STEPS = {"auto": 80, "modal": 400}
 # Up to this size, n triangular solves take less time than an eigenbasis.
 _DIRECT_CURVATURE_SITES = 12
 
 
 class Kernel:
-    """The cost of one grid under one metric, at any inertia."""
+    """The cost of one grid under one metric, at any inertia.
+
+    Each point's solves start from the last one's, so results can differ in their last digits with
+    the order of the calls. They are the same for the same calls since `fresh()`.
+    """
 
     def __init__(self, grid: Grid, weights: Weights, method: str = "auto") -> None:
         if method not in METHODS:
@@ -57,8 +61,7 @@ class Kernel:
 
     def at(self, inertia: Array) -> "Point":
         """The point at an inertia that has been checked. Raises UnstableError if it is unstable."""
-        inertia = frozen(inertia)
-        point = self._last
+        inertia, point = frozen(inertia), self._last
         if point is None or point.inertia.tobytes() != inertia.tobytes():
             point = self._last = Point(self._plant, inertia, self.method, self._memory)
         return point
@@ -81,11 +84,67 @@ class Point:
             # Only a symmetric K is sure to be stable. The Schur form checks the others.
             _ = self._schur
 
-    @cached_property
+    @lazy
+    def site_costs(self) -> Array:
+        """g: the cost of a unit disturbance at each site."""
+        return frozen(self._solved(lambda solver: solver.site_costs))
+
+    @property
+    def backend(self) -> str:
+        """The back end that this point has come to use: "modal", "schur" or "algorithm1"."""
+        _ = self.site_costs
+        return self._solver.name
+
+    def cost(self, v: Array) -> float:
+        """vᵀg."""
+        return float(self.site_costs.dot(v))
+
+    def gradient(self, v: Array) -> Array:
+        """∂(vᵀg)/∂m, for a v of any signs."""
+        v = np.asarray(v, float)
+        if not np.count_nonzero(v):
+            return np.zeros(len(v))
+        key = v.tobytes()
+        if key not in self._gradients:
+            self._gradients[key] = self._solved(lambda solver: solver.gradient(v))
+        return self._gradients[key].copy()
+
+    def jacobian(self, rows: Array) -> Array:
+        """The gradients of `rows @ g`, one in each row."""
+        rows = np.asarray(rows, float)
+        if self._takes_whole_jacobian(len(rows)):
+            return rows @ self._curvature.jacobian
+        return np.array([self.gradient(row) for row in rows]).reshape(len(rows), len(self.inertia))
+
+    def hessian(self, v: Array) -> Array:
+        """The exact ∂²(vᵀg)/∂m². It takes of the order of n⁴ operations."""
+        v = np.asarray(v, float)
+        if not np.count_nonzero(v):
+            return np.zeros((len(v), len(v)))
+        self._memory.wants_hessians = True
+        if self._hessian is None or self._hessian[0] != v.tobytes():
+            parts = self._curvature.second_order(v)
+            self._hessian = v.tobytes(), hessian_in_inertia(self._plant, self.inertia, *parts)
+        return self._hessian[1].copy()
+
+    def _takes_whole_jacobian(self, rows: int) -> bool:
+        """Whether that is quicker than one adjoint solve for each row."""
+        n = len(self.inertia)
+        if rows <= 1 or self._method == "algorithm1":
+            return False
+        # A Hessian needs the same groundwork, so a caller who takes them has that for nothing.
+        shared = self._memory.wants_hessians
+        if n <= _DIRECT_CURVATURE_SITES:
+            return shared or 2 * rows > n
+        if rows <= (n / 16 if shared else 4 + n / 7):
+            return False
+        return shared or rows > n or isinstance(self._curvature, EigenCurvature)
+
+    @lazy
     def _schur(self) -> SchurSolver:
         return SchurSolver(self._plant, self.inertia)
 
-    @cached_property
+    @lazy
     def _solver(self) -> Solver:
         if self._method == "algorithm1":
             return PerturbationSolver(self._plant, self.inertia)
@@ -103,56 +162,13 @@ class Point:
         except NotConvergedError:
             log.debug("The modal iteration did not converge; taking the Schur path.")
             self._memory.failed()
-            self._solver = self._schur
-            return ask(self._solver)
+        self._solver = self._schur
+        return ask(self._solver)
 
-    @property
-    def backend(self) -> str:
-        """The back end that this point has come to use: "modal", "schur" or "algorithm1"."""
-        _ = self.site_costs
-        return self._solver.name
-
-    @cached_property
+    @lazy
     def _curvature(self) -> DirectCurvature | EigenCurvature:
         if len(self.inertia) > _DIRECT_CURVATURE_SITES:
             basis = EigenCurvature.if_accurate(self._plant, self.inertia, self.site_costs)
             if basis is not None:
                 return basis
         return DirectCurvature(self._schur)
-
-    @cached_property
-    def site_costs(self) -> Array:
-        """g: the cost of a unit disturbance at each site."""
-        return frozen(self._solved(lambda solver: solver.site_costs))
-
-    def cost(self, v: Array) -> float:
-        """vᵀg."""
-        return float(self.site_costs @ v)
-
-    def gradient(self, v: Array) -> Array:
-        """∂(vᵀg)/∂m, for a v of any signs."""
-        v = np.asarray(v, float)
-        if not v.any():
-            return np.zeros(len(v))
-        key = v.tobytes()
-        if key not in self._gradients:
-            self._gradients[key] = self._solved(lambda solver: solver.gradient(v))
-        return self._gradients[key].copy()
-
-    def jacobian(self, rows: Array) -> Array:
-        """The gradients of `rows @ g`, one in each row."""
-        rows = np.asarray(rows, float)
-        n = len(self.inertia)
-        if self._method == "algorithm1" or len(rows) <= 2 + n // 8:
-            return np.array([self.gradient(row) for row in rows]).reshape(len(rows), n)
-        return rows @ self._curvature.jacobian
-
-    def hessian(self, v: Array) -> Array:
-        """The exact ∂²(vᵀg)/∂m². It takes of the order of n⁴ operations."""
-        v = np.asarray(v, float)
-        if not v.any():
-            return np.zeros((len(v), len(v)))
-        if self._hessian is None or self._hessian[0] != v.tobytes():
-            parts = self.gradient(v), *self._curvature.second_order(v)
-            self._hessian = v.tobytes(), hessian_in_inertia(self._plant, self.inertia, *parts)
-        return self._hessian[1].copy()

@@ -12,12 +12,11 @@ matrix F + G the right-hand sides. With only the diagonal γ of Γ, each entry h
 and solving those is the preconditioner.
 """
 
-from math import isfinite, sqrt
+from math import hypot, isfinite, sqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from .checks import Array
 
@@ -47,7 +46,7 @@ class _Damping:
     def __call__(self, x: NDArray[Any], to_z: Any, to_t: Any, out: NDArray[Any]) -> NDArray[Any]:
         """Here Z is (X + Xᵀ)·to_z, and TΛ is (X − Xᵀ)·to_t."""
         plus = self._plus
-        np.copyto(out, x.T)
+        out[...] = x.T
         np.add(x, out, out=plus)
         plus *= to_z
         np.subtract(x, out, out=out)
@@ -65,7 +64,7 @@ class ModalEquation:
     """
 
     def __init__(self, values: Array, damping: Array) -> None:
-        self.values, self._gaps = values, values[:, None] - values
+        self.values, self.gaps = values, values[:, None] - values
         self._exact = _Damping(damping, np.float64)
         self.coupling = _Damping(damping, np.float32)
         np.fill_diagonal(self.coupling.matrix, 0)
@@ -73,84 +72,102 @@ class ModalEquation:
         # more in slow modes. So they are trusted only until it has fallen by this factor.
         self.trusted_fall = max(2e-6, 2e-7 / sqrt(values[1:2].min(initial=1)))
 
-        rates, squares, gap = (np.float32(x) for x in (damping.diagonal(), values, self._gaps))
-        on_z = np.sqrt(np.add.outer(rates, rates))
-        on_t = np.multiply.outer(squares, rates)
+        rates = damping.diagonal().astype(np.float32)
+        on_z = np.sqrt(rates[:, None] + rates)
+        on_t = values.astype(np.float32)[:, None] * rates
         on_t = np.sqrt(on_t + on_t.T)
         # T has no diagonal, so any scale serves there, and the zero mode needs one above zero.
         np.fill_diagonal(on_t, on_z.diagonal())
         self.to_z, self.to_t = 0.5 / on_z, 0.5 / on_t
-        detuning = gap / (on_z * on_t)
+        detuning = self.gaps.astype(np.float32) / (on_z * on_t)
         factor = 1 / (1 + detuning * detuning)
-        self.straight = factor * (self.to_z - self.to_t + detuning * (self.to_z + self.to_t))
-        self.mirrored = factor * (self.to_z + self.to_t + detuning * (self.to_z - self.to_t))
+        total, difference = factor * (self.to_z + self.to_t), factor * (self.to_z - self.to_t)
+        # The preconditioner takes R to straight·R + mirrored·Rᵀ.
+        self.straight, self.mirrored = difference + detuning * total, total + detuning * difference
 
     def residual(self, rhs: Array, solution: Array) -> Array:
-        """In double precision."""
+        """F + G less the left-hand sides, in double precision."""
         image = self._exact(solution, 0.5, self.values / 2, np.empty_like(rhs))
-        image += np.multiply(self._gaps, solution, out=self._exact.scratch)
+        image += np.multiply(self.gaps, solution, out=self._exact.scratch)
         return np.subtract(rhs, image, out=image)
 
 
 class Iteration:
-    """One solve, which can be taken further.
+    """One solve, which can be taken further. Its `solution` is a correction to a symmetric `base`.
 
     GMRES minimises the preconditioned residual, which estimates the error, with entry (i, j)
     weighted by `grading` at i and at j.
     """
 
     def __init__(
-        self, equation: ModalEquation, rhs: Array, grading: Array, guess: Single | None = None
+        self,
+        equation: ModalEquation,
+        base: Array,
+        rhs: Array,
+        grading: Array,
+        guess: Single | None,
+        most_steps: int,
     ) -> None:
-        self._equation, self._rhs, self.steps = equation, rhs, 0
-        grades = np.float32(grading / grading.max())
-        weight = np.multiply.outer(grades, grades)
+        self._equation, self.base, self._rhs = equation, base, rhs
+        self.steps, self._most_steps = 0, most_steps
+        grades = (grading / grading.max()).astype(np.float32)
+        weight = grades[:, None] * grades
         self._straight, self._mirrored = equation.straight * weight, equation.mirrored * weight
         self._to_z, self._to_t = equation.to_z / weight, equation.to_t / weight
-        self._to_force = self._to_t * np.float32(equation.values)
+        self._to_force = self._to_t * equation.values.astype(np.float32)
         self._basis = np.empty((_RESTART + 1, *rhs.shape), np.float32)
         self._work = np.empty(rhs.shape, np.float32)
         self.solution = np.zeros(rhs.shape) if guess is None else guess.astype(float)
         self._begin(rhs)
-        self._initial = self._size or 1.0
+        bulk = np.linalg.norm(base.diagonal() / (2 * self._to_z.diagonal()))
+        self._whole = hypot(bulk, self._size) or 1.0
         if guess is not None:
             self._begin(equation.residual(rhs, self.solution))
 
     @property
-    def doubt(self) -> float:
+    def _doubt(self) -> float:
         """How far the estimate may fall short of the error. It is further if progress is slow."""
         return max(1.0, self.steps / _USUAL_STEPS) ** 2
 
-    def until(self, tolerance: float, most_steps: int) -> None:
-        """Bring `error` within the tolerance, or raise NotConvergedError."""
-        while not self.doubt * self._size <= tolerance * self._initial:
-            if self.steps >= most_steps or not isfinite(self._size):
-                raise NotConvergedError
-            self._cycle(tolerance * self._initial, min(_RESTART, most_steps - self.steps))
-            if self._size <= self._trusted or self.doubt * self._size > tolerance * self._initial:
-                self._begin(self._equation.residual(self._rhs, self.solution))
-
     @property
     def error(self) -> float:
-        """The estimated size of the error, relative to the solution."""
-        return self.doubt * self._size / self._initial
+        """The estimated size of the error, relative to the base and its correction."""
+        return self._doubt * self._size / self._whole
 
     def deviation(self) -> tuple[Single, float]:
         """The estimated error of Z + T, as a matrix and a factor on it."""
-        return self._unscaled(self._basis[0]), self.doubt * self._size / _LENGTH
+        return self._unscaled(self._basis[0]), self._doubt * self._size / _LENGTH
+
+    def until(self, tolerance: float) -> None:
+        """Bring `error` within the tolerance, or raise NotConvergedError."""
+        while not self.error <= tolerance:
+            # Give up early where the pace so far would not come near the tolerance in time.
+            due = tolerance ** (0.6 * self.steps / self._most_steps)
+            late = self.steps >= _RESTART and self._size > due * self._whole
+            if late or self.steps >= self._most_steps or not isfinite(self._size):
+                raise NotConvergedError
+            self._cycle(tolerance * self._whole, min(_RESTART, self._most_steps - self.steps))
+            if self._size <= self._trusted or self.error > tolerance:
+                self._begin(self._equation.residual(self._rhs, self.solution))
 
     def _unscaled(self, x: Single) -> Single:
-        return (x + x.T) * self._to_z + (x - x.T) * self._to_t
+        mirror = x.T.copy()
+        result = x + mirror
+        result *= self._to_z
+        mirror -= x
+        mirror *= self._to_t
+        result -= mirror
+        return result
 
     def _precondition(self, residual: Single, out: Single) -> None:
-        np.copyto(out, residual.T)
+        out[...] = residual.T
         out *= self._mirrored
         residual *= self._straight
         out += residual
 
     def _begin(self, residual: Array) -> None:
         """Make a true residual the start of the next cycle."""
-        unit = sqrt(np.vdot(residual, residual)) / 1e6 or 1.0
+        unit = sqrt(np.vdot(residual, residual)) / _LENGTH or 1.0
         np.multiply(residual, 1 / unit, out=self._work, casting="same_kind")
         self._precondition(self._work, self._basis[0])
         self._size = unit * _normalise(self._basis[0])
@@ -174,17 +191,23 @@ class Iteration:
             column = hessenberg[:, k - 1]
             column[:k] = overlaps
             column[k - 1] += 1
-            column[k] = _normalise(basis[k]) / _LENGTH or 1e-30
-            null[k] = -(null @ column) / column[k]
-            square += null[k] ** 2
+            height = _normalise(basis[k]) / _LENGTH or 1e-30
+            null[k] = entry = -float(null @ column) / height
+            column[k] = height
+            square += entry * entry
             self.steps += 1
-            if self._size <= sqrt(square) * max(0.98 * target / self.doubt, self._trusted):
+            if self._size <= sqrt(square) * max(0.98 * target / self._doubt, self._trusted):
                 break
+        if not isfinite(square):
+            raise NotConvergedError
         left = null[: k + 1] / square
-        weights = lapack.dgesv(hessenberg[:k, :k], np.eye(1, k)[0] - left[:k])[2]
-        np.matmul(np.float32(weights), rows[:k], out=flat)
+        try:
+            weights = np.linalg.solve(hessenberg[:k, :k], np.eye(1, k)[0] - left[:k])
+        except np.linalg.LinAlgError:
+            raise NotConvergedError from None
+        np.matmul(weights.astype(np.float32), rows[:k], out=flat)
         self.solution += np.multiply(self._unscaled(work), self._size / _LENGTH, dtype=float)
-        rows[0] = np.matmul(np.float32(left), rows[: k + 1], out=flat)
+        rows[0] = np.matmul(left.astype(np.float32), rows[: k + 1], out=flat)
         self._size *= _normalise(basis[0]) / _LENGTH
 
 

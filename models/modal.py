@@ -5,9 +5,11 @@ in which Z is the velocities' block of the solution. The right-hand sides are
 
     for W:   F = Uᵀ(V/M)U           G = 0
     for P:   F = Uᵀ(S/M)U + 2H      G = [Γ, H]      H_ij = (UᵀM^-½ N M^-½ U)_ij / (λ_i + λ_j)
+
+A part Uᵀdiag(f)U of F is met exactly by Z₀ = Uᵀdiag(f·m/2d)U, the answer if the sites were not
+coupled. So the iteration looks only for a correction, which has −[Λ, Z₀] in that part's place.
 """
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,29 +17,35 @@ from numpy.typing import NDArray
 
 from .checks import Array
 from .krylov import Iteration, ModalEquation, NotConvergedError, Single
+from .lazy import lazy
 from .statespace import Plant
 
 # For the estimated error of each site's cost, and of the gradient beside its largest entry.
-_COST_TOLERANCE = 4e-9
-_GRADIENT_TOLERANCE = 3e-7
+_COST_TOLERANCE = 3e-9
+_GRADIENT_TOLERANCE = 4e-7
+_TINY = 1e-100
 # Rounding moves every λ by about 1e-16 of the largest, so the smallest must stay well above that.
 _WIDEST_SPECTRUM = 1e7
+# The values of d/m, beside the fastest swing, that single precision has the range for.
+_DECAY_RANGE = 1e-9, 1e6
 # An earlier solution is worth turning into the new basis if no inertia has moved by more than this.
-_NEAR = 0.1
+_NEAR = 0.05
 _MOST_REMEMBERED = 12
 
 
 class _Earlier(NamedTuple):
     inertia: Array
+    rate: float
     modes: Single
     solution: Single
 
 
 class Memory:
-    """What one point's solves pass on to the next: their solutions, and whether they failed."""
+    """What one point's solves pass on to the next: their solutions, and how they went."""
 
     def __init__(self) -> None:
         self.solutions: dict[bytes, _Earlier] = {}
+        self.wants_hessians = False
         self._pause, self._left = 0, 0
 
     def worth_trying(self) -> bool:
@@ -65,7 +73,8 @@ class ModalSolver:
         self._decay = plant.grid.damping / inertia / self._rate
         self._values, self._modes = np.linalg.eigh(laplacian * self._scale * self._scale[:, None])
         self._values[0] = 0
-        if (self._values[1:2] * _WIDEST_SPECTRUM < self._values[-1]).any():
+        too_slow = (self._values[1:2] * _WIDEST_SPECTRUM < self._values[-1]).any()
+        if too_slow or self._decay.min() < _DECAY_RANGE[0] or self._decay.max() > _DECAY_RANGE[1]:
             raise NotConvergedError
         self._single_modes = self._modes.astype(np.float32)
         self._damping = self._project(self._decay)
@@ -83,22 +92,34 @@ class ModalSolver:
         rows = rows * np.sqrt(diagonal[used])[:, None]
         return rows.T @ rows
 
-    def _recall(self, key: bytes) -> Single | None:
-        """The last solution under this key, in the present modes, if its inertia was near."""
-        earlier = self._memory.solutions.pop(key, None)
-        if earlier is None or np.abs(self.inertia / earlier.inertia - 1).max() > _NEAR:
-            return None
-        if self._rotation is None or self._rotation[0] is not earlier.modes:
-            self._rotation = earlier.modes, self._single_modes.T @ earlier.modes
-        return self._rotation[1] @ earlier.solution @ self._rotation[1].T
+    def _start(self, key: bytes, base: Array, rest: Array | float, grading: Array) -> Iteration:
+        """Set out from Z₀, and from the last correction under this key if its inertia was near."""
+        earlier, guess = self._memory.solutions.pop(key, None), None
+        if earlier and np.abs(self.inertia / earlier.inertia - 1).max() < _NEAR:
+            if self._rotation is None or self._rotation[0] is not earlier.modes:
+                self._rotation = earlier.modes, self._single_modes.T @ earlier.modes
+            guess = self._rotation[1] @ earlier.solution @ self._rotation[1].T
+            # Z grows with the unit of time, and T with its square.
+            ratio = self._rate / earlier.rate
+            guess = (ratio + ratio**2) / 2 * guess + (ratio - ratio**2) / 2 * guess.T
+        rhs = self._equation.gaps * base
+        np.subtract(rest, rhs, out=rhs)
+        return Iteration(self._equation, base, rhs, grading, guess, self._most_steps)
 
-    def _remember(self, key: bytes, solution: Array) -> None:
-        known = self._memory.solutions
-        known[key] = _Earlier(self.inertia, self._single_modes, solution.astype(np.float32))
-        if len(known) > _MOST_REMEMBERED:
-            del known[next(iter(known))]
+    def _finished(self, key: bytes, iteration: Iteration, excess: float) -> bool:
+        """Keep the solution, or iterate on if its result's error is `excess` times too large."""
+        if excess <= 1:
+            known, solution = self._memory.solutions, iteration.solution.astype(np.float32)
+            known[key] = _Earlier(self.inertia, self._rate, self._single_modes, solution)
+            if len(known) > _MOST_REMEMBERED:
+                del known[next(iter(known))]
+            return True
+        if not np.isfinite(excess) or iteration.error < 1e-15:
+            raise NotConvergedError
+        iteration.until(iteration.error / (2 * excess))
+        return False
 
-    @cached_property
+    @lazy
     def _angle(self) -> Array:
         """H. For N = cL it is diagonal: c/2, but for the zero mode."""
         if self.plant.angle_ratio is not None:
@@ -108,78 +129,84 @@ class ModalSolver:
         angle[1:, 1:] = shapes.T @ self.plant.weights.angle @ shapes / (values[:, None] + values)
         return angle
 
-    @cached_property
-    def _p(self) -> tuple[Array, Array, Array]:
-        """Z + T and UZ of P, and the size of each mode's part in it."""
-        rhs = self._project(self.plant.weights.frequency_at(self.inertia) / self.inertia)
+    def _start_p(self) -> tuple[Iteration, Array]:
+        """The iteration for P, and the size of each mode's part in P."""
+        diagonal = self.plant.weights.frequency_at(self.inertia) / self.inertia
         if (ratio := self.plant.angle_ratio) is None:
             half = self._damping @ self._angle
-            rhs += half - half.T + 2 * self._angle
+            rest = half - half.T + 2 * self._angle
         else:
-            rhs.ravel()[len(rhs) + 1 :: len(rhs) + 1] += ratio
-            rhs[0, 1:] += ratio / 2 * self._damping[0, 1:]
-            rhs[1:, 0] -= ratio / 2 * self._damping[0, 1:]
-        sizes = np.sqrt(rhs.diagonal() + 1e-6 * rhs.diagonal().max())
+            # 2H is c times the identity, which Z₀ can take on, less the zero mode's entry.
+            diagonal += ratio
+            rest = np.zeros_like(self._damping)
+            rest[0], rest[:, 0] = ratio / 2 * self._damping[0], -ratio / 2 * self._damping[0]
+            rest[0, 0] = -ratio
+        base = self._project(diagonal / (2 * self._decay))
+        squares = np.abs(base.diagonal() * self._damping.diagonal() + rest.diagonal() / 2)
+        sizes = np.sqrt(squares + 1e-6 * squares.max()) if squares.any() else squares + 1
         # Sites' costs differ by many orders, and each is wanted to the same relative accuracy.
-        iteration = Iteration(self._equation, rhs, 1 / sizes, self._recall(b""))
-        iteration.until(_COST_TOLERANCE / max(5, self._ringing / 2), self._most_steps)
+        return self._start(b"", base, rest, 1 / sizes), sizes
+
+    @lazy
+    def _p(self) -> tuple[Array, Array, Array]:
+        """The correction to P's Z + T, its UZ, and the size of each mode's part in it."""
+        iteration, sizes = self._start_p()
+        iteration.until(_COST_TOLERANCE / max(3, self._ringing / 2))
         while True:
-            spread = self._modes @ ((iteration.solution + iteration.solution.T) / 2)
+            spread = self._modes @ _symmetric_part(iteration)
             costs = np.abs(np.vecdot(spread, self._modes))
             deviation, factor = iteration.deviation()
-            error = np.abs(np.vecdot(self._single_modes @ deviation, self._single_modes)) * factor
-            worst = (error / (costs + 1e-9 * costs.max())).max()
-            if not self._went_further(iteration, worst / _COST_TOLERANCE):
-                self._remember(b"", iteration.solution)
+            error = np.abs(np.vecdot(self._single_modes @ deviation, self._single_modes))
+            worst = factor * (error / (costs + 1e-9 * costs.max() + _TINY)).max()
+            if self._finished(b"", iteration, worst / _COST_TOLERANCE):
                 return iteration.solution, spread, sizes
 
-    def _went_further(self, iteration: Iteration, excess: float) -> bool:
-        """Iterate on if a result's estimated error exceeds its tolerance by this factor."""
-        if excess <= 1:
-            return False
-        if not np.isfinite(excess) or iteration.error < 1e-15:
-            raise NotConvergedError
-        iteration.until(iteration.error / (2 * excess), self._most_steps)
-        return True
-
-    @cached_property
+    @lazy
     def site_costs(self) -> Array:
         return np.vecdot(self._p[1], self._modes) / (self.inertia * self._rate)
 
-    @cached_property
-    def _forcing(self) -> Array:
+    @lazy
+    def _forcing(self) -> tuple[Array, Array]:
         """The vectors y_j of `statespace`, as the rows that meet those of W's UZ and UT."""
         solution, spread, _ = self._p
-        forcing = np.empty((2, *spread.shape))
         coupled = solution.T - solution
         coupled *= self._values[:, None] / 2
         coupled += self._angle
-        np.matmul(self._modes, coupled, out=forcing[0])
-        forcing[0] -= self._decay[:, None] * spread
-        forcing[0] += self.plant.weight_slope(self.inertia)[:, None] * self._modes
-        np.multiply(spread, -self._values, out=forcing[1])
-        return forcing
+        on_z = self._modes @ coupled
+        on_z -= np.multiply(self._decay[:, None], spread, out=coupled)
+        on_z += np.multiply(
+            self.plant.weight_slope(self.inertia)[:, None], self._modes, out=coupled
+        )
+        return on_z, np.multiply(spread, -self._values, out=coupled)
 
-    def _slopes(self, modes: NDArray[Any], w: NDArray[Any]) -> Array:
-        """∂f/∂u_j = 2 e_jᵀ W y_j, from W's Z + T, with the products in their own precision."""
+    def _slopes(self, modes: NDArray[Any], twice_z: NDArray[Any], w: NDArray[Any]) -> Array:
+        """∂f/∂u_j = 2 e_jᵀ W y_j, from W's 2Z and Z + T, with the products in their precision."""
         on_z, on_t = self._forcing
-        return (
-            np.vecdot(modes @ (w + w.T), on_z) + np.vecdot(modes @ (w - w.T), on_t)
-        ) / self._rate
+        return (np.vecdot(modes @ twice_z, on_z) + np.vecdot(modes @ (w - w.T), on_t)) / self._rate
 
     def gradient(self, v: Array) -> Array:
         """Iterates until what the error of W would add to the gradient is small beside it."""
         key, m = v.tobytes(), self.inertia
-        iteration = Iteration(self._equation, self._project(v / m), self._p[2], self._recall(key))
+        # The problem is linear in v, and single precision lacks the range for every size of it.
+        unit = np.abs(v / self.plant.grid.damping).max()
+        v = v / unit
         # A gradient that vanishes, as at an optimum, is wanted only to a small part of the cost.
-        floor = 1e-4 * np.abs(v * self.site_costs)
-        iteration.until(_GRADIENT_TOLERANCE / max(3, self._ringing), self._most_steps)
+        floor = 1e-4 * np.abs(v * self.site_costs) + _TINY
+        iteration = self._start(key, self._project(v / (2 * m * self._decay)), 0.0, self._p[2])
+        iteration.until(_GRADIENT_TOLERANCE / max(3, self._ringing))
         while True:
-            slopes = self._slopes(self._modes, iteration.solution)
+            slopes = self._slopes(self._modes, 2 * _symmetric_part(iteration), iteration.solution)
             size = np.maximum(np.abs(slopes), floor)
             deviation, factor = iteration.deviation()
-            error = factor * np.abs(self._slopes(self._single_modes, deviation))
-            worst = max(error.max() / size.max(), (error / m).max() / (size / m).max())
-            if not self._went_further(iteration, worst / _GRADIENT_TOLERANCE):
-                self._remember(key, iteration.solution)
-                return -slopes / m
+            error = np.abs(self._slopes(self._single_modes, deviation + deviation.T, deviation))
+            worst = factor * max(error.max() / size.max(), (error / m).max() / (size / m).max())
+            if self._finished(key, iteration, worst / _GRADIENT_TOLERANCE):
+                return -unit * slopes / m
+
+
+def _symmetric_part(iteration: Iteration) -> Array:
+    """Z: the base with its correction."""
+    z = iteration.solution + iteration.solution.T
+    z *= 0.5
+    z += iteration.base
+    return z

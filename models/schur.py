@@ -1,6 +1,6 @@
 """The direct path: one real Schur form of A serves every Lyapunov equation at a point."""
 
-from functools import cache, cached_property
+from functools import cache
 from math import pi
 
 import numpy as np
@@ -8,14 +8,21 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from .checks import Array
-from .errors import InputError, UnstableError
+from .errors import UnstableError
+from .lazy import lazy
 from .statespace import Plant, on_sites
 
 # LAPACK's triangular solver goes entry by entry, so larger blocks are split into matrix products.
 _BLOCK = 40
 # A solve loses about as many digits as the ratio of the fastest mode to the slowest decay has.
 _REFINE_ABOVE = 1e4
-_MOST_REFINEMENTS = 6
+_MOST_REFINEMENTS = 12
+# Refinement ends with a step this small, or when the steps stop shrinking. The last is the error.
+_SETTLED, _WORST_ERROR = 1e-9, 1e-5
+_IMPRECISE = (
+    "The cost cannot be computed in double precision: beside the grid's fastest mode, its {} "
+    "hardly decays. Check the units of inertia, damping and line weights."
+)
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -33,22 +40,28 @@ class SchurForm:
     def solve(self, c: Array) -> Array:
         """The X of AX + XAᵀ + C = 0, for a symmetric C or a stack of them."""
         x = self._solve(c)
-        for _ in range(_MOST_REFINEMENTS if self.refine else 0):
+        if not self.refine:
+            return x
+        last = np.inf
+        for _ in range(_MOST_REFINEMENTS):
             x = (x + x.mT) / 2
             half = self.a @ x
             step = self._solve(half + half.mT + c)
             x += step
-            # Each step gains the digits that the first solve had, so the next would be rounding.
-            if np.abs(step).max() <= 1e-8 * np.abs(x).max():
+            size = np.abs(step).max() / (np.abs(x).max() or 1.0)
+            if size <= _SETTLED or size > last / 4:
                 break
+            last = size
+        if not size <= _WORST_ERROR:
+            raise UnstableError(_IMPRECISE.format("slowest mode"))
         return x
 
     def _solve(self, c: Array) -> Array:
-        x = self.u.T @ c @ self.u
-        x *= -1
+        t, u = self.t, self.u
+        x = u.T @ c @ -u
         for one in x if x.ndim == 3 else (x,):
-            _lyapunov(self.t, one)
-        return self.u @ x @ self.u.T
+            _lyapunov(t, one)
+        return u @ x @ u.T
 
 
 def _split(t: Array) -> int:
@@ -105,23 +118,23 @@ class SchurSolver:
     def __init__(self, plant: Plant, inertia: Array) -> None:
         self.plant, self.inertia = plant, inertia
         a = plant.dynamics(inertia)
-        t, _, real, imaginary, u, _, info = lapack.dgees(_unsorted, a, lwork=_workspace(len(a)))
-        decay, fastest = -real.max(), np.hypot(real, imaginary).max()
+        t, _, real, _, u, _, info = lapack.dgees(_unsorted, a, lwork=_workspace(len(a)))
+        decay, fastest = -max(real.tolist()), lapack.dlange("M", t)
         if info or not decay > 4 * _EPSILON * fastest:
             raise _no_decay(plant, inertia, a)
         self.form = SchurForm(a, t, u, refine=fastest > _REFINE_ABOVE * decay)
         self.dual = self.form.transposed()
         self._last: tuple[bytes, Array] | None = None
 
-    @cached_property
+    @lazy
     def _p(self) -> Array:
         return self.dual.solve(self.plant.output_weight(self.inertia))
 
-    @cached_property
+    @lazy
     def site_costs(self) -> Array:
         return self._p.diagonal()[len(self.inertia) - 1 :] / self.inertia
 
-    @cached_property
+    @lazy
     def forcing(self) -> Array:
         """The vectors y_j, as rows."""
         return self.plant.forcing(self.inertia, self.form.a, self._p)
@@ -137,23 +150,19 @@ class SchurSolver:
         return -2 * np.vecdot(self.covariance(v), self.forcing) / self.inertia
 
 
-def _no_decay(plant: Plant, inertia: Array, a: Array) -> InputError:
+def _no_decay(plant: Plant, inertia: Array, a: Array) -> UnstableError:
     """The error for the mode that decays least."""
     values, modes = linalg.eig(a)
     worst = values.real.argmax()
     speed = np.abs(modes[len(inertia) - 1 :, worst]) / np.sqrt(inertia)
     mode = (
-        f"its mode of {abs(values[worst].imag) / (2 * pi):.4g} Hz, largest at bus "
+        f"mode of {abs(values[worst].imag) / (2 * pi):.4g} Hz, largest at bus "
         f"{plant.grid.labels[speed.argmax()]},"
     )
     if plant.symmetric:
-        return InputError(
-            f"The cost cannot be computed in double precision: the grid's fastest mode has a rate "
-            f"of {np.abs(values).max():.3g}/s, and beside it {mode} hardly decays. "
-            "Check the units of inertia, damping and line weights."
-        )
+        return UnstableError(_IMPRECISE.format(mode))
     return UnstableError(
-        f"The classical model is unstable at this inertia: {mode} does not decay (growth rate "
+        f"The classical model is unstable at this inertia: its {mode} does not decay (growth rate "
         f"{values[worst].real:.3g}/s), so the cost is infinite. Add damping there, check the "
         "file's power flow, or use the lossless model."
     )

@@ -12,13 +12,12 @@ Then B is constant, and u_j only scales site j's column of A and its entry of Q.
 the equation of P with e_j y_jᵀ + y_j e_jᵀ for Q, where y_j = P A e_j + ½ ∂Q/∂u_j e_j.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg
 
 from .checks import Array
 from .grid import Grid
+from .lazy import lazy
 from .metric import Weights
 
 
@@ -29,44 +28,43 @@ class Plant:
         self.grid, self.weights = grid, weights
         self.symmetric = grid.stiffness is grid.laplacian
 
-    @cached_property
+    @lazy
     def angle_ratio(self) -> float | None:
         """The c of N = cL, if there is one. Most metrics have it, and it saves several products."""
         angle, laplacian = self.weights.angle, self.grid.laplacian
         ratio = float(angle[0, 0] / laplacian[0, 0]) if len(angle) > 1 else 0.0
         return ratio if np.array_equal(angle, ratio * laplacian) else None
 
-    @cached_property
-    def blocks(self) -> tuple[Array, Array, Array]:
-        """R, K R⁺ and R⁺ᵀ N R⁺. As K and N ignore a common angle, any right inverse of R serves."""
-        laplacian, n = self.grid.laplacian, len(self.grid)
+    @lazy
+    def unit_system(self) -> tuple[Array, Array]:
+        """A where m = 1, and R⁺ᵀ N R⁺. As K·1 = N·1 = 0, any right inverse of R serves."""
+        laplacian, k = self.grid.laplacian, len(self.grid) - 1
         ground = int(laplacian.diagonal().argmax())
-        rest = np.delete(np.arange(n), ground)
+        rest = np.delete(np.arange(k + 1), ground)
         factor = linalg.cholesky(laplacian[np.ix_(rest, rest)])
-        root = np.insert(factor, ground, -factor.sum(axis=1), axis=1)
 
         def divided(matrix: Array) -> Array:
             return linalg.solve_triangular(factor, matrix[:, rest].T, trans="T").T
 
-        force = root.T if self.symmetric else divided(self.grid.stiffness)
+        a = on_sites(-self.grid.damping)
+        a[:k, k:] = np.insert(factor, ground, -factor.sum(axis=1), axis=1)
+        a[k:, :k] = -(a[:k, k:].T if self.symmetric else divided(self.grid.stiffness))
         if self.angle_ratio is not None:
-            return root, force, self.angle_ratio * np.eye(n - 1)
-        return root, force, divided(divided(self.weights.angle).T)
+            return a, self.angle_ratio * np.eye(k)
+        return a, divided(divided(self.weights.angle).T)
 
     def dynamics(self, inertia: Array) -> Array:
         """A."""
-        root, force, _ = self.blocks
-        k, scale = len(root), inertia**-0.5
-        a = np.zeros((2 * k + 1, 2 * k + 1))
-        a[:k, k:] = root * scale
-        a[k:, :k] = force * -scale[:, None]
-        np.fill_diagonal(a[k:, k:], -self.grid.damping / inertia)
+        unit, k, scale = self.unit_system[0], len(inertia) - 1, inertia**-0.5
+        a = unit.copy()
+        a[:, k:] *= scale
+        a[k:] *= scale[:, None]
         return a
 
     def output_weight(self, inertia: Array) -> Array:
         """Q."""
-        q = on_sites(self.weights.frequency_at(inertia) / inertia)
-        q[: len(inertia) - 1, : len(inertia) - 1] = self.blocks[2]
+        q, k = on_sites(self.weights.frequency_at(inertia) / inertia), len(inertia) - 1
+        q[:k, :k] = self.unit_system[1]
         return q
 
     def weight_slope(self, inertia: Array) -> Array:
@@ -77,7 +75,7 @@ class Plant:
         """The vectors y_j, as rows."""
         k = len(inertia) - 1
         rows = a[:, k:].T @ p
-        rows.flat[k :: 2 * k + 2] += self.weight_slope(inertia)
+        rows.ravel()[k :: 2 * k + 2] += self.weight_slope(inertia)
         return rows
 
 
@@ -85,5 +83,5 @@ def on_sites(values: Array) -> Array:
     """diag(0, values), of the order of A."""
     k = len(values) - 1
     matrix = np.zeros((2 * k + 1, 2 * k + 1))
-    np.fill_diagonal(matrix[k:, k:], values)
+    matrix.ravel()[k * (2 * k + 2) :: 2 * k + 2] = values
     return matrix

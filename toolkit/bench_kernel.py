@@ -68,6 +68,8 @@ def bench_kernel(
 
     repeats = checks.whole("repeats", repeats, 1)
     longest = checks.number("longest", longest, positive=True)
+    if not isinstance(sizes, Iterable):
+        raise InputError(f"sizes must be a list of numbers of sites, not {sizes!r}.")
     sizes = [checks.whole("A size", size, 1) for size in sizes]
     check_size(max(sizes, default=0))
     named = {"three-region": three_region()} if grids is None else grids
@@ -172,7 +174,7 @@ class _Trial:
     def _peer(self, lyapunov: Callable[[Array, Array], Array]) -> Evaluate:
         """The adjoint gradient in our own coordinates, from two solves of AX + XAᵀ + C = 0."""
         plant, v, k = Plant(self.grid, self.weights), self.disturbance, len(self.grid) - 1
-        _ = plant.blocks
+        _ = plant.unit_system
 
         def evaluate(inertia: Array) -> tuple[float, Array]:
             a = plant.dynamics(inertia)

@@ -81,7 +81,7 @@ class ModalSolver:
         self._equation = ModalEquation(self._values, self._damping)
         self._rotation: tuple[Single, Single] | None = None
         # The gradient is a difference of terms that exceed it by about this factor.
-        self._ringing = float(np.median(np.sqrt(self._values) / self._damping.diagonal()))
+        self._ringing = float(np.mean(np.sqrt(self._values) / self._damping.diagonal()))
 
     def _project(self, diagonal: Array) -> Array:
         """Uᵀ diag(·) U. NumPy halves the work for a product of a matrix with its own transpose."""
@@ -151,7 +151,9 @@ class ModalSolver:
     def _p(self) -> tuple[Array, Array, Array]:
         """The correction to P's Z + T, its UZ, and the size of each mode's part in it."""
         iteration, sizes = self._start_p()
-        iteration.until(_COST_TOLERANCE / max(3, self._ringing / 2))
+        # Most of a kinetic cost is constant, so its gradient needs more of P's digits.
+        margin = max(3, self._ringing / 2) * (30 if self.plant.weights.kinetic else 1)
+        iteration.until(_COST_TOLERANCE / margin)
         while True:
             spread = self._modes @ _symmetric_part(iteration)
             costs = np.abs(np.vecdot(spread, self._modes))

@@ -26,9 +26,9 @@ def test_one_form_solves_both_equations_as_scipy_does(order, refine):
 
 
 def test_refinement_recovers_the_digits_that_a_stiff_grid_loses():
-    """Under primary control g = 1/2m. Here d/m spans eight orders of magnitude."""
+    """Under primary control g = 1/2m. Here d/m spans eleven orders of magnitude."""
     grid = random_grid(0, 20)
-    m = grid.inertia * np.logspace(-8, 0, 20)
+    m = grid.inertia * np.random.default_rng(0).permutation(np.logspace(-11, 0, 20))
     plant = Plant(grid, weights("primary-control", grid))
     assert_allclose(SchurSolver(plant, m).site_costs, 0.5 / m, rtol=1e-10)
     unrefined = SchurSolver(plant, m)
@@ -37,8 +37,7 @@ def test_refinement_recovers_the_digits_that_a_stiff_grid_loses():
 
 
 def test_a_solve_that_refinement_cannot_settle_is_refused():
-    grid = random_grid(0, 20)
-    grid = grid.with_(damping=grid.damping * 1e-13)
-    solver = SchurSolver(Plant(grid, weights("local", grid)), grid.inertia)
+    a = -np.diag([1.0, 2.0])
+    wrong = SchurForm(a, 3 * a, np.eye(2), refine=True)
     with pytest.raises(gi.InputError, match="double precision"):
-        _ = solver.site_costs
+        wrong.solve(np.eye(2))

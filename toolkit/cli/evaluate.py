@@ -1,0 +1,140 @@
+"""`gridinertia evaluate`: the cost of the user's own allocation, and the limits that it breaks."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from .. import export
+from ..cases.formats import open_file
+from ..cases.json_file import parse_json
+from ..cases.text import Source
+from ..crosscheck import classical_check
+from ..models.checks import Array
+from ..models.errors import InfeasibleError
+from ..models.files import write_atomically
+from ..problem import Problem
+from . import allocation, inputs
+from .allocation import Result
+from .files import check_outputs, print_json, write_outputs
+from .options import Given
+from .page import Page
+from .progress import working
+from .solve import worst_disturbance
+
+
+def run(given: Given) -> None:
+    """Score, print, and write the files."""
+    inputs.check_conflicts(given)
+    check_outputs(given, (".json", ".csv"))
+    with working(f"Reading {given.case}") as status:
+        grid = inputs.read_grid(given)
+        inertia, notes = inputs.read_allocation(given.allocation, grid)
+        problem = inputs.make_problem(given, grid, notes=notes)
+        status.stage("Scoring")
+        rivals = _with_same_total(problem, inertia)
+        result = _score(problem, rivals, inertia)
+        result["warnings"] += _other_settings(given.allocation, result["problem"])
+        status.warnings += result["warnings"]
+    if given.json:
+        print_json(result)
+    else:
+        _page(problem, rivals, inertia, result, given.all).show()
+    write_outputs(given.out, lambda path: _save(result, path))
+
+
+def _with_same_total(problem: Problem, inertia: Array) -> Problem:
+    """Without a budget, the simple rules get as much inertia as the allocation uses."""
+    if problem.budget is not None or inertia.sum() <= problem.grid.inertia.sum():
+        return problem
+    try:
+        return problem.with_(budget=inertia.sum())
+    except InfeasibleError:
+        return problem
+
+
+def _score(problem: Problem, rivals: Problem, inertia: Array) -> Result:
+    grid = problem.grid
+    scale, added = grid.unit_scale, inertia - grid.inertia
+    base = allocation.cost_or_none(problem, grid.inertia)
+    before = [None] * len(grid) if base is None else (-problem.gradient(grid.inertia) / scale)
+    cost, gradient = problem.cost_and_gradient(inertia)
+    sites = {
+        "label": grid.labels,
+        "name": grid.names,
+        "existing": grid.inertia * scale,
+        "added": added * scale,
+        "inertia": inertia * scale,
+        "value_before": before,
+        "value_after": -gradient / scale,
+        "disturbance": problem.disturbance_at(inertia),
+    }
+    if problem.rocof is not None:
+        sites["rocof_hz_per_s"] = problem.rocof.rates(grid, inertia)
+    rows = zip(*(np.array(column, object).tolist() for column in sites.values()), strict=True)
+    classical = None if base is None else classical_check(problem, inertia, base, cost)
+    broken = problem.violations(inertia)
+    return {
+        "format_version": export.FORMAT_VERSION,
+        "status": "infeasible" if broken else "feasible",
+        "solver": None,
+        "cost": cost,
+        "objective": cost + problem.sparsity * float(added.sum()),
+        "base_cost": base,
+        "lower_bound": None,
+        "violations": broken,
+        "unit": grid.unit,
+        "problem": problem.describe(),
+        "sites": [dict(zip(sites, row, strict=True)) for row in rows],
+        "rules": {name: allocation.cost_or_none(problem, m) for name, m in rivals.rules().items()},
+        "classical": None if classical is None else asdict(classical),
+        "assumptions": list(problem.assumptions),
+        "warnings": [] if classical is None or classical.carries_over else [classical.summary],
+    }
+
+
+def _other_settings(path: str, settings: dict[str, str]) -> list[str]:
+    """A saved answer gives its allocation only, so say where it was scored otherwise."""
+    form, file = open_file(path)
+    saved = parse_json(file).get("problem") if form == "json" and isinstance(file, Source) else None
+    return [
+        f"The {key.lower()} was '{saved[key]}' in {path}, but is '{settings[key]}' here, so the "
+        f"costs differ. Give the same --{key.lower()} to compare them."
+        for key in ("Disturbance", "Metric")
+        if isinstance(saved, dict) and saved.get(key, settings[key]) != settings[key]
+    ]
+
+
+def _page(
+    problem: Problem, rivals: Problem, inertia: Array, result: Result, everything: bool
+) -> Page:
+    page, grid = Page(), problem.grid
+    adds = allocation.extent(result, grid) if allocation.changed(result) else "nothing"
+    page.heading(f"This allocation adds {adds}. {allocation.cost_change(result)}")
+    if result["violations"]:
+        page.bullets("It is not feasible", result["violations"])
+    elif result["problem"].keys() - {"Grid", "Disturbance", "Metric", "Sparsity penalty"}:
+        page.say("It meets every limit that was given.")
+    else:
+        page.say("No limit was given to check it against.")
+    allocation.site_table(page, result, grid, everything)
+    allocation.comparison(page, result, rivals, "Compared with simple rules")
+    allocation.rocof(page, problem, inertia)
+    worst_disturbance(page, result, problem.robust)
+    if result["classical"]:
+        page.heading("Cross-check")
+        page.say(result["classical"]["summary"])
+    allocation.closing(page, result["problem"], result["assumptions"])
+    return page
+
+
+def _save(result: Result, path: str) -> None:
+    if Path(path).suffix.lower() == ".json":
+        write_atomically(path, export.json_text(result))
+        return
+    unit = result["unit"]
+    headings = {"label": "bus", "name": "name"}
+    headings |= {key: f"{key} ({unit})" for key in ("existing", "added", "inertia")}
+    headings |= {f"value_{when}": f"value {when} (cost per {unit})" for when in ("before", "after")}
+    columns = {name: [site[key] for site in result["sites"]] for key, name in headings.items()}
+    export.write_table(path, columns)

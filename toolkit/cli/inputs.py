@@ -1,0 +1,200 @@
+"""From the options to a grid and a problem. Here amounts pass from the grid's unit to the model's."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..cases.builtin import PAPER_BUDGETS
+from ..cases.bus_table import read_bus_values
+from ..cases.formats import open_file
+from ..cases.load import load
+from ..cases.table import BUS, read_table
+from ..cases.text import counted, fault
+from ..models.checks import Array, Label
+from ..models.errors import InputError, listing
+from ..models.feasibility import area_members
+from ..models.grid import Grid
+from ..models.rocof import RocofLimit
+from ..problem import Problem
+from .disturbances import check_disturbance, disturbance, is_path
+from .options import Given
+from .values import Addition
+
+_DEFAULT = Addition(30.0, percent=True)
+_READER = ("network", "typical_h", "island", "damping_floor", "frequency", "lines")
+_LIMITS = ("add", "budget", "cap_factor", "cap_add", "caps", "area_add", "area_budget")
+
+
+def stated(given: Given, names: Iterable[str]) -> dict[str, Any]:
+    """Those of the options that the user gave, so that the library keeps its own defaults."""
+    return {name: value for name in names if (value := getattr(given, name)) not in (None, ())}
+
+
+def read_grid(given: Given) -> Grid:
+    """The case, with the options for reading it."""
+    return load(
+        given.case,
+        given.dynamics or None,
+        machines=given.machines or None,
+        droop_as_damping=not given.no_droop_as_damping,
+        **stated(given, _READER),
+    )
+
+
+def check_conflicts(given: Given) -> None:
+    """Refuse options that contradict each other, or that lack their partner."""
+    if given.add is not None and given.budget is not None:
+        raise InputError(
+            "--budget (the total) and --add (the addition) both set the budget. Keep one of them."
+        )
+    if given.step and given.rocof_limit is None:
+        raise InputError("--step needs --rocof-limit HZ_PER_S, the limit that holds after it.")
+    if given.rocof_limit is not None and not given.step:
+        raise InputError("--rocof-limit needs at least one loss of power: give --step BUS:MW.")
+    once("--step", "bus", given.step)
+    once("--area-add or --area-budget", "area", given.area_add + given.area_budget)
+    check_disturbance(given)
+
+
+def once(flags: str, noun: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """The values of a repeated option by key. No key may have two."""
+    found = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"The {noun} {key} is given twice with {flags}. Keep one.")
+        found[key] = value
+    return found
+
+
+def budget_of(given: Given, grid: Grid) -> float | None:
+    """The budget that --add or --budget gives."""
+    if given.add is not None:
+        return float(given.add.on_top_of(grid.inertia.sum(), grid.unit_scale))
+    return None if given.budget is None else given.budget / grid.unit_scale
+
+
+def default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, list[str]]:
+    """The budget that stands in where no limit is given, and the note that says so."""
+    if stated(given, _LIMITS) or given.sparsity:
+        return None, []
+    if case in PAPER_BUDGETS or (case.lower() in PAPER_BUDGETS and not os.path.isfile(case)):
+        budget = PAPER_BUDGETS[case.lower()]
+        what = f"the budget is the paper's, {grid.amount(budget)} in all"
+    else:
+        budget = float(_DEFAULT.on_top_of(grid.inertia.sum(), grid.unit_scale))
+        added = grid.amount(budget - grid.inertia.sum())
+        what = f"it is --add {_DEFAULT.amount:g}%: up to {added} on top of the existing inertia"
+    return budget, [f"No limit was given, so {what}."]
+
+
+def make_problem(
+    given: Given, grid: Grid, budget: float | None = None, notes: Iterable[str] = ()
+) -> Problem:
+    """The problem that the options state. `budget` stands in where they give none."""
+    scale, own = grid.unit_scale, budget_of(given, grid)
+    upper, cap_notes = _caps(given, grid)
+    if notes := [*notes, *cap_notes]:
+        grid = grid.with_(assumptions=(*grid.assumptions, *notes))
+    return Problem(
+        grid,
+        disturbance(given, grid),
+        budget=budget if own is None else own,
+        upper=upper,
+        sparsity=(given.sparsity or 0.0) * scale,
+        max_sites=given.max_sites,
+        eligible=_eligible(given.eligible, grid),
+        area_budgets=_area_budgets(given, grid),
+        device_size=given.device_size and given.device_size / scale,
+        rocof=_rocof(given, grid),
+        **stated(given, ("metric", "kernel")),
+    )
+
+
+def check_limited(given: Given, problem: Problem) -> None:
+    """Refuse limits that leave some site free to take any amount."""
+    if problem.budget is None and not problem.sparsity:
+        free = np.isinf(problem.upper)
+        for area, _ in given.area_add + given.area_budget:
+            free &= ~area_members(problem.grid, area)
+        if free.any():
+            buses = listing(problem.grid.labels[i] for i in np.flatnonzero(free))
+            raise InputError(
+                f"There is no limit on the inertia at bus {buses}, so there is no optimum. Give "
+                "--add, --budget, --cap-factor or --cap-add, or leave them out of --eligible."
+            )
+
+
+def _caps(given: Given, grid: Grid) -> tuple[Array | None, list[str]]:
+    caps, notes = [], []
+    if given.cap_factor is not None:
+        caps.append(given.cap_factor * grid.inertia)
+    if given.cap_add is not None:
+        caps.append(given.cap_add.on_top_of(grid.inertia, grid.unit_scale))
+    if given.caps is not None:
+        listed = read_bus_values(given.caps, grid, "caps")
+        caps.append(grid.per_site("The cap", listed, np.inf, infinite=True))
+        if len(caps) == 1 and len(listed) < len(grid):
+            rest = counted(len(grid) - len(listed), "site")
+            notes.append(f"There is no cap on the {rest} that {given.caps} leaves out.")
+    if len(caps) > 1:
+        notes.append("Several kinds of cap were given, so the lowest holds at each site.")
+    return (np.min(caps, axis=0) if caps else None), notes
+
+
+def _area_budgets(given: Given, grid: Grid) -> dict[Label, float] | None:
+    if grid.areas is None and (given.area_add or given.area_budget):
+        raise InputError(f"{grid.name or 'This grid'} has no areas. Use --caps or --eligible.")
+    budgets = {area: total / grid.unit_scale for area, total in given.area_budget}
+    for area, added in given.area_add:
+        existing = grid.inertia[area_members(grid, area)].sum()
+        budgets[area] = float(added.on_top_of(existing, grid.unit_scale))
+    return budgets or None
+
+
+def _rocof(given: Given, grid: Grid) -> RocofLimit | None:
+    if given.rocof_limit is None:
+        return None
+    base = grid.base_mva if grid.physical and grid.base_mva else 1.0
+    known = {str(bus): bus for bus in (grid.buses.node if grid.buses else grid.labels)}
+    steps = {known.get(bus, bus): power / base for bus, power in given.step}
+    return RocofLimit(steps, given.rocof_limit)
+
+
+def _eligible(lists: tuple[str, ...], grid: Grid) -> list[Label] | None:
+    if not lists:
+        return None
+    buses: list[Label] = []
+    labels = set(map(str, grid.labels))
+    for text in lists:
+        parts = [text] if text in labels else [part.strip() for part in text.split(",")]
+        if labels.issuperset(parts) or not is_path(text):
+            buses += filter(None, parts)
+        else:
+            buses += _listed_buses(text, grid)
+    return buses
+
+
+def _listed_buses(path: str, grid: Grid) -> list[Label]:
+    table = read_table(open_file(path)[1], "a table of eligible buses", {"bus": BUS}, [["bus"]], ())
+    buses = []
+    for row in table.rows:
+        try:
+            buses.append(row.bus("bus", grid.labels))
+        except InputError:
+            label = row.label("bus")
+            try:
+                # The grid knows whether this is a bus without a machine, or no bus at all.
+                buses.append(grid.labels[grid.index(label)])
+            except InputError as error:
+                raise fault(row.where, str(error)) from None
+    return buses
+
+
+def read_allocation(path: str, grid: Grid) -> tuple[Array, list[str]]:
+    """Each site's total inertia, and a note on the sites that the file leaves out."""
+    listed = read_bus_values(path, grid, "allocation")
+    rest = counted(len(grid) - len(listed), "site")
+    notes = [f"Nothing is added at the {rest} that {path} leaves out."] * (len(listed) < len(grid))
+    return grid.per_site("The allocation", listed, grid.inertia, positive=True), notes

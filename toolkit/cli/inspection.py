@@ -1,0 +1,184 @@
+"""`gridinertia inspect`: what was read, what was left out and why, and how the grid swings."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .. import export
+from ..cases.gridfile import save
+from ..cases.text import counted
+from ..dynamics import Spectrum, spectrum
+from ..models.grid import Grid
+from ..models.inventory import Inventory
+from . import allocation, inputs
+from .allocation import SMALL, Result
+from .files import check_outputs, print_json, write_outputs
+from .options import Given
+from .page import Page, figure, percent
+from .progress import working
+
+# Of a long list, this many entries are shown unless --all is given.
+_RECORDS, _SITES = 5, 10
+
+
+def run(given: Given) -> None:
+    """Read, print, and write the files."""
+    check_outputs(given, (".json", ".csv", *export.PICTURES))
+    with working(f"Reading {given.case}") as status:
+        grid = inputs.read_grid(given)
+        status.stage("Finding the modes")
+        modes = spectrum(grid)
+        result = _account(grid, modes, given.modes)
+        if not modes.stable:
+            status.warnings.append(
+                f"The grid is unstable: a mode grows at {modes.asymptote:.3g} per second, so it "
+                "has no finite cost. Check the damping, or use the lossless network model."
+            )
+    if given.json:
+        print_json(result)
+    else:
+        _page(grid, result, given.all).show()
+    write_outputs(given.out, lambda path: _save(grid, modes, result, path))
+
+
+def _account(grid: Grid, modes: Spectrum, count: int) -> Result:
+    inventory, n = grid.inventory or Inventory(), len(grid)
+    sites = {
+        "label": grid.labels,
+        "name": grid.names,
+        "area": grid.areas or [None] * n,
+        "inertia": (grid.inertia * grid.unit_scale).tolist(),
+        "damping": grid.damping.tolist(),
+        "rating_mva": [None] * n if grid.ratings is None else grid.ratings.tolist(),
+    }
+    columns = zip(modes.frequency, modes.damping_ratio, modes.leading_sites, strict=True)
+    swings = [
+        {"frequency_hz": float(hz), "damping_ratio": float(ratio), "leading_bus": bus}
+        for hz, ratio, bus in columns
+        if hz > 0
+    ]
+    return {
+        "format_version": export.FORMAT_VERSION,
+        "name": grid.name,
+        "network": grid.network,
+        "unit": grid.unit,
+        "base_mva": grid.base_mva,
+        "frequency_hz": grid.frequency,
+        "inertia": float(grid.inertia.sum() * grid.unit_scale),
+        "totals": dict(inventory.totals),
+        "skipped": [asdict(record) for record in inventory.skipped],
+        "sites": [dict(zip(sites, row, strict=True)) for row in zip(*sites.values(), strict=True)],
+        "stable": modes.stable,
+        "decay_rate_per_s": -modes.asymptote,
+        "modes": swings[:count],
+        "least_damped_mode": min(swings, key=lambda mode: mode["damping_ratio"], default=None),
+        "assumptions": list(grid.assumptions),
+    }
+
+
+def _page(grid: Grid, result: Result, everything: bool) -> Page:
+    page = Page()
+    (total,) = allocation.shown(grid, [result["inertia"]])
+    page.heading(
+        f"{grid.name or 'The grid'} has {counted(len(grid), 'site')} with {total} {grid.unit} of "
+        f"inertia. On the {grid.network} network model it is "
+        f"{'stable' if result['stable'] else 'unstable'}."
+    )
+    base = "It has no power base, so amounts are in the model's units."
+    if grid.physical:
+        base = f"The system base is {grid.base_mva:g} MVA, at {grid.frequency:g} Hz."
+    page.say(f"A site is a bus with inertia, where more can be added. {base}")
+    if totals := result["totals"]:
+        page.heading("Read and modelled")
+        figures = [f"{value:,.1f}".removesuffix(".0") for value in totals.values()]
+        page.table({"what": list(totals), "total": figures}, words=["what"])
+        _skipped(page, result["skipped"], everything)
+    page.bullets("Assumptions", result["assumptions"])
+    _sites(page, grid, result["sites"], everything)
+    _areas(page, grid, result["sites"])
+    _modes(page, result)
+    return page
+
+
+def _skipped(page: Page, skipped: list[Result], everything: bool) -> None:
+    page.heading(f"Left out of the model: {counted(len(skipped), 'record')}")
+    by_reason: dict[str, list[Result]] = {}
+    for record in skipped:
+        by_reason.setdefault(record["reason"], []).append(record)
+    for reason, records in by_reason.items():
+        listed = records if everything or len(records) <= 2 * _RECORDS else records[:_RECORDS]
+        page.say(f"{counted(len(records), 'record')}: {reason}")
+        page.lines(f"  {record['where']}  {record['record']}" for record in listed)
+        if len(listed) < len(records):
+            page.say(f"  and {len(records) - len(listed):,} more; --all lists them")
+
+
+def _sites(page: Page, grid: Grid, sites: list[Result], everything: bool) -> None:
+    if len(sites) > SMALL and not everything:
+        sites = sorted(sites, key=lambda site: -site["inertia"])[:_SITES]
+        page.heading(f"The {_SITES} largest sites (--all lists every one)")
+    else:
+        page.heading("Sites")
+    page.table(
+        {
+            "bus": [site["label"] for site in sites],
+            "name": [site["name"] for site in sites],
+            "area": ["" if site["area"] is None else site["area"] for site in sites],
+            f"inertia\n{grid.unit}": allocation.shown(grid, [site["inertia"] for site in sites]),
+            "rating\nMVA": [f"{s['rating_mva']:,.1f}" if s["rating_mva"] else "" for s in sites],
+            "damping\nmodel units": [figure(site["damping"], 4) for site in sites],
+        },
+        words=("bus", "name", "area"),
+    )
+
+
+def _areas(page: Page, grid: Grid, sites: list[Result]) -> None:
+    areas: dict[Any, list[float]] = {}
+    for site in sorted(sites, key=lambda site: (len(str(site["area"])), str(site["area"]))):
+        areas.setdefault(site["area"], []).append(site["inertia"])
+    if len(areas) > 1:
+        page.heading("Areas")
+        columns = {
+            "area": list(areas),
+            "sites": [len(members) for members in areas.values()],
+            f"inertia ({grid.unit})": allocation.shown(grid, map(sum, areas.values())),
+        }
+        page.table(columns, words=["area"])
+
+
+def _modes(page: Page, result: Result) -> None:
+    modes, least = result["modes"], result["least_damped_mode"]
+    page.heading("The slowest modes of oscillation")
+    page.table(
+        {
+            "frequency (Hz)": [f"{mode['frequency_hz']:.4f}" for mode in modes],
+            "damping ratio": [f"{mode['damping_ratio']:.2%}" for mode in modes],
+            "swings most at bus": [mode["leading_bus"] for mode in modes],
+        }
+    )
+    if least is None:
+        page.say("No mode oscillates.")
+    else:
+        page.say(
+            f"The least damped of all is at {least['frequency_hz']:.4f} Hz and swings most at bus "
+            f"{least['leading_bus']}. Its damping ratio is {percent(least['damping_ratio'])}."
+        )
+
+
+def _save(grid: Grid, modes: Spectrum, result: Result, path: str) -> None:
+    kind = Path(path).suffix.lower()
+    if kind == ".json":
+        save(grid, path)
+    elif kind == ".csv":
+        headings = {
+            "label": "bus",
+            "name": "name",
+            "area": "area",
+            "inertia": f"inertia ({grid.unit})",
+            "damping": "damping (model units)",
+            "rating_mva": "rating (MVA)",
+        }
+        sites = result["sites"]
+        export.write_table(path, {name: [s[key] for s in sites] for key, name in headings.items()})
+    else:
+        export.write_picture(path, modes)

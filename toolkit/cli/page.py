@@ -1,0 +1,152 @@
+"""Text and tables for a reader. Whatever goes in stays text, and no number is ever cropped."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .streams import in_flags, printable, write
+
+_GAP = 2
+# Prose is hard to read in longer lines than this, however wide the terminal.
+_PROSE = 100
+# A column of words is never squeezed to less than this.
+_NARROWEST = 12
+
+
+class Page:
+    """Blocks with a blank line between them, printed together by `show`."""
+
+    def __init__(self) -> None:
+        self._console = Console(markup=False, emoji=False, highlight=False)
+        self._width = max(self._console.width, 40)
+        self._lines: list[str] = []
+
+    def heading(self, text: str) -> None:
+        """Begin a block."""
+        self.gap()
+        self.say(text, "bold")
+
+    def gap(self) -> None:
+        """Leave one blank line."""
+        if self._lines and self._lines[-1]:
+            self._lines.append("")
+
+    def say(self, text: str, style: str = "") -> None:
+        """A paragraph."""
+        self._add(_text(text, style), min(self._width, _PROSE))
+
+    def lines(self, lines: Iterable[str]) -> None:
+        """Lines as they are, however long, so that a list of thousands can be searched."""
+        self._lines += [printable(line, sys.stdout) for line in lines]
+
+    def pairs(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """Terms, each with its text hanging beside it."""
+        grid = Table.grid(padding=(0, 1))
+        grid.add_column(overflow="fold")
+        grid.add_column(overflow="fold", ratio=1)
+        for term, text in pairs:
+            grid.add_row(_text(term), _text(text))
+        grid.expand = True
+        self._add(grid, min(self._width, _PROSE))
+
+    def bullets(self, heading: str, items: Sequence[str]) -> None:
+        """A block that lists sentences of the library's, unless there are none."""
+        if items:
+            self.heading(heading)
+            self.pairs(("-", in_flags(item)) for item in items)
+
+    def table(self, columns: Mapping[str, Sequence[Any]], words: Iterable[str] = ()) -> None:
+        """Columns of figures, aligned right, but for those named as `words`, which may wrap.
+
+        A heading breaks at its newlines. Empty columns are left out. A table that is still too
+        wide is cut into several, each of which repeats the first column.
+        """
+        cells = {name: [_text(str(cell)) for cell in column] for name, column in columns.items()}
+        cells = {name: column for name, column in cells.items() if any(column)}
+        if not cells:
+            return
+        heads = {name: [_text(part, "bold") for part in name.split("\n")] for name in cells}
+        full = {name: max(text.cell_len for text in cells[name] + heads[name]) for name in cells}
+        least = full | {
+            name: min(full[name], _narrowest(cells[name] + heads[name]))
+            for name in words
+            if name in cells
+        }
+        for number, names in enumerate(self._parts(least)):
+            widths = {name: full[name] for name in names}
+            while _span(widths) > self._width and (
+                loose := [name for name in names if widths[name] > least[name]]
+            ):
+                widths[max(loose, key=widths.__getitem__)] -= 1
+            table = Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
+            for name, width in widths.items():
+                head = Text("\n").join(heads[name])
+                side: Any = "left" if name in words else "right"
+                table.add_column(head, justify=side, width=width, overflow="fold")
+            for row in zip(*(cells[name] for name in names), strict=True):
+                table.add_row(*row)
+            if number:
+                self.gap()
+            self._add(table, _span(widths) + _GAP)
+
+    def _parts(self, widths: dict[str, int]) -> list[list[str]]:
+        first, *rest = widths
+        parts = [[first]]
+        for name in rest:
+            joined = {other: widths[other] for other in [*parts[-1], name]}
+            if _span(joined) > self._width and len(parts[-1]) > 1:
+                parts.append([first])
+            parts[-1].append(name)
+        return parts
+
+    def _add(self, block: Any, width: int) -> None:
+        self._console.size = (width, self._console.height)
+        with self._console.capture() as captured:
+            self._console.print(block)
+        self._lines += [line.rstrip() for line in captured.get().splitlines()]
+
+    def show(self) -> None:
+        """Print the page on standard output."""
+        write("\n".join(self._lines) + "\n", sys.stdout)
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text, sys.stdout), style, overflow="fold")
+
+
+def _narrowest(texts: list[Text]) -> int:
+    """Words are broken only where they are very long, so a bus number stays whole."""
+    longest = max(cell_len(word) for text in texts for word in text.plain.split())
+    return min(max(longest, _NARROWEST), 2 * _NARROWEST)
+
+
+def _span(widths: Mapping[str, int]) -> int:
+    return sum(widths.values()) + _GAP * (len(widths) - 1)
+
+
+def figure(value: float | None, digits: int = 7) -> str:
+    """A number to some significant digits, or a dash where there is none."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:z#.{digits}g}".rstrip(".") if value else "0"
+
+
+def amounts(values: Iterable[float], existing: Iterable[float]) -> list[str]:
+    """Inertia, with the decimals that suit the sites of this grid. A little never shows as none."""
+    sizes = [math.floor(math.log10(size)) for size in existing]
+    decimals = max(0, 2 - min(sizes), 3 - max(sizes))
+    least, form = 0.5 * 10.0**-decimals, f"z,.{decimals}f"
+    return [f"{x:.1g}" if 1e-4 * least < abs(x) <= least else f"{x:{form}}" for x in values]
+
+
+def percent(share: float, sign: str = "") -> str:
+    """A share in per cent, with more decimals where one would hide it."""
+    return f"{share:{sign}z,.{3 if 5e-6 < abs(share) < 5e-3 else 1}%}"

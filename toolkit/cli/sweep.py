@@ -1,0 +1,226 @@
+"""`gridinertia sweep`: which limit varies, over which values, and the curve that results."""
+
+from typing import Any
+
+import numpy as np
+
+from ..cases.text import counted
+from ..models.errors import InputError, listing
+from ..models.grid import Grid
+from ..problem import Problem
+from ..sweeps import SWEEP_FILES, Sweep, sweep
+from . import allocation, inputs
+from .disturbances import flag
+from .files import check_outputs, print_json, write_outputs
+from .options import Given
+from .page import Page, figure, percent
+from .progress import working
+from .search import search_settings
+from .streams import tell
+from .values import Series
+
+# The argument of `Problem` that each option sets.
+_PARAMETERS = {
+    "add": "budget",
+    "budget": "budget",
+    "sparsity": "sparsity",
+    "max_sites": "max_sites",
+}
+_SETTINGS = {"budget": "Budget", "sparsity": "Sparsity penalty", "max_sites": "Sites"}
+_STATUSES = {
+    "optimal": "Every point is proved optimal.",
+    "locally_optimal": "Every point is a local optimum: the best found, but not proved the best.",
+    "stopped": "The search finished at no point, so there may be better answers.",
+}
+_POINTS, _MOST_POINTS = 11, 1000
+
+
+def run(given: Given) -> None:
+    """Sweep, print, and write the files."""
+    inputs.check_conflicts(given)
+    name = _swept(given)
+    check_outputs(given, SWEEP_FILES)
+    with working(f"Reading {given.case}"):
+        settings = search_settings(given)
+        problem, values, notes = _plan(given, name, inputs.read_grid(given))
+    for note in notes:
+        tell(f"Note: {note}")
+    with working(f"Sweeping {counted(len(values), 'point')}") as status:
+        found = sweep(problem, **{_PARAMETERS[name]: values}, **settings)
+        stopped = [solution for solution in found.solutions if solution.status == "stopped"]
+        if stopped:
+            status.warnings.append(
+                f"{len(stopped)} of {len(found.solutions)} points did not finish. "
+                f"{stopped[0].message}"
+            )
+        status.stage("Scoring")
+        result = found.to_dict()
+    if given.json:
+        print_json(result)
+    else:
+        _page(found, result).show()
+    write_outputs(given.out, found.save)
+
+
+def _swept(given: Given) -> str:
+    """The option that varies."""
+    names = [name for name in _PARAMETERS if isinstance(getattr(given, name), Series)]
+    over = given.over and given.over.replace("-", "_")
+    if len(names) > 1:
+        raise InputError(
+            f"{flag(names[0])} and {flag(names[1])} both have several values, but a sweep varies "
+            "one. Give the other a single value."
+        )
+    if names and over not in (None, _PARAMETERS[names[0]]):
+        raise InputError(
+            f"--over {given.over} contradicts the several values of {flag(names[0])}. Keep one."
+        )
+    if names and given.points and not getattr(given, names[0]).is_range:
+        raise InputError(f"--points goes with a range FROM..TO, but {flag(names[0])} is a list.")
+    if names:
+        return names[0]
+    if over is None:
+        raise InputError(
+            "Say what to sweep: --over budget, --over sparsity or --over max-sites. Or give the "
+            "values, as in --add 10%,20%,50%, --sparsity 0..2e-4 or --max-sites 1..5."
+        )
+    for name in inputs.stated(given, _PARAMETERS):
+        if _PARAMETERS[name] == over:
+            raise InputError(
+                f"--over {given.over} varies what {flag(name)} fixes. Leave {flag(name)} out, or "
+                "give it a range FROM..TO."
+            )
+    return "add" if over == "budget" else str(over)
+
+
+def _plan(given: Given, name: str, grid: Grid) -> tuple[Problem, list[Any], list[str]]:
+    """The problem at the sweep's loosest point, the values in the model's units, and the notes."""
+    series, points = getattr(given, name), given.points or _POINTS
+    if name in ("add", "budget"):
+        return _plan_budgets(given, name, grid, points)
+    loosest = _with(given, name, min(series.values) if series and name == "sparsity" else None)
+    budget, notes = inputs.default_budget(loosest, given.case, grid)
+    problem = inputs.make_problem(loosest, grid, budget, notes)
+    inputs.check_limited(loosest, problem)
+    if name == "max_sites":
+        return problem, _numbers_of_sites(problem, series, given.points), notes
+    if series is None:
+        return problem, _penalties(problem, points), notes
+    penalties = [value * grid.unit_scale for value in series.values]
+    return problem, _spaced(penalties, series.is_range, points), notes
+
+
+def _with(given: Given, name: str, value: Any) -> Given:
+    return Given(**vars(given) | {name: value})
+
+
+def _plan_budgets(
+    given: Given, name: str, grid: Grid, points: int
+) -> tuple[Problem, list[float], list[str]]:
+    series, problem = getattr(given, name), inputs.make_problem(_with(given, name, None), grid)
+    if series is None:
+        least = _least_budget(problem)
+        return problem, _spaced([least, least + grid.inertia.sum()], True, points), []
+    budgets = [inputs.budget_of(_with(given, name, value), grid) for value in series.values]
+    return problem, _spaced(budgets, series.is_range, points), []
+
+
+def _spaced(values: list[Any], is_range: bool, points: int) -> list[float]:
+    return list(np.linspace(*values, num=points)) if is_range else values
+
+
+def _least_budget(problem: Problem) -> float:
+    """The existing inertia, with what the RoCoF limit needs, in whole devices if they are asked."""
+    existing, size = problem.grid.inertia, problem.device_size
+    need = problem.lower - existing
+    return float((existing + (np.ceil(need / size) * size if size else need)).sum())
+
+
+def _penalties(problem: Problem, points: int) -> list[float]:
+    """Zero, then equal ratios up to the penalty at which no site's first unit pays for itself."""
+    value = -problem.gradient(problem.lower)[problem.upper > problem.lower]
+    if not (value > 0).any():
+        raise InputError(
+            "A little more inertia lowers the cost at no site, so no range of penalties suggests "
+            "itself. Give one, as in --sparsity 0..1e-4."
+        )
+    top = value.max()
+    return [0.0, *np.geomspace(top, min(top, np.median(value[value > 0])) / 100, points - 1)]
+
+
+def _numbers_of_sites(problem: Problem, series: Series | None, points: int | None) -> list[int]:
+    if series is None:
+        most = int((problem.upper > problem.grid.inertia).sum())
+        least = max(int((problem.lower > problem.grid.inertia).sum()), 1)
+        if most - least < (points := points or _POINTS):
+            return list(range(least, max(most, least) + 1))
+        # The first few sites bring most of the gain, so the steps grow.
+        return sorted({round(k) for k in np.geomspace(least, most, points + 1)[:-1]})
+    if not series.is_range:
+        return list(series.values)
+    first, last = sorted(series.values)
+    last = max(min(last, len(problem.grid)), first)
+    count = min(points or _MOST_POINTS, last - first + 1)
+    return sorted({round(k) for k in np.linspace(first, last, count)})
+
+
+def _page(found: Sweep, result: dict[str, Any]) -> Page:
+    page, points, base = Page(), result["points"], result["base_cost"]
+    problem = found.solutions[0].problem
+    grid = problem.grid
+    unit, one = allocation.heading_unit(grid), allocation.one_unit(grid)
+    values, costs = ([point[key] for point in points] for key in ("value", "cost"))
+    sites = [len(point["sites"]) for point in points]
+    heading, cells, suffix = {
+        "budget": (f"budget\n{unit}", allocation.shown(grid, values), grid.unit),
+        "sparsity": (f"penalty\nper {one}", [f"{value:.4g}" for value in values], f"per {one}"),
+        "max_sites": ("max\nsites", values, ""),
+    }[found.parameter]
+    columns = {
+        heading: cells,
+        f"added\n{unit}": allocation.shown(grid, [sum(point["added"]) for point in points]),
+        "sites": sites,
+        "cost": [figure(cost) for cost in costs],
+        "change": [percent(cost / base - 1, "+") for cost in costs],
+    }
+    if found.parameter == "max_sites":
+        page.heading(_enough_sites(found, result))
+        del columns["sites"]
+        columns["share of\nthe gain"] = [percent(gain) for gain in found._gains()]
+        columns["buses"] = [listing(point["sites"]) for point in points]
+    else:
+        page.heading(
+            f"As the {heading.split()[0]} goes from {cells[0]} to {cells[-1]} {suffix}, the cost "
+            f"goes from {figure(costs[0])} to {figure(costs[-1])}, and the number of sites that "
+            f"get inertia from {sites[0]} to {sites[-1]}."
+        )
+    statuses = [point["status"] for point in points]
+    if len(set(statuses)) > 1:
+        columns["status"] = statuses
+    page.gap()
+    page.table(columns, words=("buses", "status"))
+    page.gap()
+    page.say(f"{allocation.COST} The change is from {figure(base)}, with nothing added.")
+    if len(set(statuses)) == 1:
+        page.say(_STATUSES[statuses[0]])
+    settings = problem.describe()
+    settings.pop(_SETTINGS[found.parameter], None)
+    allocation.closing(page, settings, result["assumptions"])
+    return page
+
+
+def _enough_sites(found: Sweep, result: dict[str, Any]) -> str:
+    free, enough = found.unrestricted, found.sites_for(0.9)
+    assert free is not None
+    if not free.sites:
+        return "Even with no limit on the number of sites, the best answer found adds nothing."
+    whole = (
+        f"With no limit on their number, {counted(len(free.sites), 'site')} would bring the cost "
+        f"from {figure(result['base_cost'])} to {figure(free.cost)}."
+    )
+    if enough is None:
+        most = counted(int(found.values[-1]), "site")
+        return f"It takes more than {most} to get 90% of the gain. {whole}"
+    fewer = int(max((k for k in found.values if k < enough), default=0))
+    closer = f" Fewer may do: try --max-sites {fewer + 1}..{enough}." * (enough - fewer > 1)
+    return f"90% of the gain is reached with {counted(enough, 'site')}.{closer} {whole}"

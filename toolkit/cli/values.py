@@ -1,0 +1,139 @@
+"""The kinds of value that options take, each checked before any file is read."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import click
+
+# Beyond these, squares and products of amounts leave the range of a float.
+_LEAST, _MOST = 1e-30, 1e30
+
+
+class Kind(click.ParamType):
+    """A value read by a function that raises ValueError with the fix."""
+
+    def __init__(self, read: Callable[[str], Any]) -> None:
+        self.name, self._read = "value", read
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._read(value.strip()) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def number(text: str) -> float:
+    """A finite number of zero or more."""
+    try:
+        value = float(text)
+    except ValueError:
+        hint = "Write it with a decimal point, and with no unit or thousands separator."
+        raise ValueError(f"{text!r} is not a number. {hint}") from None
+    if not math.isfinite(value):
+        raise ValueError(f"{text} is not a finite number.")
+    if value < 0:
+        raise ValueError(f"{text} is negative, and it must not be.")
+    if value and not _LEAST <= value <= _MOST:
+        raise ValueError(f"{text} is out of range. Keep it between {_LEAST:g} and {_MOST:g}.")
+    return abs(value)
+
+
+def positive(text: str) -> float:
+    """A finite number above zero."""
+    if value := number(text):
+        return value
+    raise ValueError("it is zero, and must be above zero.")
+
+
+def whole(least: int, most: int = 10**9) -> Callable[[str], int]:
+    """The reader of a whole number in a range."""
+
+    def read(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 30 and least <= int(text) <= most):
+            raise ValueError(f"{text!r} is not a whole number from {least} to {most:,}.")
+        return int(text)
+
+    return read
+
+
+def jobs(text: str) -> int:
+    """A number of processes, or −1 for one per core."""
+    return -1 if text == "-1" else whole(1, 1024)(text)
+
+
+class Addition(NamedTuple):
+    """Inertia to add: in the grid's unit, or in per cent of what exists."""
+
+    amount: float
+    percent: bool = False
+
+    def on_top_of(self, existing: Any, unit_scale: float) -> Any:
+        """The total, in the model's units."""
+        return existing + self.amount * (existing / 100 if self.percent else 1 / unit_scale)
+
+
+def addition(text: str) -> Addition:
+    """An amount, or a percentage such as 30%."""
+    return Addition(number(text.removesuffix("%")), text.endswith("%"))
+
+
+def keyed(read: Callable[[str], Any], example: str) -> Callable[[str], tuple[str, Any]]:
+    """The reader of NAME:VALUE. The name may hold colons of its own."""
+
+    def read_pair(text: str) -> tuple[str, Any]:
+        name, _, value = (part.strip() for part in text.rpartition(":"))
+        if not (name and value):
+            raise ValueError(f"{text!r} needs a colon between two parts, as in {example}.")
+        return name, read(value)
+
+    return read_pair
+
+
+def setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is a number, true or false if it reads as one."""
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not (key and value):
+        raise ValueError(f"{text!r} must have the form KEY=VALUE, as in max_iter=200.")
+    if value.lower() in ("true", "false"):
+        return key, json.loads(value.lower())
+    for kind in (int, float):
+        try:
+            return key, kind(value)
+        except ValueError:
+            continue
+    return key, value
+
+
+def sizes(text: str) -> tuple[int, ...]:
+    """Numbers of sites, or "none"."""
+    parts = [] if text == "none" else text.split(",")
+    return tuple(dict.fromkeys(whole(1)(part.strip()) for part in parts))
+
+
+@dataclass(frozen=True)
+class Series:
+    """The values of a sweep: all of them, or the two ends of a range."""
+
+    values: tuple[Any, ...]
+    is_range: bool = False
+
+
+def series(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """The reader of one value, of a list A,B,C, or of a range FROM..TO."""
+
+    def read_series(text: str) -> Any:
+        mark = ".." if ".." in text else ","
+        parts = [part.strip() for part in text.split(mark)]
+        if (mark == ".." and len(parts) != 2) or ":" in text or not all(parts):
+            raise ValueError(f"{text!r} must be one value, a list A,B,C or a range FROM..TO.")
+        if mark == "," and any(part.startswith("0") and part[1:2].isdecimal() for part in parts):
+            raise ValueError(f"{text!r} seems to have thousands separators. Leave them out.")
+        values = tuple(map(read, parts))
+        if len({value.percent for value in values if isinstance(value, Addition) and value[0]}) > 1:
+            raise ValueError(f"{text!r} mixes amounts and percentages. Put % after each, or none.")
+        return values[0] if len(values) == 1 else Series(values, mark == "..")
+
+    return read_series

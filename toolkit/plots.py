@@ -99,7 +99,8 @@ def plot_allocation(solution: "Solution", ax: Axes | None = None) -> Axes:
     )
     x, width = np.arange(len(grid)), 0.72 if len(grid) <= 2 * _MOST_LABELS else 1.0
     handles: list[Any] = [
-        ax.bar(x, existing, width, color=PALE, linewidth=0, label="existing"),
+        # The outline closes the seams between bars that touch.
+        ax.bar(x, existing, width, color=PALE, edgecolor=PALE, linewidth=0.4, label="existing"),
         ax.bar(x, total - existing, width, existing, color=BLUE, linewidth=0, label="added"),
     ]
     if _spread(existing):
@@ -113,7 +114,7 @@ def plot_allocation(solution: "Solution", ax: Axes | None = None) -> Axes:
     top = max(total.max(), cap[near].max(initial=0))
     ax.set_ylim(None, top * (1.3 if _spread(existing) else 1.04))
     ax.yaxis.set_major_formatter(FuncFormatter(_plain))
-    ax.set_ylabel(f"inertia ({grid.unit})")
+    ax.set_ylabel(f"inertia ({grid.unit}{', log scale' if _spread(existing) else ''})")
     legend_above(ax, handles)
     return ax
 
@@ -189,7 +190,7 @@ def _site_axis(ax: Axes, labels: Sequence[Label], key: Array, weight: Array, by:
     if n > _MOST_LABELS:
         order, ticks = np.argsort(-key, kind="stable"), []
         for place in np.argsort(-weight[order], kind="stable"):
-            if all(abs(place - taken) >= n / (0.8 * _MOST_LABELS) for taken in ticks):
+            if all(abs(place - taken) >= n / (0.7 * _MOST_LABELS) for taken in ticks):
                 ticks.append(int(place))
         ax.set_xlabel(f"bus ({n:,} sites by falling {by}; some are labelled)")
     texts = [literal(labels[order[place]], 16) for place in ticks]

@@ -1,6 +1,7 @@
 """One self-contained HTML page about a solution, for a planner to hand on."""
 
 import math
+from collections.abc import Callable
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +30,8 @@ def render_report(solution: "Solution", *, command: str | None = None) -> str:
     sites = _sites(solution)
     chosen = sorted((site for site in sites if site["chosen"]), key=lambda site: -site["added"])
     bound = solution.lower_bound
-    return _template(solution.inertia * grid.unit_scale).render(
+    amount = _amount_writer(solution.inertia * grid.unit_scale)
+    return _template(amount).render(
         solution=solution,
         problem=problem,
         grid=grid,
@@ -46,7 +48,8 @@ def render_report(solution: "Solution", *, command: str | None = None) -> str:
         first=chosen[:_FIRST_ROWS],
         rest=chosen[_FIRST_ROWS:],
         comparison=_comparison(solution),
-        network=report_network.draw(grid, solution.inertia),
+        prices=_prices(solution),
+        network=report_network.draw(grid, solution.inertia, amount),
         events=events,
         spectra={"before": before, "after": after},
         charts=report_figures.charts(solution, events, before, after),
@@ -55,8 +58,8 @@ def render_report(solution: "Solution", *, command: str | None = None) -> str:
     )
 
 
-def _template(amounts: Array) -> jinja2.Template:
-    # One number of decimals for all amounts of inertia, so that their columns line up.
+def _amount_writer(amounts: Array) -> Callable[[float], str]:
+    """Writes all amounts of inertia with the same decimals, so that their columns line up."""
     smallest, largest = (math.floor(math.log10(x)) for x in (amounts.min(), amounts.max()))
     decimals = max(0, 1 - smallest, 3 - largest)
 
@@ -64,6 +67,10 @@ def _template(amounts: Array) -> jinja2.Template:
         text = f"{value:z,.{decimals}f}"
         return number(value, 1) if value > 0 and not text.strip("0.") else text
 
+    return amount
+
+
+def _template(amount: Callable[[float], str]) -> jinja2.Template:
     folder = files(__package__) / "templates"
     engine = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
@@ -124,6 +131,13 @@ def _sites(solution: "Solution") -> list[dict[str, Any]]:
         }
         for i, label in enumerate(grid.labels)
     ]
+
+
+def _prices(solution: "Solution") -> list[tuple[str, float]]:
+    """The limits that bind, priced in the grid's unit: the budget, then the rest by worth."""
+    scale = solution.problem.grid.unit_scale
+    prices = [(name, price / scale) for name, price in solution.prices.items() if price > 0]
+    return sorted(prices, key=lambda pair: (pair[0] != "budget", -pair[1]))
 
 
 def _comparison(solution: "Solution") -> list[dict[str, Any]]:

@@ -74,13 +74,13 @@ def events(solution: "Solution", before: Spectrum, after: Spectrum) -> list[Even
         )
         losses = [(bus, size, "named in the RoCoF limit") for bus, size in steps[:2]]
     else:
-        at = grid.inertia
-        costliest = int(np.argmax(problem.disturbance_at(at) * problem.site_costs(at)))
-        reasons = {costliest: "the site whose disturbance costs most"}
-        reasons.setdefault(int(grid.inertia.argmax()), "the site with the most inertia")
+        reasons = {}
+        if solution.sites:
+            reasons[int(solution.added.argmax())] = "the site that gets the most"
+        reasons.setdefault(int(grid.inertia.argmax()), "the site with the most existing inertia")
         sizes = np.ones(len(grid))
         if grid.ratings is not None and grid.physical:
-            sizes = _SHARE_OF_RATING * grid.ratings / grid.base_mva
+            sizes = _SHARE_OF_RATING * grid.ratings / power_unit(grid)[1]
         losses = [(grid.labels[i], float(f"{sizes[i]:.1g}"), why) for i, why in reasons.items()]
 
     eigenvalues = np.concatenate([before.eigenvalues, after.eigenvalues])
@@ -107,8 +107,8 @@ def charts(
             name: Figure((_WIDTH, height), layout="constrained")
             for name, height in [
                 ("allocation", 3.1),
-                ("site_costs", 3.1),
-                ("responses", 0.3 + 2.3 * len(simulated)),
+                ("site_costs", 3.3),
+                ("responses", 0.1 + 2.5 * len(simulated)),
                 ("modes", 3.5),
             ]
         }
@@ -125,7 +125,9 @@ def charts(
 
 
 def _draw_responses(figure: Figure, simulated: list[Event]) -> None:
-    axes = figure.subplots(len(simulated), 2, squeeze=False)
+    axes = figure.subplots(
+        len(simulated), 2, squeeze=False, gridspec_kw={"hspace": 0.08, "wspace": 0.05}
+    )
     for event, (local, mean) in zip(simulated, axes, strict=True):
         grid = event.before.grid
         worst = int(np.abs(event.before.frequency).max(axis=0).argmax())

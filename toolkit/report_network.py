@@ -1,5 +1,6 @@
 """A drawing of the network. Grid files hold no coordinates, so it is laid out from its lines."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +14,26 @@ from .models.grid import Grid
 WIDTH = 900
 _MOST_HEIGHT = 600
 _PIVOTS = 300
-_MOST_LABELS = 16
+_MOST_LABELS = 12
+# Up to this many sites, each is labelled, with what it gets.
+_FEW = 12
 _LETTER_WIDTH, _LETTER_HEIGHT = 7.6, 14.0
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A label, its centre, and the path that leads to it if it stands away from its disc."""
+
+    text: str
+    centre: complex
+    leader: str
 
 
 @dataclass(frozen=True)
 class Drawing:
     """Coordinates for an SVG, as x + iy. Each disc's area is in proportion to its inertia.
 
-    `lines` is a path. `kind` says what they are: "buses", "sites" or "strongest". `labels` maps
-    the position of a site to the centre of its label.
+    `lines` is a path. `kind` says what they are: "buses", "sites" or "strongest".
     """
 
     height: float
@@ -31,11 +42,11 @@ class Drawing:
     centres: np.ndarray
     before: Array
     after: Array
-    labels: dict[int, complex]
+    labels: list[Tag]
 
 
-def draw(grid: Grid, inertia: Array) -> Drawing:
-    """Lay out the grid, with room for a disc at each site."""
+def draw(grid: Grid, inertia: Array, amount: Callable[[float], str]) -> Drawing:
+    """Lay out the grid, with room for a disc at each site. `amount` writes an inertia."""
     n = len(grid)
     graph, kind = _graph(grid)
     places = layout(graph)
@@ -43,19 +54,19 @@ def draw(grid: Grid, inertia: Array) -> Drawing:
     before, after = (largest * np.sqrt(m / inertia.max()) for m in (grid.inertia, inertia))
     before, after = np.maximum(before, 1.2), np.maximum(after, 1.2)
     margin = largest + 26
-    places = _fit(places, margin, _MOST_HEIGHT if n > 12 else 380)
+    places = _fit(places, margin, _MOST_HEIGHT if n > _FEW else 380)
     places[:n] = _separate(places[:n], after + 0.8)
     places += 1j * (margin - places.imag.min())
     height = float(places.imag.max() + margin)
     start, end = sparse.triu(graph).nonzero()
-    lines = "".join(
-        f"M{a.real:.0f} {a.imag:.0f}L{b.real:.0f} {b.imag:.0f}"
-        for a, b in zip(places[start], places[end], strict=True)
-    )
-    added = inertia - grid.inertia
-    wanted = [int(i) for i in np.argsort(-added, kind="stable") if added[i] > 0 or n <= 12]
-    widths = {i: _LETTER_WIDTH * len(short(grid.labels[i])) for i in wanted[:_MOST_LABELS]}
-    labels = _place_labels(places[:n], after, widths)
+    lines = "".join(map(_segment, places[start], places[end]))
+    added, texts = (inertia - grid.inertia) * grid.unit_scale, {}
+    for i in np.argsort(-added, kind="stable")[:_MOST_LABELS].tolist():
+        if n <= _FEW:
+            texts[i] = short(grid.labels[i]) + (f": +{amount(added[i])}" if added[i] > 0 else "")
+        elif added[i] > 0:
+            texts[i] = short(grid.labels[i])
+    labels = _place_labels(places[:n], after, texts, height)
     return Drawing(height, kind, lines, places[:n], before, after, labels)
 
 
@@ -149,26 +160,39 @@ def _separate(centres: np.ndarray, radii: Array) -> np.ndarray:
 
 
 def _place_labels(
-    centres: np.ndarray, radii: Array, widths: dict[int, float]
-) -> dict[int, complex]:
-    """Put each label beside its disc, where it hides least. One with no room is left out."""
-    placed: dict[int, complex] = {}
-    for i, width in widths.items():
-        half, options = complex(width / 2, _LETTER_HEIGHT / 2), []
-        for way in np.exp(0.25j * np.pi * np.array([6, 2, 0, 4, 7, 5, 1, 3])):
-            corner = (
-                np.sign(way.real.round(6)) * half.real + 1j * np.sign(way.imag.round(6)) * half.imag
-            )
-            spot = centres[i] + way * (radii[i] + 3) + corner
-            clash = any(
-                abs((spot - other).real) < (width + widths[k]) / 2 + 4
-                and abs((spot - other).imag) < _LETTER_HEIGHT
-                for k, other in placed.items()
-            )
-            if not clash and half.real <= spot.real <= WIDTH - half.real:
-                dx, dy = np.abs((centres - spot).real), np.abs((centres - spot).imag)
-                gap = np.hypot(np.maximum(dx - half.real, 0), np.maximum(dy - half.imag, 0))
-                options.append((np.maximum(radii + 2 - gap, 0).sum(), len(options), spot))
-        if options:
-            placed[i] = complex(min(options)[2])
-    return placed
+    centres: np.ndarray, radii: Array, texts: dict[int, str], bottom: float
+) -> list[Tag]:
+    """Put each label by its disc, where it hides least. One with no room is left out."""
+    ways = np.tile(np.exp(0.25j * np.pi * np.array([6, 2, 0, 4, 7, 5, 1, 3])), 4)
+    away = np.repeat([3.0, 16.0, 32.0, 52.0], 8)
+    tags: list[Tag] = []
+    for i, text in texts.items():
+        half = _half_size(text)
+        ends = centres[i] + ways * (radii[i] + away)
+        x, y = np.sign(ways.real.round(6)), np.sign(ways.imag.round(6))
+        spots = ends + x * half.real + 1j * y * half.imag
+        hidden = np.maximum(radii + 2 - _gap(spots[:, None] - centres, half), 0).sum(axis=1)
+        badness = hidden + away / 8
+        for other in tags:
+            badness[_gap(spots - other.centre, half + _half_size(other.text)) < 3] = np.inf
+        badness[np.minimum(spots.real, WIDTH - spots.real) < half.real] = np.inf
+        badness[(spots.imag < half.imag) | (spots.imag > bottom - half.imag)] = np.inf
+        k = badness.argmin()
+        if np.isfinite(badness[k]):
+            leader = _segment(centres[i] + ways[k] * radii[i], ends[k]) if k >= 8 else ""
+            tags.append(Tag(text, spots[k], leader))
+    return tags
+
+
+def _half_size(text: str) -> complex:
+    return complex(_LETTER_WIDTH * len(text), _LETTER_HEIGHT) / 2
+
+
+def _gap(offsets: np.ndarray, half: complex) -> Array:
+    """How far points lie outside a box, given their offsets from its centre."""
+    x, y = np.abs(offsets.real) - half.real, np.abs(offsets.imag) - half.imag
+    return np.hypot(np.maximum(x, 0), np.maximum(y, 0))
+
+
+def _segment(start: complex, end: complex) -> str:
+    return f"M{start.real:.0f} {start.imag:.0f}L{end.real:.0f} {end.imag:.0f}"

@@ -39,7 +39,8 @@ def reproduce(
     `starts` is the number of starts in each search, and `points` the length of each sweep.
     """
     points = checks.whole("points", points, 2)
-    folder, search = _folder(out), {"seed": seed, "jobs": jobs, "starts": starts}
+    search: dict[str, Any] = {"seed": checks.whole("seed", seed), "jobs": jobs, "starts": starts}
+    folder = _folder(out)
     say = progress or (lambda _: None)
 
     say("Two areas: cost profiles and the moving disturbance")
@@ -61,7 +62,7 @@ def reproduce(
     for disturbance in SPARSITY_PATHS:
         say(f"Three regions: sparsity, {disturbance}")
         paths[disturbance] = _sparsity(disturbance, points, search)
-    _write(pd.concat(paths.values()), folder / "sparsity.csv")
+    _write(pd.concat([ours for ours, _ in paths.values()]), folder / "sparsity.csv")
     save_figure(pictures.sparsity(paths), folder / "sparsity.png")
 
     say("Three regions: impulse responses and spectra")
@@ -152,20 +153,35 @@ def _allocations(solutions: dict[Scenario, Solution]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "bus", *amounts])
 
 
-def _sparsity(disturbance: str, points: int, search: dict[str, Any]) -> pd.DataFrame:
-    penalties = np.linspace(0, SPARSITY_PATHS[disturbance][-1][0], points)
-    solutions = sweep(_problem(disturbance, True), sparsity=penalties, **search).solutions
-    costs = np.array([solution.cost for solution in solutions])
+def _sparsity(disturbance: str, points: int, search: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
+    """Our path, and the paper's as rows of γ, sites and gain lost, both against our optimum."""
+    problem, paper = _problem(disturbance, True), np.array(SPARSITY_PATHS[disturbance])
+    penalties = np.linspace(0, paper[-1, 0], points)
+    solutions = sweep(problem, sparsity=penalties, **search).solutions
+    best, base = solutions[0].cost, solutions[0].base_cost
+    # The penalty also shrinks the amounts. The paper's losses depend on the chosen sites alone,
+    # so their counterpart is a second solve on those sites without it.
+    refitted: dict[tuple[Any, ...], float] = {}
+    for solution in solutions:
+        if (sites := tuple(solution.sites)) not in refitted:
+            refitted[sites] = problem.with_(eligible=sites).solve(start=solution, **search).cost
+
+    def lost(costs: Any) -> Any:
+        return 100 * (np.array(costs) - best) / (base - best)
+
+    theirs = next(s.cost for s in SCENARIOS if s.capped and s.disturbance == disturbance)
+    paper[:, 2] = lost(theirs + paper[:, 2] / 100 * (base - theirs))
     columns = {
         "disturbance": disturbance,
         "penalty (cost per model unit)": penalties,
-        "sites": [len(solution.sites) for solution in solutions],
-        "gain lost (%)": 100 * (costs - costs[0]) / (solutions[0].base_cost - costs[0]),
-        "cost (model units)": costs,
-        "objective (model units)": [solution.objective for solution in solutions],
-        "added (model units)": [solution.added.sum() for solution in solutions],
+        "sites": [len(s.sites) for s in solutions],
+        "gain lost (%)": lost([s.cost for s in solutions]),
+        "gain lost, refitted (%)": lost([refitted[tuple(s.sites)] for s in solutions]),
+        "cost (model units)": [s.cost for s in solutions],
+        "objective (model units)": [s.objective for s in solutions],
+        "added (model units)": [s.added.sum() for s in solutions],
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns), paper
 
 
 def _study_dynamics(solutions: dict[Scenario, Solution], folder: Path) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from .dynamics import Response, Spectrum
 from .models.checks import Array
 from .plots import BLUE, GREEN, GREY, INK, ORANGE, PALE, legend_above, styled
 from .plots_dynamics import plot_spectrum
-from .reproduce_paper import SPARSITY_PATHS, Scenario
+from .reproduce_paper import Scenario
 from .solution import Solution
 
 # The existing inertia, the simple rule, and ours.
@@ -28,7 +28,9 @@ def _figure(width: float, height: float, *shape: int, **options: Any) -> tuple[F
 
 
 def _shared_legend(figure: Figure) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
+    handles, labels = max(
+        (ax.get_legend_handles_labels() for ax in figure.axes), key=lambda found: len(found[1])
+    )
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), frameon=False)
 
 
@@ -82,22 +84,22 @@ def allocations(solutions: Mapping[Scenario, Solution]) -> Figure:
         bars.set_xticks(x, grid.labels)
         bars.set(xlabel="bus", ylabel="inertia (model units)")
         bars.set_title(scenario.name.capitalize(), loc="left", fontweight="bold", fontsize="medium")
-        costs.set(xticks=[], ylim=(0, 0.32), ylabel="cost (model units)")
+        costs.set(xticks=[], ylim=(0, 0.34), ylabel="cost (model units)")
     _shared_legend(figure)
     return figure
 
 
-def sparsity(paths: Mapping[str, pd.DataFrame]) -> Figure:
+def sparsity(paths: Mapping[str, tuple[pd.DataFrame, Array]]) -> Figure:
     """The number of sites and the gain lost against the penalty, beside the paper's."""
     figure, axes = _figure(10, 5.6, 2, 2, sharex=True, sharey="row")
-    for (disturbance, path), column in zip(paths.items(), axes.T, strict=True):
-        paper, penalty = (
-            np.array(SPARSITY_PATHS[disturbance]),
-            path["penalty (cost per model unit)"],
-        )
+    for (disturbance, (ours, paper)), column in zip(paths.items(), axes.T, strict=True):
+        penalty = 1e4 * ours["penalty (cost per model unit)"]
         for k, (ax, name) in enumerate(zip(column, ("sites", "gain lost (%)"), strict=True), 1):
-            ax.step(1e4 * paper[:, 0], paper[:, k], where="post", color=ORANGE, label="paper")
-            ax.plot(1e4 * penalty, path[name], "o-", color=BLUE, markersize=3.5, label="ours")
+            ax.step(1e4 * paper[:, 0], paper[:, k], where="post", color=ORANGE, lw=3, label="paper")
+            ax.plot(penalty, ours[name], "o-", color=BLUE, markersize=3.5, label="ours")
+        label = "our sites, refitted without the penalty"
+        refitted = ours["gain lost, refitted (%)"]
+        column[1].step(penalty, refitted, "--", where="post", color=INK, lw=1.2, label=label)
         title = "Uniform disturbance" if disturbance == "uniform" else "Disturbance at bus 4"
         column[0].set_title(title, loc="left", fontweight="bold", fontsize="medium")
         column[1].set_xlabel("penalty γ ($10^{-4}$ cost per model unit)")

@@ -120,11 +120,11 @@ def _total(
 def _result_table(source: Source) -> Table:
     result = parse_json(source)
     sites, unit, name = result.get("sites"), result.get("unit"), source.path.name
-    if "format_version" in result:
+    # A newer version may have another shape, so it is named before the shape is checked.
+    if "format_version" in result or "sites" in result:
         check_version(source, result, _RESULT_VERSION)
     if not (isinstance(sites, list) and sites and isinstance(unit, str) and unit):
         raise fault(name, "this is not the result of a solve: it lacks 'sites' or their 'unit'.")
-    check_version(source, result, _RESULT_VERSION)
     table = Table(name, name, None, {"inertia": unit, "added": unit})
     for i, site in enumerate(sites, 1):
         where = f"{name}, site {i}"

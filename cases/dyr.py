@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..models.errors import InputError
 from ..models.inventory import Skipped
 from .machine_data import MachineData
-from .text import Source, integer, real, split_fields, unquoted
+from .text import Source, fault, integer, real, split_fields, unquoted
 
 
 class _Machine(NamedTuple):
@@ -47,7 +46,9 @@ GOVERNORS = {
     "IEEEG3": _Governor(14, droop=7),
 }
 _CONVERTER = re.compile(r"REGC|REEC|REPC|REGFM|DER_?A|GDFORM|WT[34]|PV[GE]|CBEST|CSTAT|CSVGN")
-_CONTROL = re.compile(r"ES[ADS]|EX|IEEE[TX]|IEET|SEXS|SCRX|(AC|DC|ST)\d|PSS|STAB|IEEEST|IEE2ST")
+_CONTROL = re.compile(
+    r"ES[ADS]|EX|IEEE[TX]|IEET|SEXS|SCRX|(AC|DC|ST)\d|PSS|STAB|IEEEST|IEE2ST|IEEEVC"
+)
 _NAME = re.compile(r"[A-Z][A-Z0-9_]{2,}")
 
 
@@ -130,7 +131,7 @@ def _records(source: Source) -> Iterator[list[_Word]]:
             _check_single(source, words)
             yield words
         words = []
-    if words:
+    if [word.text.upper() for word in words] not in ([], ["Q"], ["END"]):
         _check_single(source, words)
         raise source.error(
             words[0].line,
@@ -182,16 +183,14 @@ def _values(source: Source, data: MachineData, words: list[_Word]) -> list[float
                 word.line, f"{data.title} has {word.text[:30]!r} where a number belongs."
             )
         values.append(value or 0.0)
-    if len(values) - 1 != need:
-        raise _miscount(source, data, words[0].line, len(values) - 1, need)
+    count = len(values) - 1
+    if count != need:
+        cause = "a missing slash or an extra value" if count > need else "a missing id or value"
+        raise fault(
+            data.where,
+            f"{data.title} has {count} values, but that model has {need}. Look for {cause}.",
+        )
     return values
-
-
-def _miscount(source: Source, data: MachineData, line: int, count: int, need: int) -> InputError:
-    cause = "a missing slash or an extra value" if count > need else "a missing id or value"
-    return source.error(
-        line, f"{data.title} has {count} values, but that model has {need}. Look for {cause}."
-    )
 
 
 def _add(dyr: DyrFile, data: MachineData, values: list[float]) -> None:

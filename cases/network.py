@@ -1,5 +1,6 @@
 """A network as every reader delivers it: per unit on the system base, under the user's labels."""
 
+from cmath import isfinite
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -106,14 +107,21 @@ class Network:
 
         Files often leave the star point's voltage at its default, so Kirchhoff's law gives it.
         """
-        live = [
-            (leg.impedance, voltage / (leg.ratio or 1))
-            for leg, voltage in zip(legs, voltages, strict=True)
-            if leg.live
-        ]
-        direct = [voltage for z, voltage in live if abs(z) < NO_REACTANCE]
-        total = 0 if direct else sum(1 / z for z, _ in live)
-        star = sum(v / z for z, v in live) / total if total else next(iter(direct), 1.0)
+        live = [(leg, voltage) for leg, voltage in zip(legs, voltages, strict=True) if leg.live]
+        for leg, _ in live:
+            _check(leg.where, "ratio", leg.ratio, 1e-6)
+        if len(live) == 2:
+            # Their impedances to the star point may be large and opposite, so they are added.
+            (first, _), (second, _) = live
+            impedance = (first.impedance + second.impedance) * abs(second.ratio) ** 2
+            ratio = first.ratio / second.ratio
+            self.branches.append(first._replace(end=second.start, impedance=impedance, ratio=ratio))
+            self.branches += [leg for leg in legs if not leg.live]
+            return
+        inner = [(leg.impedance, voltage / leg.ratio) for leg, voltage in live]
+        direct = [voltage for z, voltage in inner if abs(z) < NO_REACTANCE]
+        total = 0 if direct else sum(1 / z for z, _ in inner)
+        star = sum(v / z for z, v in inner) / total if total else next(iter(direct), 1.0)
         self.buses.append(Bus(legs[0].end, star, bool(live), legs[0].where, hidden=True))
         self.branches.extend(legs)
 
@@ -130,21 +138,21 @@ def capacity(*limits: float) -> float | None:
 
 def check_network(network: Network) -> None:
     """Refuse numbers that no power system has, before they overflow in the reduction."""
-
-    def check(where: str, name: str, value: complex, least: float = 0.0) -> None:
-        if not least <= max(abs(value.real), abs(value.imag)) < 1e12 or value != value:
-            shown = f"{value.real:g}" if not value.imag else f"{value:g}"
-            raise fault(where, f"the {name} is {shown}, which cannot be right. Correct it.")
-
-    check(network.name, "system base", network.base_mva, 1e-12)
-    check(network.name, "frequency", network.frequency or 1.0, 1e-12)
+    _check(network.name, "system base", network.base_mva, 1e-12)
+    _check(network.name, "frequency", network.frequency or 1.0, 1e-12)
     for bus in network.buses:
-        check(bus.where, "voltage", bus.voltage if bus.live else 0)
+        _check(bus.where, "voltage", bus.voltage if bus.live else 0)
     for branch in network.branches:
         if branch.live:
-            check(branch.where, "impedance", branch.impedance)
-            check(branch.where, "ratio", branch.ratio, 1e-6)
+            _check(branch.where, "impedance", branch.impedance)
+            _check(branch.where, "ratio", branch.ratio, 1e-6)
     for generator in network.generators:
         if generator.live:
-            check(generator.where, "output", generator.output)
-            check(generator.where, "machine base", generator.mva, 1e-12)
+            _check(generator.where, "output", generator.output)
+            _check(generator.where, "machine base", generator.mva, 1e-12)
+
+
+def _check(where: str, name: str, value: complex, least: float = 0.0) -> None:
+    if not (isfinite(value) and least <= max(abs(value.real), abs(value.imag)) < 1e12):
+        shown = f"{value:g}" if value.imag else f"{value.real:g}"
+        raise fault(where, f"the {name} is {shown}, which cannot be right. Correct it.")

@@ -218,8 +218,12 @@ class _Scanner:
                     value = None
             else:
                 value = integer(word) if kind is int else real(word)
+                if value and not 1e-30 < abs(value) < 1e30:
+                    value = 0 if abs(value) < 1 else None
             if value is None:
-                need = {int: "a whole number", float: "a number", str: "a name in quotes"}[kind]
+                need = {int: "a whole number", float: "a finite number", str: "a name in quotes"}[
+                    kind
+                ]
                 raise self._misfit(section, f"has {word[:30]!r} for {name}, which must be {need}")
             record[name] = value
         if section == "generator" and count > 1:

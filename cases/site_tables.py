@@ -128,14 +128,14 @@ def _laplacians(lines: Table, node: dict[Label, int]) -> list[sparse.csr_array]:
         if pair[0] == pair[1]:
             raise fault(row.where, f"this line joins bus {row.text('to')} to itself. Correct it.")
         value = lines.number(row, column, lines.scale(column, _MODEL_UNITS))
-        if value is None or not 1e-100 < abs(value) < 1e100:
+        if not value:
             raise fault(
                 row.where,
                 f"{column} is {row.text(column) or 'empty'}. Give a finite number that is not "
                 "zero, or remove the line.",
             )
         conductance = lines.number(row, "conductance", lines.scale("conductance", _MODEL_UNITS))
-        if not 0 <= (conductance or 0) < 1e100:
+        if conductance and conductance < 0:
             raise fault(row.where, f"conductance is {conductance:g}. Give zero or more.")
         ends.append(pair)
         weights.append(1 / value if column == "x" else value)

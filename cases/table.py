@@ -20,6 +20,7 @@ Columns = Mapping[str, Collection[str]]
 BUS = ("bus", "busnumber", "busno", "busnum", "busid", "busi", "label", "site", "node")
 
 _HEADER_WITHIN = 50
+_LONGEST_LABEL = 200
 _BLANKS = {"", "-", "–", "—", "na", "n/a", "none", "null"}
 _UNIT = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|[\s_]([MGk]W.?s|pu|%))", re.I | re.S)
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -45,6 +46,8 @@ class Row(NamedTuple):
         text = self.text(column)
         if not text:
             raise fault(self.where, f"the column {column} is empty. Fill it in, or remove the row.")
+        if len(text) > _LONGEST_LABEL:
+            raise fault(self.where, f"{column} has over {_LONGEST_LABEL} characters. Shorten it.")
         number = integer(re.sub(r"[.,]0{1,2}$", "", text))
         return text if number is None else number
 
@@ -97,6 +100,8 @@ class Table:
             raise fault(
                 row.where, f"{column} is {row.text(column)[:60]!r}, which is not a finite number."
             )
+        if value and not 1e-100 < abs(value) < 1e100:
+            raise fault(row.where, f"{column} is {value:g}, which cannot be right. Correct it.")
         return value * scale
 
     def fraction(self, row: Row, column: str) -> float | None:
@@ -151,15 +156,20 @@ def read_table(
     names = {spelling: name for name, more in columns.items() for spelling in (plain(name), *more)}
     found: list[tuple[Sheet, int, list[Cell]]] = []
     nearest: tuple[int, int, list[Cell]] = (-1, 1, [])
+    failures = []
     for sheet in sheets(file):
-        for line, cells in islice(sheet.rows, _HEADER_WITHIN):
-            present = {names.get(_heading(cell)[0]) for cell in cells}
-            score = sum(bool(present.intersection(group)) for group in required)
-            if score == len(required) and not _is_title(sheet, cells, names):
-                found.append((sheet, line, cells))
-                break
-            if score > nearest[0] and any(cells) and sheet.separator != " ":
-                nearest = score, line, cells
+        try:
+            for line, cells in islice(sheet.rows, _HEADER_WITHIN):
+                present = {names.get(_heading(cell)[0]) for cell in cells}
+                score = sum(bool(present.intersection(group)) for group in required)
+                if score == len(required) and not _is_title(sheet, cells, names):
+                    found.append((sheet, line, cells))
+                    break
+                if score > nearest[0] and any(cells) and sheet.separator != " ":
+                    nearest = score, line, cells
+        except InputError as error:
+            # Cut at the wrong separator, sound quotes may look unbalanced.
+            failures.append(error)
         if found and sheet.separator:
             break
     if len(found) > 1:
@@ -167,6 +177,8 @@ def read_table(
             f"{file.path.name} has {kind} on several sheets "
             f"({listing(sheet.name for sheet, _, _ in found)}). Keep one of them."
         )
+    if failures and not found:
+        raise failures[0]
     if not found:
         need = ", ".join(" or ".join(group) for group in required)
         raise fault(

@@ -132,7 +132,7 @@ def integer(word: str) -> int | None:
 
 
 def unquoted(word: str) -> str:
-    return word.strip("'\"").strip()
+    return (word[1:-1] if word[:1] in "'\"" and word[-1:] == word[:1] else word).strip()
 
 
 def split_fields(line: str) -> tuple[list[str], str | None]:

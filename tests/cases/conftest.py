@@ -1,0 +1,119 @@
+"""Sample files for the readers' tests, all derived from the project's own Kundur case."""
+
+import numpy as np
+import pytest
+
+import gridinertia as gi
+from support import ROOT
+
+MACHINES = """bus,id,H,MVA,D,xd,droop
+1,1,6.5,900,0,0.3,0.05
+2,1,6.5,900,0,0.3,0.05
+3,1,6.175,900,0,0.3,0.05
+4,1,6.175,900,0,0.3,0.05
+"""
+SITES = "bus,name,inertia,damping\n1,Zürich,2.5,1\n2,Genève,1.5,0.5\n3,Bern,4,2\n"
+LINES = "from,to,weight\n1,2,3.5\n2,3,1.25\n"
+
+
+class Samples:
+    """The texts of the sample files, and ways to write, edit and load them."""
+
+    machines, sites, lines = MACHINES, SITES, LINES
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.raw = (ROOT / "cases/data/kundur.raw").read_text()
+        self.dyr = (ROOT / "cases/data/kundur.dyr").read_text()
+        self.grid = gi.load("kundur")
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def load(self, raw=None, dyr=None, machines=None, **options):
+        files = [self.write("case.raw", self.raw if raw is None else raw)]
+        if dyr is not False:
+            files.append(self.write("case.dyr", self.dyr if dyr is None else dyr))
+        if machines is not None:
+            options["machines"] = self.write("machines.csv", machines)
+        return gi.load(*files, **options)
+
+    def adding(self, raw=None, **records):
+        """The RAW file with records added at the ends of the named sections."""
+        raw = raw or self.raw
+        for section, text in records.items():
+            end = f"0 / END OF {section.upper().replace('_', ' ')} DATA"
+            assert end in raw
+            raw = raw.replace(end, f"{text}\n{end}")
+        return raw
+
+    def sections(self):
+        """The RAW file's lines, as lists of fields, by section."""
+        found, rows = {}, []
+        for line in self.raw.splitlines()[3:-1]:
+            if line.startswith("0 /"):
+                found[line.split("END OF ")[1].split(" DATA")[0].lower()], rows = rows, []
+            else:
+                rows.append([word.strip() for word in line.split(",")])
+        return found
+
+    def revision(self, number, label=None):
+        """The RAW file laid out as another revision, with no comments to name its sections."""
+        parts = self.sections()
+        if number <= 30:
+            shunts = {row[0]: row[3:5] for row in parts.pop("fixed shunt")}
+            parts["bus"] = [
+                [*row[:4], *shunts.get(row[0], ["0.0", "0.0"]), *row[4:6], *row[7:9], row[6]]
+                for row in parts["bus"]
+            ]
+            parts["branch"] = [row[:14] + row[15:] for row in parts["branch"]]
+        blocks = list(parts.values())[: 16 if number <= 30 else 17]
+        if number >= 34:
+            for row in parts["branch"]:
+                row[6:6] = ["'LINE'", *["0.0"] * 9]
+            for row in parts["transformer"][2::4]:
+                row[3:3] = ["0.0"] * 9
+                row.insert(17 if number == 35 else len(row), "0")
+            for row in parts["generator"] if number == 35 else ():
+                row.insert(8, "0")
+                row.insert(19, "0")
+            blocks.insert(5, [])
+            blocks.insert(0, [["GENERAL", "THRSHZ=0.0001"]])
+        body = "".join("".join(",".join(row) + "\n" for row in rows) + "0\n" for rows in blocks)
+        return f"0,100.0,{number if label is None else label},0,0,60.0\nA title\n\n{body}"
+
+    @property
+    def matpower(self):
+        parts = self.sections()
+        loads = {row[0]: row[5:7] for row in parts["load"]}
+        shunts = {row[0]: row[3:5] for row in parts["fixed shunt"]}
+        matrices = {
+            "bus": [
+                [b[0], b[3], *loads.get(b[0], "00"), *shunts.get(b[0], "00"), b[4], *b[7:9], b[2]]
+                for b in parts["bus"]
+            ],
+            "gen": [[g[0], *g[2:7], g[8], "1", *g[16:18]] for g in parts["generator"]],
+            "branch": [[*b[:2], *b[3:6], *"000001"] for b in parts["branch"]]
+            + [[*t[:2], "0", repr(0.15 / 9), *"0000101"] for t in parts["transformer"][::4]],
+        }
+        text = "function mpc = kundur\n% Kundur's case\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        for name, rows in matrices.items():
+            text += f"mpc.{name} = [\n" + "".join("\t".join(r) + ";\n" for r in rows) + "];\n"
+        return text + "mpc.bus_name = {\n" + "".join(f"{b[1]};\n" for b in parts["bus"]) + "};\n"
+
+    def assert_same(self, grid, other=None, tolerance=1e-10):
+        other = other or self.grid
+        assert grid.labels == other.labels
+        for name in ("laplacian", "classical", "conductance", "inertia", "damping"):
+            ours, theirs = getattr(grid, name), getattr(other, name)
+            if theirs is None:
+                assert ours is None
+            else:
+                np.testing.assert_allclose(ours, theirs, atol=tolerance * abs(theirs).max(), rtol=0)
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    return Samples(tmp_path_factory.mktemp("samples"))

@@ -1,0 +1,73 @@
+import pytest
+
+import gridinertia as gi
+
+
+def load(samples, text=None, **options):
+    case = samples.write("case.m", text or samples.matpower)
+    return gi.load(case, samples.write("machines.csv", samples.machines), **options)
+
+
+def test_matpower_gives_the_grid_of_raw(samples):
+    grid = load(samples)
+    samples.assert_same(grid)
+    assert (grid.names, grid.areas) == (samples.grid.names, samples.grid.areas)
+    assert "60 Hz is assumed" in " ".join(grid.assumptions)
+    assert "60 Hz" not in " ".join(load(samples, frequency=60).assumptions)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("\t", ", "),
+        (";\n", "\n"),
+        (";\n", "; "),
+        (";\n", "; % it's a comment ]\n"),
+        ("\t900.0", " ...\n 900.0"),
+        ("450.0\t-450.0", "Inf\t-Inf"),
+        ("mpc.gen =", "%{\nmpc.gen = [];\n%}\nmpc.gen ="),
+        ("mpc.", ""),
+        ("'G1'", "'100% o''clock];'"),
+    ],
+)
+def test_other_matlab_spellings_are_read(samples, old, new):
+    samples.assert_same(load(samples, samples.matpower.replace(old, new)))
+
+
+def test_a_file_cut_anywhere_before_its_last_matrix_ends_is_refused(samples):
+    text = samples.matpower
+    for end in range(1, text.rindex("];"), 7):
+        with pytest.raises(gi.InputError, match=r"case.m, line \d+: "):
+            load(samples, text[:end])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("\n6\t1\t", "\n5\t1\t", "line 11: bus 5 is a duplicate of line 10"),
+        ("\n9\t10\t", "\n9\t12\t", "line 31: .*bus 12"),
+        ("\t0.0025\t", "\t", "line 25: .*10 columns"),
+        ("\t0.0025\t", "\tNaN\t", "line 25: column 3 .*'NaN'"),
+        ("];\nmpc.gen", "mpc.gen", "line 17: .*no closing bracket"),
+        ("= 100;", "= 50 * 2;", "line 4: .*savecase"),
+        ("mpc.bus_name", "mpc.branch(:, 4) = 2 * mpc.branch(:, 4);\nx", "line 38: this is code"),
+        ("mpc.bus_name", "mpc.gen = [];\nx", "line 38: .*set twice"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_line(samples, old, new, message):
+    assert old in samples.matpower
+    with pytest.raises(gi.InputError, match=message):
+        load(samples, samples.matpower.replace(old, new, 1))
+
+
+def test_wind_and_solar_get_no_typical_h(samples):
+    text = samples.matpower + "mpc.genfuel = {'wind'; 'coal'; 'hydro'; 'Solar'};"
+    assert gi.load(samples.write("case.m", text), typical_h=4).labels == (2, 3)
+
+
+def test_a_dyr_file_serves_only_where_no_id_is_needed(samples):
+    dyr = samples.write("case.dyr", samples.dyr)
+    samples.assert_same(gi.load(samples.write("case.m", samples.matpower), dyr))
+    twice = samples.matpower.replace("mpc.gen = [", "mpc.gen = [1 0 0 9 -9 1 50 1 40 0;")
+    with pytest.raises(gi.InputError, match=r"case.dyr, line 1: bus 1 has several generators"):
+        gi.load(samples.write("case.m", twice), dyr)

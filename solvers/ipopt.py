@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,8 +15,9 @@ from ..models.errors import InputError
 from .nlp import Nlp
 from .protocol import Attempt
 
-# The exact Hessian takes n⁴ operations. Past this size its fewer iterations no longer pay.
-_EXACT_SITES = int(os.environ.get("EXACT", 60))
+# The exact Hessian takes n⁴ operations, so past this size it is used only when asked for.
+_EXACT_SITES = 100
+_INVALID_OPTION = -12
 
 _OPTIONS: dict[str, Any] = {
     "print_level": 0,
@@ -25,28 +26,39 @@ _OPTIONS: dict[str, Any] = {
     # The NLP is scaled already, and callbacks must never see an inertia out of bounds.
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
-    # Starts are good and differ on purpose, so the barrier must not draw them to the centre.
+    # Mehrotra's choice of the barrier halves the evaluations that the default one takes.
     "mu_strategy": "adaptive",
-    "mu_init": 1e-5,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-3,
-    "slack_bound_push": 1e-4,
-    "bound_mult_init_method": "mu-based",
+    "mu_oracle": "probing",
+    "adaptive_mu_globalization": "never-monotone-mode",
     "mu_min": 1e-13,
-    "tol": 1e-6,
-    "compl_inf_tol": 1e-11,
+    # Starts are good and differ on purpose, so the barrier must not draw them to the centre.
+    "mu_init": 1e-4,
+    "bound_mult_init_method": "mu-based",
+    "bound_push": 1e-10,
+    "bound_frac": 1e-10,
+    "slack_bound_push": 1e-2,
+    # Near the end, changes in the cost are lost in its rounding, and backtracking is wasted.
+    "accept_after_max_steps": 4,
+    "min_refinement_steps": 0,
+    "tol": 3e-6,
+    "compl_inf_tol": 1e-10,
     "constr_viol_tol": 1e-9,
     "acceptable_tol": 1e-5,
     "acceptable_iter": 5,
     "acceptable_compl_inf_tol": 1e-9,
     "acceptable_constr_viol_tol": 1e-9,
-    "max_iter": 1000,
+    "max_iter": 500,
 }
 
 
 @dataclass(frozen=True)
 class Ipopt:
-    """`hessian` is "exact", "bfgs" (dense, ours), "lbfgs" (IPOPT's own) or "auto" (by size)."""
+    """`hessian` is "exact", "bfgs" (dense, ours), "lbfgs" (IPOPT's own) or "auto".
+
+    "auto" takes the user's Hessian if there is one. Otherwise it takes BFGS, which needs fewer
+    iterations than the exact Hessian on this nonconvex cost, even on small grids; where BFGS
+    fails on a small grid, the exact Hessian carries on from its last point.
+    """
 
     hessian: str = "auto"
 
@@ -57,33 +69,36 @@ class Ipopt:
     def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
         if self.hessian == "exact" and not program.has_hessian:
             raise InputError(f"{self.name} needs a hessian callback. Give one, or use pyomo/ipopt.")
-        affordable = program.sites <= _EXACT_SITES or not program.own_cost
-        exact = self.hessian == "exact" or (
-            self.hessian == "auto" and program.has_hessian and affordable
-        )
-        callbacks = _Callbacks(program, exact)
-        ipopt = cyipopt.Problem(
-            len(program.start),
-            len(program.low),
-            callbacks,
-            *(program.lower, program.upper, program.low, program.high),
-        )
-        try:
-            for key, value in _OPTIONS.items():
-                ipopt.add_option(key, value)
-            if self.hessian == "lbfgs":
-                ipopt.add_option("hessian_approximation", "limited-memory")
-            for key, value in options.items():
-                _set_option(ipopt, key, value)
-            x, info = ipopt.solve(program.start)
-        finally:
-            ipopt.close()
-        if callbacks.error is not None:
-            raise callbacks.error
-        message = info["status_msg"].decode()
-        if info["status"] == -12:
-            raise InputError(f"IPOPT cannot run with the options {dict(options)}: {message}")
-        return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", callbacks.iterations)
+        if self.hessian == "lbfgs":
+            options = {"hessian_approximation": "limited-memory", **options}
+        auto = self.hessian == "auto" and program.has_hessian
+        exact = self.hessian == "exact" or (auto and not program.own_cost)
+        first = _run(program, program.inside(0.01), exact, options)
+        limited = any(str(key).startswith("max_") for key in options)
+        if first.success or exact or limited or not auto or program.sites > _EXACT_SITES:
+            return first
+        second = _run(program, first.x, True, options)
+        return replace(second, iterations=first.iterations + second.iterations)
+
+
+def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Attempt:
+    callbacks = _Callbacks(nlp, exact)
+    bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
+    ipopt = cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)
+    try:
+        for key, value in _OPTIONS.items():
+            ipopt.add_option(key, value)
+        for key, value in options.items():
+            _set_option(ipopt, key, value)
+        x, info = ipopt.solve(start)
+    finally:
+        ipopt.close()
+    if callbacks.error is not None:
+        raise callbacks.error
+    message = info["status_msg"].decode()
+    if info["status"] == _INVALID_OPTION:
+        raise InputError(f"IPOPT cannot run with the options {dict(options)}: {message}")
+    return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", callbacks.iterations)
 
 
 class _Callbacks:

@@ -11,9 +11,8 @@ from .oracle import Oracle
 from .program import Indices, Program
 from .quasi_newton import QuasiNewton
 
-import os
-
-FLOOR = float(os.environ.get("FLOOR", 1e-6))
+# A site whose relative effect on the cost is less than this is scaled as if it were this.
+_LEAST_ELASTICITY = 1e-6
 
 
 class Nlp:
@@ -53,7 +52,7 @@ class Nlp:
         # The cost's curvature is near 2|∂f/∂m|/m, so these units make it about one.
         cost = abs(mix @ z[count:]) or 1.0
         elasticity = np.abs(oracle.gradient(inertia, mix)) * inertia / cost
-        units[: program.sites] /= np.sqrt(2 * np.maximum(elasticity, FLOOR))
+        units[: program.sites] /= np.sqrt(2 * np.maximum(elasticity, _LEAST_ELASTICITY))
         self._units = units[free]
         self._scale = 1 / np.append(size, program.sizes(z)[rows[1:]])
 
@@ -89,6 +88,12 @@ class Nlp:
     def inertia(self, x: Array) -> Array:
         """The allocation at x."""
         return self.variables(x)[: self.sites]
+
+    def inside(self, share: float) -> Array:
+        """`start`, moved off its bounds by a share of each range, for interior methods."""
+        size = np.where(self._free < self.sites, 3 * self.start, 1.0)
+        push = share * np.minimum(self.upper - self.lower, size)
+        return np.clip(self.start, self.lower + push, self.upper - push)
 
     def _visit(self, x: Array) -> None:
         x = np.asarray(x, float)

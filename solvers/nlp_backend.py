@@ -1,6 +1,5 @@
 """Local solves of the compiled Pyomo model, with the min-max dual's rows generated as needed."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -21,7 +20,7 @@ from .protocol import Attempt, Solver
 from .starts import leading_mix
 
 # Up to this many rows, all of the dual's are kept: their Jacobian costs no more than a few.
-_ALL_ROWS = int(os.environ.get("ALLROWS", 60))
+_ALL_ROWS = 12
 # Rows this close to binding join the working set, at most this many at a time.
 _NEAR, _NEW_ROWS = 0.05, 8
 

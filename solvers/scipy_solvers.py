@@ -38,10 +38,8 @@ class Scipy:
         return f"scipy/{self.method.lower()}"
 
     def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
-        start, interior = program.start, self.method == "trust-constr"
-        if interior:
-            push = 1e-3 * np.minimum(program.upper - program.lower, 1.0)
-            start = np.clip(start, program.lower + push, program.upper - push)
+        interior = self.method == "trust-constr"
+        start = program.inside(0.01) if interior else program.start
         constraints = optimize.NonlinearConstraint(
             lambda x: np.minimum(program.constraints(x), _LARGE),
             program.low,

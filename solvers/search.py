@@ -21,19 +21,14 @@ _ROUND = 8
 SAME = 1e-6
 
 
+# Up to so many sites: the starts for a fixed disturbance, and for a worst case. Small grids have
+# cheap solves and rugged costs; on large ones water filling is already close.
+_STARTS = [(1, 1, 1), (3, 9, 9), (20, 25, 41), (80, 49, 49), (160, 17, 9), (500, 7, 3)]
+
+
 def default_starts(sites: int, robust: bool) -> int:
-    """Small grids have cheap solves and rugged costs. Large ones have neither."""
-    for size, fixed, worst in [
-        (1, 1, 1),
-        (3, 9, 9),
-        (20, 33, 49),
-        (80, 49, 49),
-        (160, 17, 9),
-        (500, 5, 3),
-    ]:
-        if sites <= size:
-            return worst if robust else fixed
-    return 1
+    """How many starts the search makes unless told."""
+    return next((worst if robust else fixed for n, fixed, worst in _STARTS if sites <= n), 1)
 
 
 class Search:

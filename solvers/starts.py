@@ -8,6 +8,9 @@ from ..models.checks import Array
 from ..models.limits import Limits
 from ..models.placement import Placement
 
+# On a larger grid, a start drawn from anywhere is far from any good point.
+_SCATTERED_SITES = 80
+
 
 def leading_mix(placement: Placement, costs: Array) -> Array:
     """Weights on the patterns that favour the costliest. Unlike the worst, they see its rivals."""
@@ -45,20 +48,18 @@ class Starts:
 
     def draw(self, number: int, rng: np.random.Generator, best: Array | None) -> Array:
         """A random start. The kinds take turns, since each suits another kind of grid."""
-        kind = number % 4
-        if kind == 0:
-            return self.water_filling(
-                rng.lognormal(0.0, 0.6 * rng.choice([1, 2, 3]), len(self._weights))
-            )
-        if kind == 1 or best is None:
-            return self._scatter(rng)
-        return self._jump(rng, best)
+        kind, n = number % 4, len(self._weights)
+        if kind >= 2 and best is not None:
+            return self._jump(rng, best)
+        if kind == 0 or n > _SCATTERED_SITES:
+            return self.water_filling(rng.lognormal(0.0, 0.6 * rng.choice([1, 2, 3]), n))
+        return self._scatter(rng)
 
     def _scatter(self, rng: np.random.Generator) -> Array:
         """Anywhere within the limits: from a few sites only to all of them."""
         lower, reach = self.limits.lower, self.limits.reach
         share = rng.random(len(lower)) ** rng.choice([1, 2, 4])
-        return self._fit(lower * (reach / lower) ** share)
+        return self.limits.repair(lower * (reach / lower) ** share)
 
     def _jump(self, rng: np.random.Generator, best: Array) -> Array:
         """The best point, with a few sites drawn afresh. Optima differ in who resonates."""
@@ -69,7 +70,4 @@ class Starts:
         inertia = best.copy()
         span = np.minimum(reach / lower, 4 * np.maximum(best / lower, 1))[moved]
         inertia[moved] = lower[moved] * span ** rng.random(count)
-        return self._fit(inertia)
-
-    def _fit(self, inertia: Array) -> Array:
         return self.limits.repair(inertia)

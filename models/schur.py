@@ -58,6 +58,10 @@ class SchurForm:
 
     def _solve(self, c: Array) -> Array:
         t, u = self.t, self.u
+        if c.ndim == 2 and len(t) <= _BLOCK:
+            # At this size the calls take longer than the arithmetic, so make the fewest.
+            x, scale, _ = lapack.dtrsyl(t, t, u.T.dot(c).dot(u), "N", "T")
+            return u.dot(x).dot(u.T) / -scale
         x = u.T @ c @ -u
         for one in x if x.ndim == 3 else (x,):
             _lyapunov(t, one)

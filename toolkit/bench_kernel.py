@@ -30,8 +30,9 @@ Evaluate = Callable[[Array], tuple[float, Array]]
 STEP = 0.01
 _ALGORITHM1_SITES = 100
 # Quick evaluations are repeated for at least the first time, and slow ones stop after the second.
-_LEAST_SECONDS, _ENOUGH_SECONDS = 0.25, 4.0
+_LEAST_SECONDS, _ENOUGH_SECONDS = 0.25, 2.0
 _MOST_POINTS = 200
+_ONCE_ABOVE_SECONDS = 12.0
 _COLUMNS = (
     "grid",
     "sites",
@@ -58,7 +59,7 @@ def bench_kernel(
     """One row for each grid and back end: time, speed-ups, errors and peak memory.
 
     The grids are `grids` (three-region unless given) and a generated one for each of `sizes`. The
-    time is the median of at least `repeats` evaluations, or of as many as fit in a few seconds, on
+    time is the median of at least `repeats` evaluations, or of as many as fit in two seconds, on
     the better of one BLAS thread and all cores. Each is at a new point, 1% from the last: "auto,
     warm" may use the last one's solution, and no other back end does. Errors are relative to the
     Schur path. A back end that is missing, or is expected to need more than `longest` seconds for
@@ -207,7 +208,7 @@ class _Trial:
                 if not tracing:
                     tracemalloc.stop()
         # A slow back end is run just once, on the threads that suited it on the last grid.
-        if seconds < 4 * _ENOUGH_SECONDS:
+        if seconds < _ONCE_ABOVE_SECONDS:
             seconds, threads = min((self._median(start, n), n) for n in {1, cpu_count()})
         return _Timing(seconds, threads, peak, cost, gradient)
 

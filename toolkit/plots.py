@@ -10,7 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .models.checks import Array, Label
 from .models.errors import InputError
@@ -153,7 +153,7 @@ def plot_sweep(sweep: "Sweep", ax: Axes | None = None) -> Axes:
     handles.append(ax.axhline(base, color=GREY, linestyle=":", label="nothing added"))
     ax.set(xlabel=name, ylabel="cost (model units)")
     if sweep.parameter == "max_sites":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         if sweep.unrestricted is not None:
             best = sweep.unrestricted.cost
             handles.append(ax.axhline(best, color=GREEN, linestyle="--", label="no limit on sites"))
@@ -166,15 +166,15 @@ def plot_sweep(sweep: "Sweep", ax: Axes | None = None) -> Axes:
         twin = ax.twinx()
         handles += twin.step(x, counts, where="mid", color=ORANGE, label="sites (right axis)")
         twin.set(ylabel="sites that get inertia", ylim=(0, 1.05 * max(*counts, 1)))
-        twin.yaxis.set_major_locator(MaxNLocator(integer=True))
+        twin.locator_params(axis="y", integer=True)
         twin.spines[["top", "left", "bottom"]].set_visible(False)
         twin.spines["right"].set_color(GREY)
         # Values spaced by ratio crowd into the first tenth of a linear axis.
         if _spread(x[x > 0]) and np.median(x) < x.max() / 8:
-            ax.set_xscale(**_ratio_scale(x))
-        else:
+            _ratio_scale(ax, x)
+        elif sweep.parameter == "budget":
             ax.xaxis.set_major_formatter(FuncFormatter(_plain))
-            ax.xaxis.set_major_locator(MaxNLocator(7))
+            ax.locator_params(axis="x", nbins=7)
     legend_above(ax, handles)
     return ax
 
@@ -211,10 +211,14 @@ def _log_scale(ax: Axes) -> None:
     ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _ratio_scale(values: Array) -> dict[str, Any]:
+def _ratio_scale(ax: Axes, values: Array) -> None:
+    """A logarithmic x axis, with room for a value of 0."""
     if values.min() > 0:
-        return {"value": "log"}
-    return {"value": "symlog", "linthresh": 10 ** np.floor(np.log10(values[values > 0].min()))}
+        ax.set_xscale("log")
+    else:
+        first = 10 ** np.floor(np.log10(values[values > 0].min()))
+        ax.set_xscale("symlog", linthresh=first, linscale=0.5)
+        ax.set_xlim(-0.3 * first, 1.5 * values.max())
 
 
 def _plain(value: float, _: object) -> str:

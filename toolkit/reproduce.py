@@ -20,6 +20,7 @@ from .plots import save_figure
 from .problem import Problem
 from .reproduce_paper import CAP_FACTOR, SCENARIOS, SPARSITY_PATHS, Scenario
 from .solution import Solution
+from .solvers.backend import INTERRUPT
 from .sweeps import sweep
 
 _DISTURBED = 4
@@ -52,7 +53,9 @@ def reproduce(
     solutions = {}
     for scenario in SCENARIOS:
         say(f"Three regions: {scenario.name}")
-        solutions[scenario] = _problem(scenario.disturbance, scenario.capped).solve(**search)
+        solutions[scenario] = _whole(
+            _problem(scenario.disturbance, scenario.capped).solve(**search)
+        )
     costs = _costs(solutions)
     _write(costs, folder / "costs.csv")
     _write(_allocations(solutions), folder / "allocations.csv")
@@ -84,6 +87,13 @@ def _folder(out: str | os.PathLike[str]) -> Path:
     return folder
 
 
+def _whole(solution: Solution) -> Solution:
+    """A solve answers Ctrl-C with its best point so far, which must not pass for our result."""
+    if INTERRUPT in solution.message:
+        raise KeyboardInterrupt
+    return solution
+
+
 def _write(table: pd.DataFrame, path: Path) -> None:
     write_table(path, table.to_dict("list"))
 
@@ -110,7 +120,7 @@ def _moving_disturbance(points: int, search: dict[str, Any]) -> tuple[pd.DataFra
     exact = [(v, *candidates[np.argmin(costs @ (v, 1 - v))]) for v in np.linspace(0, 1, 201)]
     rows = []
     for v in np.linspace(0, 1, points):
-        solution = problem.with_(disturbance=[v, 1 - v]).solve(**search)
+        solution = _whole(problem.with_(disturbance=[v, 1 - v]).solve(**search))
         rows.append((v, *solution.inertia, solution.cost, (costs @ (v, 1 - v)).min()))
     names = ("v1", "m1", "m2", "cost", "least cost in a scan of the closed form")
     return pd.DataFrame(rows, columns=[f"{name} (model units)" for name in names]), np.array(exact)
@@ -157,14 +167,15 @@ def _sparsity(disturbance: str, points: int, search: dict[str, Any]) -> tuple[pd
     """Our path, and the paper's as rows of γ, sites and gain lost, both against our optimum."""
     problem, paper = _problem(disturbance, True), np.array(SPARSITY_PATHS[disturbance])
     penalties = np.linspace(0, paper[-1, 0], points)
-    solutions = sweep(problem, sparsity=penalties, **search).solutions
+    solutions = [_whole(s) for s in sweep(problem, sparsity=penalties, **search).solutions]
     best, base = solutions[0].cost, solutions[0].base_cost
     # The penalty also shrinks the amounts. The paper's losses depend on the chosen sites alone,
     # so their counterpart is a second solve on those sites without it.
     refitted: dict[tuple[Any, ...], float] = {}
     for solution in solutions:
         if (sites := tuple(solution.sites)) not in refitted:
-            refitted[sites] = problem.with_(eligible=sites).solve(start=solution, **search).cost
+            again = problem.with_(eligible=sites).solve(start=solution, **search)
+            refitted[sites] = _whole(again).cost
 
     def lost(costs: Any) -> Any:
         return 100 * (np.array(costs) - best) / (base - best)

@@ -29,3 +29,18 @@ def test_closed_form_refuses_a_larger_grid():
     grid = random_grid(0, 3)
     with pytest.raises(gi.InputError, match="two sites"):
         two_area.site_costs(grid, weights("local", grid), grid.inertia)
+
+
+@given(st.integers(0, 10_000))
+def test_the_general_cost_and_gradient_match_the_closed_form(seed):
+    grid, v = random_grid(seed, 2), np.array([0.3, 1.2])
+    problem = gi.Problem(grid, v)
+    cost, gradient = problem.cost_and_gradient(grid.inertia)
+
+    def exact(m):
+        return two_area.site_costs(grid, problem.weights, m) @ v
+
+    step = 1e-5 * np.eye(2)
+    assert cost == pytest.approx(exact(grid.inertia), rel=1e-10)
+    slope = (exact(grid.inertia + step) - exact(grid.inertia - step)) / 2e-5
+    assert gradient == pytest.approx(slope, rel=1e-6, abs=1e-8)

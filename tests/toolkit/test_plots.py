@@ -78,6 +78,7 @@ def test_sweeps_are_drawn_in_mws():
     ax = plots.plot_sweep(path, axes())
     assert ax.lines[0].get_xdata()[-1] * grid.to_mws(1.0) == pytest.approx(1.0)
     assert ax.get_xscale() == "symlog"
+    assert -ax.get_xlim()[0] < ax.lines[0].get_xdata()[1]
 
     path = gi.sweep(problem, max_sites=range(1, 7), starts=1)
     shown = texts(plots.plot_sweep(path, axes()))

@@ -91,7 +91,7 @@ def site_table(page: Page, result: Result, grid: Grid, everything: bool) -> None
         words=("bus", "name", "held by"),
     )
     page.gap()
-    if rest := len(grid) - len(sites):
+    if sites and (rest := len(grid) - len(sites)):
         page.say(f"Nothing is added at the other {counted(rest, 'site')}; --all lists them too.")
     if sites:
         held = "'Held by' is the limit that binds there. " if any(column("limit")) else ""
@@ -113,7 +113,7 @@ def cost_or_none(problem: Problem, inertia: Array) -> float | None:
         return None
 
 
-def comparison(page: Page, result: Result, problem: Problem, heading: str) -> None:
+def comparison(page: Page, result: Result, problem: Problem) -> None:
     """The allocation beside nothing added, and beside each simple rule that is feasible."""
     grid, base, rules = problem.grid, result["base_cost"], problem.rules()
     rows = [("nothing added", 0.0, base)]
@@ -130,7 +130,7 @@ def comparison(page: Page, result: Result, problem: Problem, heading: str) -> No
     }
     if price := problem.sparsity / grid.unit_scale:
         table["cost and\npenalty"] = [figure(c and c + price * added) for _, added, c in rows]
-    page.heading(heading)
+    page.heading("Compared with simple rules" if rules else "Before and after")
     page.table(table, words=["allocation"])
     page.gap()
     page.say(COST if rules else f"{COST} No simple rule meets these limits.")

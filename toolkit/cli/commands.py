@@ -26,8 +26,8 @@ def main() -> None:
     """
 
 
-_CASE = """CASE is three-region, two-area or kundur; a PSS/E RAW, MATPOWER or pandapower file; a grid
-saved by 'inspect --out'; or a table of sites."""
+_CASE = """CASE is three-region, two-area or kundur; a PSS/E RAW, MATPOWER or pandapower file;
+a grid saved by 'inspect --out'; or a table of sites."""
 
 
 @main.command(short_help="Find the best allocation.", epilog=_CASE)

@@ -21,6 +21,7 @@ from .options import Given
 from .page import Page
 from .progress import working
 from .solve import worst_disturbance
+from .streams import in_flags
 
 
 def run(given: Given) -> None:
@@ -109,8 +110,10 @@ def _page(
     problem: Problem, rivals: Problem, inertia: Array, result: Result, everything: bool
 ) -> Page:
     page, grid = Page(), problem.grid
-    adds = allocation.extent(result, grid) if allocation.changed(result) else "nothing"
-    page.heading(f"This allocation adds {adds}. {allocation.cost_change(result)}")
+    changes = [site["added"] for site in allocation.changed(result)]
+    verb = "adds" if min(changes, default=0) >= 0 else "changes the inertia by"
+    extent = allocation.extent(result, grid) if changes else "nothing"
+    page.heading(f"This allocation {verb} {extent}. {allocation.cost_change(result)}")
     if result["violations"]:
         page.bullets("It is not feasible", result["violations"])
     elif result["problem"].keys() - {"Grid", "Disturbance", "Metric", "Sparsity penalty"}:
@@ -118,12 +121,12 @@ def _page(
     else:
         page.say("No limit was given to check it against.")
     allocation.site_table(page, result, grid, everything)
-    allocation.comparison(page, result, rivals, "Compared with simple rules")
+    allocation.comparison(page, result, rivals)
     allocation.rocof(page, problem, inertia)
     worst_disturbance(page, result, problem.robust)
     if result["classical"]:
         page.heading("Cross-check")
-        page.say(result["classical"]["summary"])
+        page.say(in_flags(result["classical"]["summary"]))
     allocation.closing(page, result["problem"], result["assumptions"])
     return page
 

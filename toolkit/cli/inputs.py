@@ -1,4 +1,4 @@
-"""From the options to a grid and a problem. Here amounts pass from the grid's unit to the model's."""
+"""From the options to a grid and a problem. Here amounts pass into the model's units."""
 
 import os
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from ..cases.load import load
 from ..cases.table import BUS, read_table
 from ..cases.text import counted, fault
 from ..models.checks import Array, Label
-from ..models.errors import InputError, listing
+from ..models.errors import InfeasibleError, InputError, listing
 from ..models.feasibility import area_members
 from ..models.grid import Grid
 from ..models.rocof import RocofLimit
@@ -75,7 +75,21 @@ def budget_of(given: Given, grid: Grid) -> float | None:
     return None if given.budget is None else given.budget / grid.unit_scale
 
 
-def default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, list[str]]:
+def limited_problem(given: Given, case: str, grid: Grid, said: list[str]) -> Problem:
+    """The problem, with limits that give it an optimum. A default budget is added to `said`."""
+    budget, notes = _default_budget(given, case, grid)
+    try:
+        problem = make_problem(given, grid, budget, notes)
+    except InfeasibleError:
+        # The budget that falls short may be one that the user never gave.
+        said += notes
+        raise
+    _check_limited(given, problem)
+    said += notes
+    return problem
+
+
+def _default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, list[str]]:
     """The budget that stands in where no limit is given, and the note that says so."""
     if stated(given, _LIMITS) or given.sparsity:
         return None, []
@@ -112,7 +126,7 @@ def make_problem(
     )
 
 
-def check_limited(given: Given, problem: Problem) -> None:
+def _check_limited(given: Given, problem: Problem) -> None:
     """Refuse limits that leave some site free to take any amount."""
     if problem.budget is None and not problem.sparsity:
         free = np.isinf(problem.upper)

@@ -5,8 +5,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from rich.console import Console
 from rich.live import Live
@@ -19,10 +20,11 @@ _LIVE_AFTER, _LINE_EVERY = 0.7, 5.0
 
 
 class Status(logging.Handler):
-    """The stage that the work has reached, the library's latest word on it, and its warnings."""
+    """The stage of the work, the library's latest word on it, and what to say afterwards."""
 
     def __init__(self, stage: str) -> None:
         super().__init__()
+        self.notes: list[str] = []
         self.warnings: list[str] = []
         self._began, self._stage, self._detail = time.monotonic(), stage, ""
 
@@ -49,10 +51,8 @@ def working(stage: str) -> Iterator[Status]:
     library, steps = logging.getLogger("gridinertia"), logging.getLogger("gridinertia.progress")
     console = Console(stderr=True)
     live = sys.stderr is not None and sys.stderr.isatty() and not console.is_dumb_terminal
-    show: Callable[[], None] = (
-        (lambda: _show_live(status, done, console)) if live else (lambda: _show_lines(status, done))
-    )
-    ticker = threading.Thread(target=show, daemon=True)
+    show = partial(_show_live, console) if live else _show_lines
+    ticker = threading.Thread(target=show, args=(status, done), daemon=True)
     with ExitStack() as stack:
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         # What Ctrl-C cancels is no news to the one who pressed it.
@@ -68,6 +68,8 @@ def working(stage: str) -> Iterator[Status]:
         finally:
             done.set()
             ticker.join()
+            for note in status.notes:
+                tell(f"Note: {note}")
             for warning in dict.fromkeys([*(str(w.message) for w in caught), *status.warnings]):
                 tell(f"Warning: {warning}")
 
@@ -77,14 +79,19 @@ def _show_lines(status: Status, done: threading.Event) -> None:
         tell(status.line())
 
 
-def _show_live(status: Status, done: threading.Event, console: Console) -> None:
+def _show_live(console: Console, status: Status, done: threading.Event) -> None:
     def line() -> Text:
         return Text(printable(status.line(), sys.stderr), "dim", no_wrap=True, overflow="crop")
 
     if done.wait(_LIVE_AFTER):
         return
-    quiet = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
-    with Live(line(), console=console, transient=True, **quiet) as live:  # type: ignore[arg-type]
+    with Live(
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as live:
         while True:
             live.update(line(), refresh=True)
             if done.wait(0.2):

@@ -10,7 +10,7 @@ from .options import Given
 from .page import Page, figure, percent
 from .progress import working
 from .search import search_settings
-from .streams import tell
+from .streams import in_flags
 
 # More prices than this are summed up in a line, unless --all is given.
 _PRICES = 8
@@ -20,17 +20,12 @@ def run(given: Given, command: str) -> None:
     """Solve, print, and write the files."""
     inputs.check_conflicts(given)
     check_outputs(given, SOLUTION_FILES)
-    with working(f"Reading {given.case}"):
+    with working(f"Reading {given.case}") as status:
         settings = search_settings(given)
-        grid = inputs.read_grid(given)
-        budget, notes = inputs.default_budget(given, given.case, grid)
-    for note in notes:
-        tell(f"Note: {note}")
-    with working("Solving") as status:
-        problem = inputs.make_problem(given, grid, budget, notes)
-        inputs.check_limited(given, problem)
+        problem = inputs.limited_problem(given, given.case, inputs.read_grid(given), status.notes)
         if given.start_from is not None:
-            settings["start"] = inputs.read_allocation(given.start_from, grid)[0]
+            settings["start"] = inputs.read_allocation(given.start_from, problem.grid)[0]
+    with working("Solving") as status:
         solution = problem.solve(**settings)
         status.stage("Comparing with simple rules and other models")
         result = solution.to_dict()
@@ -53,7 +48,7 @@ def _page(solution: Solution, result: Result, everything: bool) -> Page:
     if solution.classical is not None and not solution.classical.carries_over:
         page.say("The classical network model does not confirm this gain: see below.")
     allocation.site_table(page, result, grid, everything)
-    allocation.comparison(page, result, problem, "Compared with simple rules")
+    allocation.comparison(page, result, problem)
     _devices(page, solution)
     allocation.rocof(page, problem, solution.inertia)
     worst_disturbance(page, result, problem.robust)
@@ -153,7 +148,7 @@ def _certainty(page: Page, solution: Solution) -> None:
             )
         )
     if solution.classical is not None:
-        lines.append(("Cross-check:", solution.classical.summary))
+        lines.append(("Cross-check:", in_flags(solution.classical.summary)))
     seconds = solution.build_time + solution.solve_time + solution.check_time
     work = counted(solution.evaluations, "evaluation")
     lines.append(("Solver:", f"{solution.solver}, {work}, {seconds:.1f} s."))

@@ -178,12 +178,9 @@ def run_bench_solvers(given: Given) -> None:
     solvers = [named_solver(text) for text in given.solver]
     problems = {}
     for case, (name, grid) in zip(given.cases, _cases(given.cases).items(), strict=True):
-        budget, notes = inputs.default_budget(given, case, grid)
-        for note in notes:
-            tell(f"Note: {name}: {note}")
-        with working(f"Reading {case}"):
-            problems[name] = inputs.make_problem(given, grid, budget, notes)
-            inputs.check_limited(given, problems[name])
+        with working(f"Reading {case}") as status:
+            problems[name] = inputs.limited_problem(given, case, grid, status.notes)
+            status.notes = [f"{name}: {note}" for note in status.notes]
     try:
         with working("Running the benchmark") as status:
             from ..bench_solvers import bench_solvers

@@ -16,7 +16,6 @@ from .options import Given
 from .page import Page, figure, percent
 from .progress import working
 from .search import search_settings
-from .streams import tell
 from .values import Series
 
 # The argument of `Problem` that each option sets.
@@ -40,13 +39,11 @@ def run(given: Given) -> None:
     inputs.check_conflicts(given)
     name = _swept(given)
     check_outputs(given, SWEEP_FILES)
-    with working(f"Reading {given.case}"):
+    with working(f"Reading {given.case}") as status:
         settings = search_settings(given)
-        problem, values, notes = _plan(given, name, inputs.read_grid(given))
-    for note in notes:
-        tell(f"Note: {note}")
-    with working(f"Sweeping {counted(len(values), 'point')}") as status:
-        found = sweep(problem, **{_PARAMETERS[name]: values}, **settings)
+        problem, values = _plan(given, name, inputs.read_grid(given), status.notes)
+    with working("Sweeping") as status:
+        found = sweep(problem, **settings | {_PARAMETERS[name]: values})
         stopped = [solution for solution in found.solutions if solution.status == "stopped"]
         if stopped:
             status.warnings.append(
@@ -93,40 +90,36 @@ def _swept(given: Given) -> str:
     return "add" if over == "budget" else str(over)
 
 
-def _plan(given: Given, name: str, grid: Grid) -> tuple[Problem, list[Any], list[str]]:
-    """The problem at the sweep's loosest point, the values in the model's units, and the notes."""
+def _plan(given: Given, name: str, grid: Grid, said: list[str]) -> tuple[Problem, list[Any]]:
+    """The problem at the sweep's loosest point, and the values in the model's units."""
     series, points = getattr(given, name), given.points or _POINTS
     if name in ("add", "budget"):
         return _plan_budgets(given, name, grid, points)
     loosest = _with(given, name, min(series.values) if series and name == "sparsity" else None)
-    budget, notes = inputs.default_budget(loosest, given.case, grid)
-    problem = inputs.make_problem(loosest, grid, budget, notes)
-    inputs.check_limited(loosest, problem)
+    problem = inputs.limited_problem(loosest, given.case, grid, said)
     if name == "max_sites":
-        return problem, _numbers_of_sites(problem, series, given.points), notes
+        return problem, _numbers_of_sites(problem, series, given.points)
     if series is None:
-        return problem, _penalties(problem, points), notes
+        return problem, _penalties(problem, points)
     penalties = [value * grid.unit_scale for value in series.values]
-    return problem, _spaced(penalties, series.is_range, points), notes
+    return problem, _spaced(penalties, series.is_range, points)
 
 
 def _with(given: Given, name: str, value: Any) -> Given:
     return Given(**vars(given) | {name: value})
 
 
-def _plan_budgets(
-    given: Given, name: str, grid: Grid, points: int
-) -> tuple[Problem, list[float], list[str]]:
+def _plan_budgets(given: Given, name: str, grid: Grid, points: int) -> tuple[Problem, list[float]]:
     series, problem = getattr(given, name), inputs.make_problem(_with(given, name, None), grid)
     if series is None:
         least = _least_budget(problem)
-        return problem, _spaced([least, least + grid.inertia.sum()], True, points), []
+        return problem, _spaced([least, least + grid.inertia.sum()], True, points)
     budgets = [inputs.budget_of(_with(given, name, value), grid) for value in series.values]
-    return problem, _spaced(budgets, series.is_range, points), []
+    return problem, _spaced(budgets, series.is_range, points)
 
 
 def _spaced(values: list[Any], is_range: bool, points: int) -> list[float]:
-    return list(np.linspace(*values, num=points)) if is_range else values
+    return list(np.linspace(values[0], values[1], points)) if is_range else values
 
 
 def _least_budget(problem: Problem) -> float:
@@ -138,14 +131,15 @@ def _least_budget(problem: Problem) -> float:
 
 def _penalties(problem: Problem, points: int) -> list[float]:
     """Zero, then equal ratios up to the penalty at which no site's first unit pays for itself."""
-    value = -problem.gradient(problem.lower)[problem.upper > problem.lower]
-    if not (value > 0).any():
+    cost, gradient = problem.cost_and_gradient(problem.lower)
+    value = -gradient[(problem.upper > problem.lower) & (-gradient * problem.lower > 1e-9 * cost)]
+    if not len(value):
         raise InputError(
             "A little more inertia lowers the cost at no site, so no range of penalties suggests "
             "itself. Give one, as in --sparsity 0..1e-4."
         )
     top = value.max()
-    return [0.0, *np.geomspace(top, min(top, np.median(value[value > 0])) / 100, points - 1)]
+    return [0.0, *np.geomspace(top, np.median(value) / 100, points - 1)]
 
 
 def _numbers_of_sites(problem: Problem, series: Series | None, points: int | None) -> list[int]:

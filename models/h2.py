@@ -158,7 +158,9 @@ class Point:
     def _solved(self, ask: Callable[[Solver], Array]) -> Array:
         """A back end's answer, or the Schur path's where the modal one cannot vouch for its own."""
         try:
-            return ask(self._solver)
+            # A kernel's points share their workspace, so threads have to take turns.
+            with self._memory.lock:
+                return ask(self._solver)
         except NotConvergedError:
             log.debug("The modal iteration did not converge; taking the Schur path.")
             self._memory.failed()

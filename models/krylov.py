@@ -33,6 +33,11 @@ class NotConvergedError(ArithmeticError):
     """The iteration cannot vouch for its result, so the direct path has to take over."""
 
 
+def workspace(order: int) -> Single:
+    """Room for the basis of GMRES. Fresh memory is slow to touch, so it is worth keeping."""
+    return np.empty((_RESTART + 1, order, order), np.float32)
+
+
 class _Damping:
     """The terms in Γ of both equations, Γ(Z − TΛ) + (Z + TΛ)ᵀΓ, as one matrix product."""
 
@@ -60,10 +65,12 @@ class ModalEquation:
     """The operator and its preconditioner, for a Γ and a Λ that rises from zero to about 1.
 
     The iteration's own unknown is Z + T with each part scaled by the root of its own coefficient
-    above. That makes the preconditioner of every entry a reflection, up to a factor.
+    above. That makes the preconditioner of every entry a reflection, up to a factor. `basis` is a
+    `workspace`, which only the latest iteration may use.
     """
 
-    def __init__(self, values: Array, damping: Array) -> None:
+    def __init__(self, values: Array, damping: Array, basis: Single) -> None:
+        self.basis = basis
         self.values, self.gaps = values, values[:, None] - values
         self._exact = _Damping(damping, np.float64)
         self.coupling = _Damping(damping, np.float32)
@@ -115,7 +122,7 @@ class Iteration:
         self._straight, self._mirrored = equation.straight * weight, equation.mirrored * weight
         self._to_z, self._to_t = equation.to_z / weight, equation.to_t / weight
         self._to_force = self._to_t * equation.values.astype(np.float32)
-        self._basis = np.empty((_RESTART + 1, *rhs.shape), np.float32)
+        self._basis = equation.basis
         self._work = np.empty(rhs.shape, np.float32)
         self.solution = np.zeros(rhs.shape) if guess is None else guess.astype(float)
         self._begin(rhs)

@@ -10,13 +10,14 @@ A part Uᵀdiag(f)U of F is met exactly by Z₀ = Uᵀdiag(f·m/2d)U, the answer
 coupled. So the iteration looks only for a correction, which has −[Λ, Z₀] in that part's place.
 """
 
+from threading import RLock
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .checks import Array
-from .krylov import Iteration, ModalEquation, NotConvergedError, Single
+from .krylov import Iteration, ModalEquation, NotConvergedError, Single, workspace
 from .lazy import lazy
 from .statespace import Plant
 
@@ -30,7 +31,8 @@ _WIDEST_SPECTRUM = 1e7
 _DECAY_RANGE = 1e-9, 1e6
 # An earlier solution is worth turning into the new basis if no inertia has moved by more than this.
 _NEAR = 0.05
-_MOST_REMEMBERED = 12
+# A worst-case problem asks for many gradients at each point. This many are kept, if they fit.
+_MOST_REMEMBERED, _MOST_BYTES = 64, 2e8
 
 
 class _Earlier(NamedTuple):
@@ -45,6 +47,8 @@ class Memory:
 
     def __init__(self) -> None:
         self.solutions: dict[bytes, _Earlier] = {}
+        self.basis: Single | None = None
+        self.lock = RLock()
         self.wants_hessians = False
         self._pause, self._left = 0, 0
 
@@ -78,7 +82,9 @@ class ModalSolver:
             raise NotConvergedError
         self._single_modes = self._modes.astype(np.float32)
         self._damping = self._project(self._decay)
-        self._equation = ModalEquation(self._values, self._damping)
+        if memory.basis is None:
+            memory.basis = workspace(len(inertia))
+        self._equation = ModalEquation(self._values, self._damping, memory.basis)
         self._rotation: tuple[Single, Single] | None = None
         # The gradient is a difference of terms that exceed it by about this factor.
         self._ringing = float(np.mean(np.sqrt(self._values) / self._damping.diagonal()))
@@ -111,7 +117,7 @@ class ModalSolver:
         if excess <= 1:
             known, solution = self._memory.solutions, iteration.solution.astype(np.float32)
             known[key] = _Earlier(self.inertia, self._rate, self._single_modes, solution)
-            if len(known) > _MOST_REMEMBERED:
+            if len(known) > min(_MOST_REMEMBERED, _MOST_BYTES / solution.nbytes):
                 del known[next(iter(known))]
             return True
         if not np.isfinite(excess) or iteration.error < 1e-15:
@@ -154,14 +160,19 @@ class ModalSolver:
         # Most of a kinetic cost is constant, so its gradient needs more of P's digits.
         margin = max(3, self._ringing / 2) * (30 if self.plant.weights.kinetic else 1)
         iteration.until(_COST_TOLERANCE / margin)
+        first, spread = iteration.solution.copy(), self._modes @ _symmetric_part(iteration)
+        costs, steps = np.abs(np.vecdot(spread, self._modes)), iteration.steps
         while True:
-            spread = self._modes @ _symmetric_part(iteration)
-            costs = np.abs(np.vecdot(spread, self._modes))
             deviation, factor = iteration.deviation()
             error = np.abs(np.vecdot(self._single_modes @ deviation, self._single_modes))
             worst = factor * (error / (costs + 1e-9 * costs.max() + _TINY)).max()
             if self._finished(b"", iteration, worst / _COST_TOLERANCE):
-                return iteration.solution, spread, sizes
+                break
+        if iteration.steps > steps:
+            # What the further steps changed is small enough for single precision.
+            change = (iteration.solution - first).astype(np.float32)
+            spread += self._single_modes @ ((change + change.T) / 2)
+        return iteration.solution, spread, sizes
 
     @lazy
     def site_costs(self) -> Array:

@@ -1,5 +1,7 @@
 """The modal path agrees with the Schur path, or hands over to it."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -152,3 +154,14 @@ def test_a_grid_that_defeats_the_iteration_is_seldom_tried_again(steps):
         assert kernel.at(grid.inertia * (1 + k / 100)).backend == "schur"
         tries += len(steps) > before
     assert 2 <= tries <= 4
+
+
+def test_threads_and_older_points_may_share_a_kernel():
+    grid = generate(N)
+    kernel = Kernel(grid, weights("local", grid))
+    points = [kernel.at(grid.inertia * (1 + np.cos(k * np.arange(N)) / 50)) for k in range(6)]
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda point: point.gradient(grid.inertia), points))
+    for point in points:
+        assert_agrees(point, grid)
+        assert point.backend == "modal"

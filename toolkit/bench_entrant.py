@@ -5,7 +5,7 @@ import pickle
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
-from types import CodeType, FunctionType
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,10 @@ def _essence(value: Any, seen: set[int], *, top: bool = True) -> Any:
         return each(value)
     if isinstance(value, set | frozenset):
         return sorted(map(repr, each(value)))
+    if isinstance(value, property):
+        return each([value.fget])
+    if isinstance(value, staticmethod | classmethod):
+        return each([value.__func__])
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, each(value.co_consts)
     if isinstance(value, FunctionType):
@@ -110,6 +114,7 @@ def _essence(value: Any, seen: set[int], *, top: bool = True) -> Any:
         helpers = [f for f in used if isinstance(f, FunctionType)]
         return each(
             [value.__code__, value.__defaults__, value.__kwdefaults__]
+            + [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
             + [helper for helper in helpers if helper.__module__ == value.__module__]
             + [constant for constant in used if isinstance(constant, int | float | str)]
         )

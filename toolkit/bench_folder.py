@@ -49,10 +49,14 @@ def _make(folder: Path) -> None:
         ) from None
 
 
+def _refuse(constant: str) -> None:
+    raise ValueError(f"it holds {constant}")
+
+
 def _read(path: Path) -> Record:
     fix = "Delete it to repeat that run"
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(path.read_bytes(), parse_constant=_refuse)
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"Cannot read {path}: {error}. {fix}.") from None
     if not isinstance(record, dict) or "format_version" not in record:
@@ -63,6 +67,8 @@ def _read(path: Path) -> Record:
             "Upgrade gridinertia, or choose another folder."
         )
     wrong = [name for name, kind in _FIELDS.items() if not isinstance(record.get(name), kind)]
+    if record.get("objective") is not None:
+        wrong += [name for name in ("time_s", "evaluations") if not record.get(name)]
     if wrong or record.get("outcome") not in OUTCOMES:
         raise InputError(f"{path} has no valid {[*wrong, 'outcome'][0]}. {fix}.")
     return record

@@ -91,8 +91,13 @@ class Sandbox:
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_BYTES))
         log = self._log.read().decode(errors="replace")
         # The main thread's stack is printed last, innermost frame first.
-        frames = re.findall(r'most recent call first\):\s+File "(.*)", line (\d+)', log)
-        where = f" at {os.path.basename(frames[-1][0])}, line {frames[-1][1]}" if frames else ""
+        frames = re.findall(r'most recent call first\):\s+File "(.*)", line (\d+) in (\S+)', log)
+        where = ""
+        if frames:
+            path, line, function = frames[-1]
+            # Code that was sent by value has no file.
+            file = "" if path.startswith("<") else f" of {os.path.basename(path)}"
+            where = f", in {function}() at line {line}{file}"
         if overdue or _WATCHDOG.search(log):
             return Lost(f"Killed after {seconds:g} s{where}.", log, hung=True)
         how = f"exit code {code}"

@@ -15,6 +15,8 @@ from .rocof import RocofLimit
 
 # Limits that miss by less than this, relatively, differ by rounding alone and are taken as equal.
 _ROUNDING = 1e-12
+# Below this share of a site's inertia, a whole number of devices is lost in the tolerances.
+_SMALLEST_DEVICE = 100 * FEASIBLE
 
 
 def make_limits(
@@ -60,11 +62,16 @@ def check_discrete(placement: Placement) -> None:
     if placement.too_many_sites(limits.lower):
         need = _amounts(grid, limits.lower - grid.inertia, limits.lower > grid.inertia)
         raise InfeasibleError(
-            f"The RoCoF limit needs inertia at {len(placement.used(limits.lower))} sites, but "
-            f"max_sites is {placement.max_sites}: {need}. Allow more sites or ease the limit."
+            f"The RoCoF limit needs inertia at {need}, but the limit on sites is "
+            f"{placement.max_sites}. Allow {len(placement.used(limits.lower))}, or ease the limit."
         )
     if size := placement.device_size:
-        least = grid.inertia + size * placement.device_range(limits)[0]
+        if size < _SMALLEST_DEVICE * grid.inertia.max():
+            raise InputError(
+                f"A device of {grid.amount(size)} is too small to count beside the largest site's "
+                f"{grid.amount(grid.inertia.max())}. Check its unit, or leave the size out."
+            )
+        least = placement.with_devices(placement.device_range(limits)[0])
         cause = f"In whole devices of {grid.amount(size)}, the RoCoF limit"
         _check_need(grid, least, limits.upper, list(limits.quotas), cause)
 

@@ -45,3 +45,15 @@ def _guarded(cell: object) -> object:
 def unguarded(cell: str) -> str:
     """The text of a cell that `csv_text` wrote, without the apostrophe that it added."""
     return cell[1:] if cell.startswith("'") and _guarded(cell[1:]) == cell else cell
+
+
+def make_folder(path: str | os.PathLike[str]) -> Path:
+    """The folder, made with its parents if need be."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose one that you may write to."
+        ) from None
+    return folder

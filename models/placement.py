@@ -62,8 +62,12 @@ class Placement:
         """Whether the limits on the number of sites and on whole devices are met."""
         return not (self.too_many_sites(inertia) or self.split_devices(inertia))
 
+    def with_devices(self, counts: Array) -> Array:
+        """The inertia with so many devices at each site."""
+        return self.grid.inertia + (self.device_size or 0.0) * counts
+
     def device_range(self, limits: Limits) -> tuple[Array, Array]:
         """The fewest and the most whole devices that each site can take within these limits."""
-        size, existing = self.device_size, self.grid.inertia
+        size, existing = self.device_size or 1.0, self.grid.inertia
         fewest = np.ceil((limits.lower * (1 - FEASIBLE / 10) - existing).clip(0) / size)
         return fewest, np.floor((limits.reach * (1 + FEASIBLE / 10) - existing) / size)

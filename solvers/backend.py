@@ -42,7 +42,7 @@ def no_limit(placement: Placement, limits: Limits) -> InputError:
 
 
 def check_whole_devices(placement: Placement, added: Sequence[str]) -> None:
-    """Moves of devices are scored without a solve, which leaves added variables no way to follow."""
+    """Moves of devices are scored without a solve, so added variables could not follow them."""
     if placement.device_size and added:
         raise InputError(
             f"Whole devices cannot be combined with an added variable ({listing(added)}). "
@@ -97,7 +97,7 @@ class Backend(Protocol):
     """A formulation with a solver attached.
 
     `limits` are those of the placement that the user's edits left standing. `quota_rows` and
-    `dual_rows` name the rows of the quotas and of the min-max dual. `remark` ends a proof's message.
+    `dual_rows` name the rows of the quotas and of the min-max dual. `remark` follows a proof.
     """
 
     name: str
@@ -130,5 +130,5 @@ class Backend(Protocol):
     def fallback(self) -> Array:
         """An allocation that meets the linear constraints, for when no solve finishes."""
 
-    def check_bounded(self) -> None:
-        """Raise if nothing limits the inertia, or if the linear constraints conflict."""
+    def prepare(self) -> None:
+        """Called once, first. Raises if nothing limits the inertia, or if constraints conflict."""

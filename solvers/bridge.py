@@ -124,7 +124,12 @@ def _form(name: str, body: Any) -> Any:
 
 
 def _bounds(items: list[Any]) -> tuple[Array, Array]:
-    pairs = [(i.value,) * 2 if getattr(i, "fixed", False) else (i.lb, i.ub) for i in items]
+    pairs = []
+    for item in items:
+        try:
+            pairs.append((item.value,) * 2 if getattr(item, "fixed", False) else (item.lb, item.ub))
+        except ValueError as error:
+            raise InputError(f"The bounds of {item.name} cannot be evaluated: {error}") from None
     return (
         np.array([-np.inf if low is None else low for low, _ in pairs], float),
         np.array([np.inf if high is None else high for _, high in pairs], float),

@@ -18,6 +18,7 @@ from .search import SAME, Search
 PROVED = 1e-6
 # `locally_optimal` needs a first-order residual no larger than this.
 STATIONARY = 1e-4
+_BY_SOLVER = "Proved optimal by the conic solver's own duality gap, and checked for feasibility."
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,9 @@ def check(search: Search, run: Run, oracle: Oracle, stopped: str) -> Verdict:
     objective = linear.objective
     bound = _lower_bound(search, run)
     status, message = _status(search, run, objective, bound, residual, stopped)
+    if message == _BY_SOLVER:
+        # Ours is loose at a kink or a cone, and would seem to contradict the solver's proof.
+        bound = None
     return Verdict(
         run=run,
         costs=costs,
@@ -103,9 +107,9 @@ def _prices(backend: Backend, run: Run, limits: Limits, linear: kkt.Linearisatio
     found = kkt.multipliers(linear)
     rows = dict(zip(linear.names, found.rows.tolist(), strict=True))
     residual: float | None = found.residual
-    if found.residual > STATIONARY and run.converged:
-        if (theirs := backend.solver_prices(run, limits)) is not None:
-            rows, residual = theirs, None
+    unexplained = found.residual > STATIONARY and run.converged
+    if unexplained and (theirs := backend.solver_prices(run, limits)) is not None:
+        rows, residual = theirs, None
     named = {quota.name: rows.get(name, 0.0) for name, quota in backend.quota_rows.items()}
     bounds = found.bounds[: len(grid)]
     for i in np.flatnonzero((bounds > 0) & (limits.upper > grid.inertia)):
@@ -146,6 +150,8 @@ def _status(
         how = "a lower bound meets the objective"
         if search.proved is not None:
             how = f"every choice of {'devices' if placement.device_size else 'sites'} was tried"
+        elif not run.converged and not placement.device_size:
+            how += ", though the solver did not converge to it: the point is a start of ours"
         return "optimal", f"Proved optimal: {how}.{backend.remark}"
     if stopped:
         return "stopped", f"Stopped because {stopped}. This is the best feasible point so far."
@@ -154,10 +160,10 @@ def _status(
             "No move of a device that was tried improves this. It is not proved to be the best."
         )
     if not run.converged:
-        why = _false_claim(search, run, residual) or run.message or "No start converged."
+        why = _false_claim(search, run, residual) or run.message or search.runs[-1].message
         return "stopped", f"The solver did not converge. {why} This is the best feasible point."
     if residual is None and not discrete:
-        return "optimal", "Proved optimal by the conic solver's duality gap."
+        return "optimal", _BY_SOLVER
     if residual is not None and residual > STATIONARY:
         return "stopped", (
             f"The solver reported success, but the first-order residual is {residual:.1e}. "

@@ -7,12 +7,18 @@ from typing import Any, ClassVar
 
 import cvxpy as cp
 
-from ..models.errors import InputError
-from .protocol import Attempt
+from .protocol import Attempt, refused_options
 
 # The solvers that take the second-order cones of 1/m, best first, with tolerances to prove 1e-6.
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10},
+    "CLARABEL": {
+        "tol_gap_abs": 1e-11,
+        "tol_gap_rel": 1e-11,
+        "tol_feas": 1e-10,
+        "reduced_tol_gap_abs": 1e-7,
+        "reduced_tol_gap_rel": 1e-7,
+        "reduced_tol_feas": 1e-7,
+    },
     "MOSEK": {},
     "ECOS": {"abstol": 1e-10, "reltol": 1e-10, "feastol": 1e-10},
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000},
@@ -47,10 +53,10 @@ class Conic:
             except (TypeError, ValueError, AttributeError, OverflowError) as error:
                 if not options:
                     raise
-                raise InputError(
-                    f"{self.name} refused the options {dict(options)}: {error} Check the spelling."
-                ) from None
-        success = program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+                raise refused_options(self.name, options, error) from None
+        # Only Clarabel is told how accurate an "inaccurate" answer must be.
+        near = self.solver == "CLARABEL" and program.status == cp.OPTIMAL_INACCURATE
+        success = near or program.status == cp.OPTIMAL
         message = f"{self.solver}: {program.status}"
         return Attempt(None, success, message, program.solver_stats.num_iters or 0)
 

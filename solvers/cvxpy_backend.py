@@ -1,5 +1,6 @@
 """Solves of the CVXPY program: scaled, and proved by a duality gap of our own."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from ..models.checks import Array
 from ..models.errors import InputError
 from ..models.limits import Limits
 from . import kkt
-from .backend import FALSE_CLAIM, Run, check_clock, check_whole_devices, no_limit
+from .backend import FALSE_CLAIM, TIME_LIMIT, Run, check_whole_devices, no_limit
 from .cvxpy_model import CvxpyModel, Lifted, Rows, substitute
 from .oracle import Oracle
 from .protocol import Attempt, Solver
@@ -46,7 +47,7 @@ class CvxpyBackend:
                 " Its cost is the same for every allocation, so adding inertia is no use."
             )
 
-    def check_bounded(self) -> None:
+    def prepare(self) -> None:
         lifted = self.lifted
         own = len(self.quota_rows) + (self.model.worst_case is not None)
         edited = len(self.model.constraints) > own
@@ -89,14 +90,15 @@ class CvxpyBackend:
         return Run(inertia, x, float(objective), float(violation), evaluations=1)
 
     def _solve(
-        self, x: Array, limits: Limits, tie: Run | None = None
+        self, x: Array, limits: Limits, tie: Run | None = None, margin: float = 0.0
     ) -> tuple[Attempt, Array, Array]:
         """Solve in units of `x`. Gives the solver's account, its point, and its rows' prices.
 
         With `tie`, keep that run's objective and minimise the summed costs of all patterns.
+        `margin` tightens each inequality by that share of its size.
         """
         model, lifted, n = self.model, self.lifted, self._n
-        unit, scaled = x[:n], cp.Variable(n)
+        unit, scaled = x[:n], cp.Variable(n, value=np.ones(n))
         inverse = cp.multiply(1 / unit, cp.inv_pos(scaled))
         swap = {id(model.variable): cp.multiply(unit, scaled), id(model.inverse): inverse}
         if model.chi is not None:
@@ -106,8 +108,8 @@ class CvxpyBackend:
         rows = []
         for k, constraint in enumerate(lifted.algebraic):
             size = sizes[1:][lifted.owner == k].reshape(constraint.shape, order="F")
-            row = cp.multiply(1 / size, substitute(constraint.expr, swap))
-            rows.append(row == 0 if lifted.equal[lifted.owner == k][0] else row <= 0)
+            row = cp.multiply(1 / size, substitute(constraint.expr, swap, True))
+            rows.append(row == 0 if lifted.equal[lifted.owner == k][0] else row <= -margin)
         others = [
             substitute(c, swap)
             for c in model.constraints
@@ -121,7 +123,7 @@ class CvxpyBackend:
         ]:
             if where.any():
                 others.append(relation(np.flatnonzero(where)))
-        objective = lifted.sense * substitute(model.objective.expr, swap) / sizes[0]
+        objective = lifted.sense * substitute(model.objective.expr, swap, True) / sizes[0]
         if tie is not None:
             others.append(objective <= tie.objective / sizes[0] + _TIE)
             weights = model.form.weights.sum(axis=0)
@@ -131,7 +133,7 @@ class CvxpyBackend:
         attempt = self._solver.solve(program, self._options)
         if program.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE) and tie is None:
             raise InputError("The edited program is unbounded. Limit the variables that you added.")
-        if scaled.value is None:
+        if scaled.value is None or program.status is None:
             return replace(attempt, success=False), x, np.zeros(len(lifted.names))
         found = [swap.get(id(variable), variable).value for variable in lifted.originals]
         point = np.concatenate([np.ravel(value, order="F") for value in found])
@@ -150,7 +152,11 @@ class CvxpyBackend:
             guess, run = run.inertia, self._settle(point, limits)
             if np.abs(np.log(run.inertia / guess)).max() < np.log(_RESCALE):
                 break
-            check_clock(deadline)
+            if time.time() > deadline:
+                return replace(run, iterations=iterations, stopped=TIME_LIMIT)
+        if attempt.success and not run.feasible and run.violation < FALSE_CLAIM:
+            attempt, point, _prices = self._solve(run.x, limits, margin=3 * run.violation)
+            run = self._settle(point, limits)
         claimed = max(limits.violation(point[: self._n].clip(1e-300)), run.violation)
         return replace(
             run,

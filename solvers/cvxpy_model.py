@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 
@@ -81,14 +82,22 @@ class CvxpyModel:
         return [name] if constraint.size == 1 else [f"{name}[{k}]" for k in range(constraint.size)]
 
 
-def substitute(node: Any, swap: dict[int, Any]) -> Any:
+def substitute(node: Any, swap: dict[int, Any], balance: bool = False) -> Any:
     """A copy of an expression or a constraint, with nodes replaced by their `id`.
 
-    CVXPY's own `tree_copy` replaces leaves only.
+    CVXPY's own `tree_copy` replaces leaves only. `balance` rescales powers and sums of squares by
+    their arguments' present values, since the cones that they become are accurate only near 1.
     """
     if id(node) in swap:
         return swap[id(node)]
-    return node.copy([substitute(arg, swap) for arg in node.args]) if node.args else node
+    if not node.args:
+        return node
+    first, *rest = (substitute(arg, swap, balance) for arg in node.args)
+    if balance and isinstance(node, Power | cp.quad_over_lin) and first.value is not None:
+        size = float(np.abs(first.value).max()) or 1.0
+        degree = float(node.p.value) if isinstance(node, Power) else 2.0
+        return size**degree * node.copy([first / size, *rest])
+    return node.copy([first, *rest])
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +140,7 @@ class Lifted:
         self.equal = np.array([isinstance(self.algebraic[k], Equality) for k in self.owner], bool)
         self.affine = np.array([self.algebraic[k].expr.is_affine() for k in self.owner], bool)
         self.plain = not self.cones and all(e.is_affine() for e in self._expressions)
+        self._slopes: Array | None = None
         self.lower, self.upper = np.hstack([_bounds(v) for v in self.originals])
 
     def split(self, x: Array) -> list[Array]:
@@ -150,19 +160,24 @@ class Lifted:
 
     def rows(self, x: Array) -> Rows:
         """The rows at x, with their slopes (subgradients at a kink)."""
-        values, blocks = self.values(x), []
+        values = self.values(x)
+        if self._slopes is None or not self.plain:
+            self._slopes = self._differentiate()
+        return Rows(values, self._slopes[:, : len(x)], self._slopes[:, len(x) :])
+
+    def _differentiate(self) -> Array:
+        blocks = []
         for expression in self._expressions:
             with np.errstate(all="ignore"):
                 slopes = {id(variable): slope for variable, slope in expression.grad.items()}
             block = []
             for variable in [*self._variables, self._inverse]:
-                slope = slopes.get(id(variable))
+                slope: Any = slopes.get(id(variable))
                 slope = slope.toarray() if sparse.issparse(slope) else slope
                 shape = variable.size, expression.size
                 block.append(np.zeros(shape) if slope is None else np.reshape(slope, shape))
             blocks.append(np.vstack(block).T)
-        slopes = np.nan_to_num(np.vstack(blocks))
-        return Rows(values, slopes[:, : len(x)], slopes[:, len(x) :])
+        return np.nan_to_num(np.vstack(blocks))
 
 
 def _bounds(variable: Any) -> Array:

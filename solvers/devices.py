@@ -7,6 +7,7 @@ import numpy as np
 
 from ..models.checks import Array
 from ..models.limits import FEASIBLE, Limits
+from ..models.placement import Placement
 from .backend import Run
 from .search import Search, progress
 from .starts import finite
@@ -15,6 +16,12 @@ from .surrogate import Surrogate
 # Enumeration is cheap while allocations × sites² stays under this.
 _ENUMERATION = 500_000
 _MOST_ENUMERATED = 6000
+
+
+def rounded_down(placement: Placement, limits: Limits, inertia: Array) -> Array:
+    """The whole devices that fit in an allocation, but no fewer than the limits need."""
+    exact = (inertia - placement.grid.inertia) / (placement.device_size or 1.0)
+    return np.clip(np.floor(exact + 1e-6), *placement.device_range(limits))
 
 
 class DeviceSearch:
@@ -43,11 +50,8 @@ class DeviceSearch:
         else:
             search.proved = None
 
-    def _inertia(self, counts: Array) -> Array:
-        return self._placement.grid.inertia + self._size * counts
-
     def _allowed(self, counts: Array) -> bool:
-        inertia = self._inertia(counts)
+        inertia = self._placement.with_devices(counts)
         return (
             bool(((counts >= self._fewest) & (counts <= self._most)).all())
             and self._limits.violation(inertia) <= FEASIBLE / 10
@@ -57,7 +61,9 @@ class DeviceSearch:
     def _score(self, counts: Array) -> Run:
         key = (counts + 0.0).tobytes()
         if key not in self._scores:
-            self._scores[key] = self._search.score(self._inertia(counts), self._limits)
+            self._scores[key] = self._search.score(
+                self._placement.with_devices(counts), self._limits
+            )
         return self._scores[key]
 
     def _all(self, counts: Array, first: int) -> Iterator[Array]:
@@ -74,7 +80,9 @@ class DeviceSearch:
     def _roundings(self) -> list[Array]:
         """The continuous answer rounded down and topped up, and to the nearest where that fits."""
         exact = (self._relaxed.inertia - self._placement.grid.inertia) / self._size
-        down = np.clip(np.floor(exact + 1e-6), self._fewest, self._most)
+        down = np.minimum(
+            rounded_down(self._placement, self._limits, self._relaxed.inertia), self._most
+        )
         counts = down if self._allowed(down) else self._fewest
         weights = Surrogate(self._search, self._relaxed.inertia)
         for site in np.argsort(self._changes(weights, counts, 1), kind="stable"):
@@ -87,12 +95,14 @@ class DeviceSearch:
     def _changes(self, model: Surrogate, counts: Array, step: int) -> Array:
         """What the model expects of adding or taking a device at each site; inf where barred."""
         moved = np.clip(counts + step, self._fewest, self._most)
-        change = model.terms(self._inertia(moved)) - model.terms(self._inertia(counts))
+        change = model.terms(self._placement.with_devices(moved)) - model.terms(
+            self._placement.with_devices(counts)
+        )
         return np.where(moved == counts, np.inf, change)
 
     def _moves(self, counts: Array) -> Iterator[Array]:
         """Add a device, take one, or move one, most promising first. Then move a whole site's."""
-        model = Surrogate(self._search, self._inertia(counts))
+        model = Surrogate(self._search, self._placement.with_devices(counts))
         # The extra row and column stand for the store that devices come from and go back to.
         take, add = (np.append(self._changes(model, counts, step), 0.0) for step in (-1, 1))
         change = take[:, None] + add

@@ -9,7 +9,7 @@ from ..models.checks import Array
 from ..models.limits import Limits
 from .backend import INTERRUPT, Backend, Run, Stop
 from .check import Verdict, check, independent
-from .devices import DeviceSearch
+from .devices import DeviceSearch, rounded_down
 from .search import SAME, Search, progress
 from .sites import SiteSearch
 from .starts import Starts
@@ -45,16 +45,18 @@ def solve(
 ) -> Outcome:
     """Search until done, or until the deadline or Ctrl-C, and check the best point."""
     began, placement = time.perf_counter(), backend.placement
-    backend.check_bounded()
     search = Search(backend, workers, seed=seed, starts=starts, seeds=seeds, deadline=math.inf)
-    evaluation = _fall_back(search)
-    search.deadline = deadline - _ENDING * evaluation
-    stopped = ""
+    stopped, evaluation = "", 0.0
     try:
+        backend.prepare()
+        evaluation = _fall_back(search)
+        search.deadline = deadline - _ENDING * evaluation
         _search(search)
     except (Stop, KeyboardInterrupt) as stop:
         stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
-    best = search.best or backend.score(backend.fallback())
+        if placement.device_size:
+            _round_down(search)
+    best = search.best or backend.score(_least(backend))
     searched = time.perf_counter()
 
     progress.info("checking the answer")
@@ -79,20 +81,33 @@ def solve(
     )
 
 
+def _least(backend: Backend) -> Array:
+    """An allocation that needs no search: as little as the limits allow."""
+    placement = backend.placement
+    if not placement.device_size:
+        return backend.fallback()
+    return placement.with_devices(placement.device_range(backend.limits)[0])
+
+
 def _fall_back(search: Search) -> float:
     """Give the search an answer to fall back on. Returns the seconds that an evaluation takes."""
     placement, limits = search.placement, search.backend.limits
-    inertia = search.backend.fallback()
-    if placement.device_size:
-        fewest = placement.device_range(limits)[0]
-        inertia = placement.grid.inertia + placement.device_size * fewest
     began = time.perf_counter()
-    search.score(inertia, limits)
+    search.score(_least(search.backend), limits)
     seconds = time.perf_counter() - began
     for start in [*search.seeds, Starts(placement, limits).water_filling()]:
         if placement.admits(start := limits.repair(start)):
             search.score(start, limits)
     return seconds
+
+
+def _round_down(search: Search) -> None:
+    """Keep what a search that was cut short has gained, in whole devices."""
+    backend, placement = search.backend, search.placement
+    best = min(search.runs, key=lambda run: run.rank, default=None)
+    exact = Starts(placement, backend.limits).water_filling() if best is None else best.inertia
+    inertia = placement.with_devices(rounded_down(placement, backend.limits, exact))
+    search.keep(backend.score(inertia), backend.limits)
 
 
 def _search(search: Search) -> None:
@@ -107,7 +122,7 @@ def _search(search: Search) -> None:
 
 
 def _tidy(backend: Backend, run: Run, limits: Limits) -> Run:
-    """An interior method ends a little inside each limit. Move onto those where it costs nothing."""
+    """An interior method ends a little inside each limit. Move onto them where that is free."""
     run = backend.refine(run, limits)
     tried = [run.inertia]
     for tolerance in (1e-3, 1e-5, 1e-7):

@@ -13,7 +13,7 @@ import numpy as np
 from ..models.checks import Array
 from ..models.errors import InputError
 from .nlp import Nlp
-from .protocol import Attempt
+from .protocol import Attempt, refused_options
 
 # The exact Hessian takes n⁴ operations, so past this size it is used only when asked for.
 _EXACT_SITES = 100
@@ -97,7 +97,7 @@ def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Att
         raise callbacks.error
     message = info["status_msg"].decode()
     if info["status"] == _INVALID_OPTION:
-        raise InputError(f"IPOPT cannot run with the options {dict(options)}: {message}")
+        raise refused_options("IPOPT", options, message)
     return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", callbacks.iterations)
 
 
@@ -151,12 +151,9 @@ def _set_option(ipopt: Any, key: str, value: Any) -> None:
         for form in forms:
             try:
                 return ipopt.add_option(key, form)
-            except TypeError:
+            except (TypeError, OverflowError):
                 continue
-    raise InputError(
-        f"IPOPT has no option {key!r}, or it cannot be {value!r}. Check the name and the value "
-        "against IPOPT's list of options."
-    )
+    raise refused_options("IPOPT", {key: value}, "it has no such option, or no such value for it")
 
 
 @contextmanager

@@ -50,7 +50,7 @@ class Nlp:
         units = program.units(z)
         size = program.objective_size(z)
         # The cost's curvature is near 2|∂f/∂m|/m, so these units make it about one.
-        cost = abs(mix @ z[count:]) or 1.0
+        cost = max(abs(mix @ z[count:]), 0.0 if oracle.own else program.least_size) or 1.0
         elasticity = np.abs(oracle.gradient(inertia, mix)) * inertia / cost
         units[: program.sites] /= np.sqrt(2 * np.maximum(elasticity, _LEAST_ELASTICITY))
         self._units = units[free]

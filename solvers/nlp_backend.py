@@ -1,6 +1,7 @@
 """Local solves of the compiled Pyomo model, with the min-max dual's rows generated as needed."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -43,32 +44,42 @@ class NlpBackend:
         self.name, self.placement, self.program = solver.name, placement, program
         self.oracle, self._solver, self._options = oracle, solver, options
         self._only_tightened = program is original or program.tightens(original)
-        self._extra_rows = len(program.names) > len(original.names) or not self._only_tightened
-        # The model's first rows are the quotas, in order.
-        self.quota_rows = dict(zip(original.names[1:], placement.limits.quotas, strict=False))
-        kept = tuple(
-            quota
-            for name, quota in self.quota_rows.items()
-            if program.row(name) == original.row(name)
+        self._own_objective = program.row(program.names[0]) == original.row(original.names[0])
+        self._extra_rows = any(
+            program.row(name) is None or program.row(name) != original.row(name)
+            for name in program.names[1:]
         )
+        # The model's first rows are the quotas, in order. The user may have changed their totals.
+        self.quota_rows = {}
+        for name, quota in zip(original.names[1:], placement.limits.quotas, strict=False):
+            now, then = program.row(name), original.row(name)
+            if now and then and now[0] == then[0] and np.isfinite(now[3]):
+                self.quota_rows[name] = replace(quota, total=now[3] - now[1])
+        kept = tuple(self.quota_rows.values())
         n = program.sites
         self.limits = Limits(program.lower[:n], program.upper[:n], kept)
         self.dual_rows = [program.names[row] for row in program.lazy]
         self._initial = program.initial
 
-    def check_bounded(self) -> None:
-        if not (self.limits.bounded or self.placement.sparsity or self._extra_rows):
+    def prepare(self) -> None:
+        limited = self.limits.bounded or self.placement.sparsity or self._extra_rows
+        if self._own_objective and not limited:
             raise no_limit(self.placement, self.limits)
         program = self.program
         check_whole_devices(self.placement, program.variables[program.sites + len(program.duals) :])
         count = len(program.lower)
-        plain = ~program.pattern[:, count:].any(axis=1)
+        plain = program.pattern[:, count:].sum(axis=1) == 0
         plain[[0, *program.terms]] = False
         if self._extra_rows and plain.any():
             z = np.append(program.initial, np.zeros(len(self.oracle.patterns)))
             rows = np.append(0, np.flatnonzero(plain))
             linear = self._linear(z, rows, program.partials(z)[rows, :count], self.limits)
             self._initial = kkt.feasible_point(linear)
+        if not (self._own_objective and self.oracle.own):
+            with suppress(UnstableError):
+                z = np.append(self._initial, self.oracle.costs(self.fallback()))
+                z[:count] = self._judge(z).x
+                self.program = replace(program, least_size=program.objective_size(z) / 10)
 
     def fallback(self) -> Array:
         return self._initial[: self.program.sites]
@@ -126,7 +137,7 @@ class NlpBackend:
         bounds = self._bounds(limits)
         if not np.isfinite(first.violation) and first.message:
             return replace(first, evaluations=1, unstable=1)
-        if not (bounds[0] < bounds[1]).any():
+        if not np.delete(bounds[0] < bounds[1], self.program.duals).any():
             return replace(first, converged=True, evaluations=oracle.evaluations)
 
         current = best = first

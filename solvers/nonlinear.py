@@ -28,10 +28,11 @@ class PyomoTerm:
             self._slopes = differentiate(
                 self._expression, wrt_list=self._variables, mode=Modes.reverse_symbolic
             )
-        except DifferentiationException as error:
+        except DifferentiationException:
             raise InputError(
-                f"{name} is not smooth, so IPOPT cannot take it: {error}. "
-                "Write it with smooth functions, or with a new variable and constraints."
+                f"{name} uses a function that Pyomo cannot differentiate, so IPOPT cannot take "
+                f"it: {expression!s:.120}. Write it with powers, exp, log and trigonometric "
+                "functions, or with a new variable and constraints."
             ) from None
 
     def _move(self, z: Array) -> None:

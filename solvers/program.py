@@ -29,7 +29,8 @@ class Program:
     x starts with the inertia at the `sites`. `costs` are the grey box's outputs, which are
     functions of the inertia: they are substituted, and are no variables of the NLP. `duals` are
     the columns of the min-max dual's variables, and `lazy` its rows, one per output.
-    `sense` is −1 where the user maximises; row 0 is always minimised.
+    `sense` is −1 where the user maximises; row 0 is always minimised. `least_size` stands in for
+    the objective's size where a user's objective tends to zero.
     """
 
     sites: int
@@ -46,6 +47,7 @@ class Program:
     duals: Indices
     lazy: Indices
     sense: float
+    least_size: float = 0.0
 
     def values(self, z: Array) -> Array:
         """Every row."""
@@ -105,7 +107,9 @@ class Program:
     def objective_size(self, z: Array) -> float:
         """The objective's value, or its largest term where they cancel."""
         terms = np.abs(self.partials(z)[0] * z)
-        return float(max(abs(np.nan_to_num(self.values(z)[0])), terms.max()) or 1.0)
+        return float(
+            max(abs(np.nan_to_num(self.values(z)[0])), terms.max(), self.least_size) or 1.0
+        )
 
     def row(self, name: str) -> tuple[Any, ...] | None:
         """A linear row by name, in a form that compares equal across edits of the model."""

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
+from ..models.errors import InputError
+
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
@@ -33,3 +35,11 @@ class Solver(Protocol):
 
     def solve(self, program: Any, options: Mapping[str, Any]) -> Attempt:
         """Solve the program, with the user's options. An unknown option should be an error."""
+
+
+def refused_options(solver: str, options: Mapping[str, Any], cause: object) -> InputError:
+    """The error for options that a solver does not know, or cannot use."""
+    return InputError(
+        f"{solver} refused the options {dict(options)}: {str(cause).rstrip('.')}. "
+        "Check their names and values against the solver's own manual."
+    )

@@ -22,7 +22,9 @@ class QuasiNewton:
         gradient = mix @ slopes
         if self._last is None or not self._last[2].any():
             size = np.abs(gradient) * inertia
-            estimate = np.diag(2 * np.maximum(size, _FLOOR * size.mean()) / inertia**2)
+            estimate = np.diag(
+                2 * np.maximum(size, _FLOOR * size.sum() / max(len(size), 1)) / inertia**2
+            )
         else:
             before, old_slopes, estimate = self._last
             # A term a/m curves as m⁻³. The secant holds midway, so half is applied on each side.

@@ -1,5 +1,6 @@
 """SciPy's SLSQP and trust-constr on the compiled Pyomo model, as peers to IPOPT."""
 
+import traceback
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,9 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..models.errors import InputError
 from .nlp import Nlp
-from .protocol import Attempt
+from .protocol import Attempt, refused_options
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "SLSQP": {"ftol": 1e-11, "maxiter": 1000},
@@ -40,11 +40,13 @@ class Scipy:
     def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
         interior = self.method == "trust-constr"
         start = program.inside(0.01) if interior else program.start
+        # trust-constr starts each slack at 1, which must be small beside the row.
+        scale = 100.0 if interior else 1.0
         constraints = optimize.NonlinearConstraint(
-            lambda x: np.minimum(program.constraints(x), _LARGE),
-            program.low,
-            program.high,
-            jac=program.jacobian,
+            lambda x: scale * np.minimum(program.constraints(x), _LARGE),
+            scale * program.low,
+            scale * program.high,
+            jac=lambda x: scale * program.jacobian(x),
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"scipy\.optimize")
@@ -61,6 +63,14 @@ class Scipy:
                     constraints=[constraints] if len(program.low) else [],
                     options=_OPTIONS[self.method] | dict(options),
                 )
-            except optimize.OptimizeWarning as warning:
-                raise InputError(f"{self.name}: {warning}. Check the spelling.") from None
+            except (optimize.OptimizeWarning, TypeError, ValueError, OverflowError) as error:
+                if not options or _from_evaluation(error):
+                    raise
+                raise refused_options(self.name, options, error) from None
         return Attempt(result.x, result.success, f"{self.method}: {result.message}", result.nit)
+
+
+def _from_evaluation(error: BaseException) -> bool:
+    """Whether the error came up through the NLP, as one from a user's callback does."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(isinstance(frame.f_locals.get("self"), Nlp) for frame, _ in frames)

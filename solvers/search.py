@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.checks import Array
 from ..models.limits import Limits
-from .backend import Backend, Run, Stop, check_clock
+from .backend import TIME_LIMIT, Backend, Run, Stop, check_clock
 from .starts import Starts
 from .threads import blas_threads
 from .workers import Workers
@@ -76,16 +76,16 @@ class Search:
     def solve(self, jobs: Sequence[tuple[Array, Limits]], plan: int = 0) -> list[Run]:
         """Solve locally from each (start, limits). `plan` is how many solves are foreseen."""
         check_clock(self.deadline)
-        tasks = [(start, limits, self.deadline) for start, limits in jobs]
+        tasks = [(self.backend, start, limits, self.deadline) for start, limits in jobs]
         runs: list[Run] = []
         if not self.runs:
             # The first solve runs here, on every core if it is large, and shows what they cost.
             began = time.perf_counter()
             with blas_threads(len(self.placement.grid)):
-                runs.append(self._record(self.backend.run(*tasks[0]), jobs[0][1], plan))
+                runs.append(self._record(_run(*tasks[0]), jobs[0][1], plan))
             self._workers.expect((time.perf_counter() - began) * (max(plan, len(jobs)) - 1))
         if not (runs and runs[0].stopped):
-            for run in self._workers.map(self.backend.run, tasks[len(runs) :]):
+            for run in self._workers.map(_run, tasks[len(runs) :]):
                 runs.append(self._record(run, jobs[len(runs)][1], plan))
                 if run.stopped and time.time() < self.deadline:
                     break
@@ -125,6 +125,13 @@ class Search:
             batch = [starts.draw(drawn + k, self.rng, around) for k in range(size)]
             others = self.solve([(start, limits) for start in batch], plan)
             drawn += size
+
+
+def _run(backend: Backend, start: Array, limits: Limits, deadline: float) -> Run:
+    """One local solve. Out of time, it says so quietly, lest other workers' results be lost."""
+    if time.time() > deadline:
+        return Run(start, start, stopped=TIME_LIMIT)
+    return backend.run(start, limits, deadline)
 
 
 def better(run: Run, best: Run) -> bool:

@@ -43,7 +43,9 @@ class SiteSearch:
         if self._slots >= len(self._open):
             return search.multistart(self._limits, search.count(), search.seeds), self._limits
         seeded = [(self._largest(seed), seed) for seed in search.seeds]
-        if comb(len(self._open), self._slots) * self._n <= _ENUMERATION:
+        if seeded and search.starts == 1:
+            self._solve(seeded)
+        elif comb(len(self._open), self._slots) * self._n <= _ENUMERATION:
             self._enumerate()
             self._solve(seeded, again=True)
         else:

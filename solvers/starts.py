@@ -65,7 +65,7 @@ class Starts:
         """The best point, with a few sites drawn afresh. Optima differ in who resonates."""
         lower, reach = self.limits.lower, self.limits.reach
         movable = np.flatnonzero(reach > lower)
-        count = min(len(movable), rng.integers(2, max(4, len(movable) // 3) + 1))
+        count = min(len(movable), int(rng.integers(2, max(4, len(movable) // 3) + 1)))
         moved = rng.choice(movable, count, replace=False)
         inertia = best.copy()
         span = np.minimum(reach / lower, 4 * np.maximum(best / lower, 1))[moved]

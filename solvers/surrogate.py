@@ -1,4 +1,4 @@
-"""A separable model of the cost near one point, which ranks discrete moves before they are tried."""
+"""A separable model of the cost near one point, to rank discrete moves before they are tried."""
 
 import numpy as np
 

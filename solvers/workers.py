@@ -57,12 +57,13 @@ class Workers:
         return self._busy > _WORTH_SECONDS if self._jobs is None else self._jobs != 1
 
     def _spread(self, function: Callable[..., Result], jobs: Sequence[Any]) -> Iterator[Result]:
-        from joblib import Parallel, delayed
+        from joblib import Parallel, delayed, parallel_config
 
         where: dict[str, Any] = {"backend": "dask"}
         if self._scheduler is None:
             where = {"backend": "loky", "initializer": _leave_interrupts_to_parent}
-        parallel = Parallel(self._jobs or -1, return_as="generator", batch_size=1, **where)
+        with parallel_config(**where):
+            parallel = Parallel(self._jobs or -1, return_as="generator", batch_size=1)
         yield from parallel(delayed(_job)(function, arguments) for arguments in jobs)
 
 

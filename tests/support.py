@@ -58,3 +58,19 @@ def scipy_site_costs(grid, m, angle=None, frequency=None):
     )
     weight = linalg.block_diag(q.T @ angle @ q, np.diag(frequency))
     return np.diag(linalg.solve_continuous_lyapunov(a.T, -weight))[n - 1 :] / m**2
+
+
+def limited(grid, disturbance=None, **settings):
+    """The problem that the real grids' reference figures are for: add 30%, with caps of 4×."""
+    limits = {"budget": 1.3 * grid.inertia.sum(), "upper": 4 * grid.inertia}
+    return gi.Problem(grid, disturbance, **limits | settings)
+
+
+def water_filling(root, lower, upper, budget):
+    """clip(t·root, lower, upper) at the budget, by plain bisection."""
+    low, high = 0.0, budget / root[root > 0].min()
+    for _ in range(200):
+        level = (low + high) / 2
+        over = np.clip(level * root, lower, upper).sum() > budget
+        low, high = (low, level) if over else (level, high)
+    return np.clip(low * root, lower, upper)

@@ -18,6 +18,7 @@ _EXPORTS = {
     "Solution": "solution",
     "Solver": "solvers.protocol",
     "WorstCase": "models.disturbance",
+    "bench_solvers": "bench",
     "generate": "cases.generator",
     "load": "cases.load",
     "save": "cases.gridfile",

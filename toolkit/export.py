@@ -77,7 +77,7 @@ def as_dict(solution: "Solution") -> dict[str, Any]:
         "sites": [dict(zip(sites, row, strict=True)) for row in zip(*sites.values(), strict=True)],
         "budget_price": solution.budget_price / scale,
         "prices": {name: price / scale for name, price in solution.prices.items()},
-        "rules": {name: problem.cost(inertia) for name, inertia in problem.rules().items()},
+        "rules": solution.rule_costs,
         "classical": None if classical is None else asdict(classical),
         "assumptions": list(solution.assumptions),
         "warnings": warnings,

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,6 +92,7 @@ class Problem:
         if rocof is not None and len(rocof.steps) > 1:
             notes.append("Each loss of power is a separate event; they do not strike together.")
         self._assumptions = tuple(notes)
+        self._last: tuple[bytes, Kernel] | None = None
         self._arguments = deepcopy(
             {
                 "disturbance": disturbance,
@@ -181,15 +181,17 @@ class Problem:
         """The settings in words, with amounts in the grid's unit."""
         return describe(self._placement, self._arguments["metric"], self.rocof)
 
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel(self.grid, self.weights, self._placement.kernel)
-
     def _inertia(self, inertia: Any) -> Array:
         return self.grid.per_site("Inertia", inertia, self.grid.inertia, positive=True)
 
     def _at(self, inertia: Any) -> Point:
-        return self._kernel.at(self._inertia(inertia))
+        """Each new point starts cold, so that not even a last digit depends on earlier calls."""
+        m = self._inertia(inertia)
+        key, kernel = self._last or (b"", Kernel(self.grid, self.weights, self._placement.kernel))
+        if key != m.tobytes():
+            kernel = kernel.fresh()
+            self._last = m.tobytes(), kernel
+        return kernel.at(m)
 
     def site_costs(self, inertia: Any) -> Array:
         """g(m): the cost of a unit disturbance at each site."""

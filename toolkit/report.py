@@ -11,7 +11,6 @@ import numpy as np
 from . import environment, report_figures, report_network
 from .dynamics import power_unit, spectrum
 from .models.checks import Array
-from .models.errors import UnstableError
 from .plots import one_unit
 
 if TYPE_CHECKING:
@@ -154,10 +153,5 @@ def _comparison(solution: "Solution") -> list[dict[str, Any]]:
         }
 
     rows = [row("nothing added", problem.grid.inertia, solution.base_cost)]
-    for name, inertia in problem.rules().items():
-        try:
-            # By the solution's own measure, which a user's callbacks may have replaced.
-            rows.append(row(name, inertia, solution._cost_at(inertia)[0]))
-        except UnstableError:
-            rows.append(row(name, inertia, None))
+    rows += [row(name, m, solution.rule_costs[name]) for name, m in problem.rules().items()]
     return [*rows, row("this allocation", solution.inertia, solution.cost)]

@@ -14,7 +14,7 @@ from .cases.builtin import PAPER_BUDGETS, three_region, two_area
 from .dynamics import Response, Spectrum, simulate, spectrum
 from .export import write_table
 from .models import checks
-from .models.errors import InputError
+from .models.files import make_folder
 from .models.two_area import site_costs
 from .plots import save_figure
 from .problem import Problem
@@ -41,7 +41,7 @@ def reproduce(
     """
     points = checks.whole("points", points, 2)
     search: dict[str, Any] = {"seed": checks.whole("seed", seed), "jobs": jobs, "starts": starts}
-    folder = _folder(out)
+    folder = make_folder(out)
     say = progress or (lambda _: None)
 
     say("Two areas: cost profiles and the moving disturbance")
@@ -74,17 +74,6 @@ def reproduce(
         "Cost on the three-region grid (model units)": costs,
         f"Modes, and the response to a unit impulse at bus {_DISTURBED}": dynamics,
     }
-
-
-def _folder(out: str | os.PathLike[str]) -> Path:
-    folder = Path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose another."
-        ) from None
-    return folder
 
 
 def _whole(solution: Solution) -> Solution:

@@ -10,7 +10,8 @@ import numpy as np
 from .crosscheck import ClassicalCheck, classical_check
 from .models import checks
 from .models.checks import Array, Label
-from .models.errors import unknown
+from .models.errors import UnstableError, unknown
+from .models.limits import Limits
 from .solvers.backend import Backend
 from .solvers.driver import Outcome
 from .solvers.oracle import Oracle
@@ -69,6 +70,7 @@ class Solution:
     check_time: float
     warnings: tuple[str, ...]
     _oracle: Oracle = field(kw_only=True)
+    _limits: Limits = field(kw_only=True)
     _continuous: Array | None = field(kw_only=True)
 
     @classmethod
@@ -110,6 +112,7 @@ class Solution:
             check_time=outcome.check_time,
             warnings=verdict.warnings,
             _oracle=backend.oracle.fresh(),
+            _limits=backend.limits,
             _continuous=outcome.continuous,
         )
 
@@ -149,6 +152,17 @@ class Solution:
         return self._cost_at(self.problem.grid.inertia)[0]
 
     @cached_property
+    def rule_costs(self) -> dict[str, float | None]:
+        """The cost of each of the problem's feasible `rules()`; None where it is unstable."""
+        costs: dict[str, float | None] = {}
+        for name, inertia in self.problem.rules().items():
+            try:
+                costs[name] = self._cost_at(inertia)[0]
+            except UnstableError:
+                costs[name] = None
+        return costs
+
+    @cached_property
     def value_before(self) -> Array:
         """The fall in cost per unit of inertia added at each site, with nothing added yet."""
         existing = self.problem.grid.inertia
@@ -174,13 +188,15 @@ class Solution:
         existing = problem.grid.inertia
         names = np.full(len(m), "", object)
         step = problem.device_size or 0.0
-        for quota in reversed(self._oracle.placement.limits.quotas):
+        for quota in reversed(self._limits.quotas):
             if m[quota.members].sum() + step * (1 - _BINDING) >= quota.total * (1 - _BINDING):
                 names[quota.members & (m > existing * (1 + _BINDING))] = quota.name
-        names[m + step * (1 - _BINDING) >= problem.upper * (1 - _BINDING)] = "cap"
+        names[m + step * (1 - _BINDING) >= self._limits.upper * (1 - _BINDING)] = "cap"
         floor = (problem.lower > existing) & (m - step < problem.lower * (1 + _BINDING))
         names[floor] = "RoCoF"
-        names[problem.upper <= existing] = "not eligible"
+        if (eligible := problem._arguments["eligible"]) is not None:
+            barred = np.delete(np.arange(len(m)), [problem.grid.index(bus) for bus in eligible])
+            names[barred] = "not eligible"
         return tuple(names)
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -198,7 +214,7 @@ class Solution:
         return as_dict(self)
 
     def plot(self, ax: Any = None, *, kind: str = "allocation") -> Any:
-        """Draw the "allocation", or the "site-costs" of a disturbance at each bus. Gives the axes."""
+        """Draw the "allocation", or the "site-costs" of a disturbance at each bus, on axes."""
         from . import plots
 
         kinds = {"allocation": plots.plot_allocation, "site-costs": plots.plot_site_costs}

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+import gridinertia as gi
+from support import random_grid
+
+CHAIN = np.array([[1.0, -1, 0], [-1, 3, -2], [0, -2, 2]])
+GOOD = {"laplacian": CHAIN, "inertia": [1, 2, 3], "damping": [1, 1, 1], "labels": [10, 20, 30]}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"laplacian": [[1, -1, 0], [-1, 1, 0], [0, 0, 0]]}, "disconnected.*bus 30"),
+        ({"laplacian": np.zeros((3, 3))}, "disconnected"),
+        ({"laplacian": [[1, -1, 0], [-2, 4, -2], [0, -2, 2]]}, "not symmetric.*bus 10 to bus 20"),
+        ({"laplacian": CHAIN + np.diag([0, 1, 0])}, "sum to zero.*bus 20"),
+        ({"laplacian": -CHAIN}, "not positive semidefinite.*bus 20"),
+        ({"laplacian": CHAIN * [1, 1, np.nan]}, "NaN.*bus 10 and bus 30"),
+        ({"laplacian": CHAIN[:2]}, "square"),
+        ({"laplacian": CHAIN * 1j}, "real numbers"),
+        ({"laplacian": [[1, 2], [3]]}, "real numbers"),
+        ({"inertia": [1, 0, 1]}, "Inertia is zero at bus 20"),
+        ({"inertia": [1, 1, -1]}, "Inertia is negative at bus 30"),
+        ({"inertia": [np.nan, 1, 1]}, "Inertia is NaN at bus 10"),
+        ({"inertia": [1, 1]}, "2 values.*3 sites"),
+        ({"damping": [1, 0, 1]}, "Damping is zero at bus 20"),
+        ({"damping": [1, np.inf, 1]}, "Damping is infinite at bus 20"),
+        ({"labels": [1, "1", 2]}, "Bus 1 is given twice"),
+        ({"labels": [1, 2]}, "2 entries.*3 sites"),
+        ({"network": "clasical"}, "Did you mean 'classical'"),
+        ({"network": "classical"}, "needs the admittances"),
+    ],
+)
+def test_a_bad_grid_is_refused_with_the_bus_and_the_cause(change, message):
+    with pytest.raises(gi.InputError, match=message):
+        gi.Grid(**GOOD | change)
+
+
+def test_a_series_capacitor_is_ordinary():
+    laplacian = CHAIN + 0.1 * np.array([[-1, 0, 1], [0, 0, 0], [1, 0, -1]])
+    assert gi.Grid(**GOOD | {"laplacian": laplacian}).laplacian[0, 2] == 0.1
+
+
+def test_a_sparse_laplacian_gives_the_same_grid():
+    grid = gi.Grid(**GOOD | {"laplacian": sparse.csr_matrix(CHAIN)})
+    assert np.array_equal(grid.stiffness, CHAIN)
+
+
+def test_a_grid_cannot_be_changed_in_place():
+    inertia = np.ones(3)
+    grid = gi.Grid(**GOOD | {"inertia": inertia})
+    inertia[0] = 5
+    assert grid.inertia[0] == 1
+    with pytest.raises(ValueError, match="read-only"):
+        grid.inertia[0] = 2
+    with pytest.raises(AttributeError):
+        grid.inertia = inertia
+
+
+def test_too_large_a_grid_is_refused_before_it_is_made_dense():
+    n = 200_000
+    with pytest.raises(gi.InputError, match=r"200,000 sites.*GB"):
+        gi.Grid(sparse.eye_array(n), np.ones(n), np.ones(n))
+
+
+def test_one_machine_of_known_energy_converts_both_ways():
+    grid = gi.Grid(**GOOD, base_mva=100, frequency=50)
+    m = 2 * 6.5 * 900 / (100 * 2 * np.pi * 50)
+    assert grid.to_mws(m) == pytest.approx(6.5 * 900)
+    assert grid.from_mws(6.5 * 900) == pytest.approx(m)
+    with pytest.raises(gi.InputError, match="no power base"):
+        random_grid(0).to_mws(1.0)

@@ -108,10 +108,13 @@ def _total(
                 "rounded one column, delete the other. If not, the file is for another grid.",
             )
         total = existing + added
-    if total is None or total <= 0:
-        state = "empty" if total is None else f"{grid.amount(total)} in all"
+    if total is None:
+        raise fault(row.where, f"the amount at bus {bus} is empty. Fill it in, or remove the row.")
+    if total <= 0:
         raise fault(
-            row.where, f"the inertia at bus {bus} is {state}. Give a total that is above zero."
+            row.where,
+            f"the inertia at bus {bus} comes to {grid.amount(total)}. The total includes the "
+            f"{grid.amount(existing)} that exist; for additions, head the column '{added_column}'.",
         )
     # A total that was rounded for print must not fall a hair short of what exists.
     return float(existing if math.isclose(total, existing, rel_tol=1e-9) else total)

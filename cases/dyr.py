@@ -148,8 +148,10 @@ def _is_known(word: str) -> bool:
 def _check_single(source: Source, words: list[_Word]) -> None:
     """A missing slash joins two records, and would hide the second."""
     for bus, model in pairwise(words[1:]):
+        if not bus.text.isdecimal():
+            continue
         quoted = model.text[0] in "'\""
-        if not (bus.text.isdecimal() and (quoted or model.text[0].isalpha())):
+        if not (quoted or model.text[0].isalpha()):
             continue
         name = unquoted(model.text).upper()
         user_model = unquoted(words[1].text).upper().startswith("USR")

@@ -14,7 +14,7 @@ DESCRIPTIONS = {
     "dyr": "a DYR file of dynamic data",
     "table": "a table",
 }
-_SUFFIXES = {".raw": "raw", ".m": "matpower", ".dyr": "dyr"}
+_SUFFIXES = {".raw": "raw", ".m": "matpower", ".dyr": "dyr", ".json": "json"}
 _SIGNS = {
     "json": re.compile(r"\A\s*\{"),
     "raw": re.compile(r"\A(?:\s*@!.*\n)*\s*[01][ \t,]+[0-9.]+[0-9., \t]*(/.*)?$", re.M),

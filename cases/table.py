@@ -188,9 +188,23 @@ def read_table(
         )
     table = _table(*found[0], names)
     table.numeric = numeric
+    _check_first_row(table)
     if isinstance(file, Source):
         table.notes += file.notes
     return table
+
+
+def _check_first_row(table: Table) -> None:
+    first = table.rows[0]
+    texts = [first.text(column) for column in table.numeric]
+    if first.text(next(iter(first.cells), "")).casefold() not in _BLANKS:
+        return
+    if any(texts) and not any(character.isdigit() for text in texts for character in text):
+        raise fault(
+            first.where,
+            "this row has no numbers, and seems to give units. Remove it; a unit goes in its "
+            "column's heading, as in 'H (s)'.",
+        )
 
 
 def _is_title(sheet: Sheet, cells: list[Cell], names: Mapping[str, str]) -> bool:

@@ -24,7 +24,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
 _FIELD = re.compile(r"""'[^']*'|"[^"]*"|[^\s,'"/]+|\S""")
 
@@ -102,10 +101,15 @@ def decode(path: Path, data: bytes) -> Source:
                 f"the file starts as {encoding} text but is damaged or cut short here. "
                 "Save it again as UTF-8.",
             ) from None
-        text = data.decode("cp1252", "replace")
-        notes.append(
-            f"{path.name} is not UTF-8 and was read as Windows-1252, which affects names only."
-        )
+        text = data.decode("utf-8", "replace")
+        # Sound UTF-8 sequences hardly ever arise by chance in a one-byte code page.
+        if len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd"):
+            notes.append(f"{path.name} has bytes that are not UTF-8; names show them as \ufffd.")
+        else:
+            text = data.decode("cp1252", "replace")
+            notes.append(
+                f"{path.name} is not UTF-8 and was read as Windows-1252, which affects names only."
+            )
     # Ctrl-Z ends files from old DOS programs; marks inside the text come from joined files.
     text = text.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     source = Source(path, text, tuple(notes))
@@ -121,10 +125,12 @@ def decode(path: Path, data: bytes) -> Source:
 
 def real(word: str) -> float | None:
     """A finite number, with an exponent written E or D, or None."""
-    if len(word) > 100 or not _NUMBER.fullmatch(word):
-        return None
-    value = float(word.replace("D", "e").replace("d", "e"))
-    return value if math.isfinite(value) else None
+    try:
+        value = float(word)
+    except ValueError:
+        return real(word.lower().replace("d", "e")) if "d" in word.lower() else None
+    # Python also takes underscores and the digits of other scripts.
+    return value if math.isfinite(value) and word.isascii() and "_" not in word else None
 
 
 def integer(word: str) -> int | None:

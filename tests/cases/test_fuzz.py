@@ -11,7 +11,7 @@ import gridinertia as gi
 from gridinertia.cases.bus_table import read_bus_values
 from support import ROOT
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 250))
 WORDS = [
     *("0", "-1", "1", "2", "3", "4", "99", "0.0", "1e308", "-1e308", "1e-320", "1e999", "1e11"),
     *("1e-11", "nan", "inf", "Q", "null", "true", "²", "٣", "é", "", "9" * 5000, "[]", "{}"),

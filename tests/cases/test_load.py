@@ -66,6 +66,12 @@ def test_any_raw_titles_are_passed_over(samples, titles):
     samples.assert_same(samples.load("\n".join([lines[0], *titles, *lines[3:]])))
 
 
+def test_one_stray_byte_does_not_spoil_the_names_of_a_utf8_file(samples):
+    grid = samples.load(samples.raw.replace("'G1'", "'Ørsted Åå'").encode() + b"\xff")
+    assert grid.names[0] == "Ørsted Åå"
+    assert "bytes that are not UTF-8" in " ".join(grid.assumptions)
+
+
 def test_files_are_known_by_their_content(samples):
     dyr = samples.write("b.txt", samples.dyr)
     for text in (samples.raw, samples.matpower):

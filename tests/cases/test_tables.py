@@ -120,6 +120,7 @@ def test_rows_without_ids_at_a_bus_with_several_generators(samples):
         ("bus,H (MW·s)\n1,5", "line 1: .*'MW·s'"),
         ("bus,H,Xd,X'd\n1,5,1.8,0.3", "line 1: .*both give xd"),
         ("bus,inertia\n1,5", "line 1: .*needs a header.*'inertia'"),
+        ("bus,H\n-,s\n1,5", "line 2: .*units"),
         ("bus,H\n", "line 1: .*no rows"),
     ],
 )

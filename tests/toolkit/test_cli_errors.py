@@ -70,6 +70,8 @@ RAW, DYR = (ROOT / "cases" / "data" / f"kundur.{kind}" for kind in ("raw", "dyr"
         ("sweep kundur --sparsity 0:1:5", "FROM..TO"),
         ("sweep kundur --over sparsity --metric kinetic", "lowers the cost at no site"),
         ("bench kernel --sizes 99999", "largest size"),
+        (f"bench kernel {'a' * 300}.raw", "Cannot"),
+        ("reproduce --out ''", "Name a folder"),
         ("bench solvers --add 5", "applies to a CASE"),
     ],
 )
@@ -110,6 +112,12 @@ def test_infeasible_limits_say_by_how_much(limits, cause):
 def test_a_faulty_polytope_is_named(rows, cause):
     write("set.csv", f"constraint,bus,coefficient,limit\n{rows}\n")
     assert cause in run("solve kundur --worst-polytope set.csv", code=2).stderr
+
+
+def test_a_misspelled_column_of_coefficients_is_not_passed_over():
+    write("set.csv", "constraint,bus,coeficient,limit\nNorth,1,2,0.5\nnorth,2,3,\n")
+    line = "solve kundur --worst-total 1 --worst-polytope set.csv --starts 1"
+    assert "not used: 'coeficient'" in run(line).stderr
 
 
 @pytest.mark.parametrize("command", ["solve", "inspect", "sweep --over budget", "bench kernel"])

@@ -51,6 +51,14 @@ def test_the_options_for_reading_reach_the_reader():
     )
 
 
+def test_an_unstable_classical_model_is_shown_by_inspect_and_refused_by_solve():
+    grid = gi.load("kundur")
+    gi.save(grid.with_(classical=-grid.classical), "upset.json")
+    assert "it is unstable" in prose("inspect upset.json --network classical")
+    assert "unstable" in run("solve upset.json --network classical", code=2).stderr
+    assert "does not confirm this gain" in prose("solve upset.json")
+
+
 def test_a_grid_saved_by_inspect_is_a_case():
     before = answer("inspect kundur --out grid.json --out sites.csv --out modes.png")
     assert answer("inspect grid.json") == before

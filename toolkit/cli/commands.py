@@ -148,7 +148,9 @@ def sweep(**given: Any) -> None:
 @searching("--points N", "The length of each sweep. Default: 31.", values.whole(2, 1000))
 @options.JOBS
 @options.JSON
-@writing("--out FOLDER", "Where to write. Default: reproduction.", default="reproduction")
+@writing(
+    "--out FOLDER", "Where to write. Default: reproduction.", values.folder, default="reproduction"
+)
 def reproduce(**given: Any) -> None:
     """Solve the case studies of Poolla, Bolognani and Dörfler's paper, and draw its figures."""
     from .studies import run_reproduce
@@ -214,6 +216,7 @@ def kernel(**given: Any) -> None:
 @writing(
     "--out FOLDER",
     "Where to write. A run that was cut short resumes there. Default: benchmark.",
+    values.folder,
     default="benchmark",
 )
 def solvers(**given: Any) -> None:

@@ -1,6 +1,7 @@
 """From the options for the disturbance to what `Problem` takes."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,7 @@ def _polytope(path: str, grid: Grid) -> tuple[Array, Array]:
     entries: dict[Any, dict[Any, float]] = {}
     limits: dict[Any, float] = {}
     for row in table.rows:
-        name, bus = row.label("constraint"), row.bus("bus", grid.labels)
+        name, bus = str(row.label("constraint")).casefold(), row.bus("bus", grid.labels)
         weight = table.fraction(row, "coefficient") if "coefficient" in table.units else 1.0
         limit = table.fraction(row, "limit")
         if weight is None:
@@ -118,5 +119,8 @@ def _polytope(path: str, grid: Grid) -> tuple[Array, Array]:
     for name in entries:
         if name not in limits:
             raise fault(table.name, f"constraint {name} has no limit. Give one in any of its rows.")
+    for note in table.notes:
+        # A misspelled column of coefficients would otherwise pass for a column of ones.
+        warnings.warn(note, stacklevel=1)
     G = [[weights.get(bus, 0.0) for bus in grid.labels] for weights in entries.values()]
     return np.array(G), np.array([limits[name] for name in entries])

@@ -14,7 +14,7 @@ from . import allocation, inputs
 from .allocation import SMALL, Result
 from .files import check_outputs, print_json, write_outputs
 from .options import Given
-from .page import Page, figure, percent
+from .page import Page, figure
 from .progress import working
 
 # Of a long list, this many entries are shown unless --all is given.
@@ -161,7 +161,7 @@ def _modes(page: Page, result: Result) -> None:
     else:
         page.say(
             f"The least damped of all is at {least['frequency_hz']:.4f} Hz and swings most at bus "
-            f"{least['leading_bus']}. Its damping ratio is {percent(least['damping_ratio'])}."
+            f"{least['leading_bus']}. Its damping ratio is {least['damping_ratio']:.2%}."
         )
 
 

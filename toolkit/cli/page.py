@@ -1,5 +1,6 @@
 """Text and tables for a reader. Whatever goes in stays text, and no number is ever cropped."""
 
+import io
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,8 +24,9 @@ class Page:
     """Blocks with a blank line between them, printed together by `show`."""
 
     def __init__(self) -> None:
-        self._console = Console(markup=False, emoji=False, highlight=False)
-        self._width = max(self._console.width, 40)
+        screen = Console()
+        self._width = max(screen.width, 40)
+        self._styled = screen.color_system is not None and not screen.legacy_windows
         self._lines: list[str] = []
 
     def heading(self, text: str) -> None:
@@ -106,10 +108,10 @@ class Page:
         return parts
 
     def _add(self, block: Any, width: int) -> None:
-        self._console.size = (width, self._console.height)
-        with self._console.capture() as captured:
-            self._console.print(block)
-        self._lines += [line.rstrip() for line in captured.get().splitlines()]
+        buffer, colours = io.StringIO(), "standard" if self._styled else None
+        plain: dict[str, Any] = {"color_system": colours, "legacy_windows": False}
+        Console(file=buffer, width=width, height=1000, force_jupyter=False, **plain).print(block)
+        self._lines += [line.rstrip() for line in buffer.getvalue().splitlines()]
 
     def show(self) -> None:
         """Print the page on standard output."""

@@ -69,7 +69,9 @@ class Group(click.Group, Command):
         return list(self.commands)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta.setdefault("command", shlex.join(["gridinertia", *args]))
+        command = shlex.join(["gridinertia", *args])
+        # A file's name need not be valid Unicode, but the report that quotes it must be.
+        ctx.meta.setdefault("command", command.encode(errors="backslashreplace").decode())
         if not args:
             _show_help(ctx, Option(["--help"]), True)
         return super().parse_args(ctx, args)
@@ -85,6 +87,10 @@ class Group(click.Group, Command):
             _fail(f"Error: {error}", BAD_INPUT)
         except InfeasibleError as error:
             _fail(f"Error: The limits are infeasible. {error}", INFEASIBLE)
+        except OSError as error:
+            if error.filename is None:
+                raise
+            _fail(f"Error: Cannot use {error.filename}: {error.strerror}.", BAD_INPUT)
         except MemoryError:
             _fail("Error: Out of memory. Use fewer --jobs, or a smaller grid.", 1)
         except (click.Abort, KeyboardInterrupt):

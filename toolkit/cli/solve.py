@@ -90,7 +90,7 @@ def worst_disturbance(page: Page, result: Result, robust: bool) -> None:
         parts = [f"{site['disturbance']:.3g} at bus {site['label']}" for site in hit[:_PRICES]]
         rest = f", and less at {counted(len(hit) - _PRICES, 'other bus')}" * (len(hit) > _PRICES)
         page.heading("The worst disturbance")
-        page.say(f"The cost is that of a strength of {', '.join(parts)}{rest}.")
+        page.say(f"The cost above is for this one, with a strength of {', '.join(parts)}{rest}.")
 
 
 def _prices(page: Page, solution: Solution, result: Result, everything: bool) -> None:

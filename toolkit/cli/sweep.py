@@ -43,7 +43,8 @@ def run(given: Given) -> None:
         settings = search_settings(given)
         problem, values = _plan(given, name, inputs.read_grid(given), status.notes)
     with working("Sweeping") as status:
-        found = sweep(problem, **settings | {_PARAMETERS[name]: values})
+        settings[_PARAMETERS[name]] = values
+        found = sweep(problem, **settings)
         stopped = [solution for solution in found.solutions if solution.status == "stopped"]
         if stopped:
             status.warnings.append(
@@ -139,7 +140,7 @@ def _penalties(problem: Problem, points: int) -> list[float]:
             "itself. Give one, as in --sparsity 0..1e-4."
         )
     top = value.max()
-    return [0.0, *np.geomspace(top, np.median(value) / 100, points - 1)]
+    return [0.0, *np.geomspace(top, np.median(value) / 20, points - 1)]
 
 
 def _numbers_of_sites(problem: Problem, series: Series | None, points: int | None) -> list[int]:

@@ -107,6 +107,13 @@ def setting(text: str) -> tuple[str, Any]:
     return key, value
 
 
+def folder(text: str) -> str:
+    """A folder's name. An empty one is more likely an unset variable than the current folder."""
+    if not text:
+        raise ValueError("it is empty. Name a folder, or give . for the current one.")
+    return text
+
+
 def sizes(text: str) -> tuple[int, ...]:
     """Numbers of sites, or "none"."""
     parts = [] if text == "none" else text.split(",")

@@ -10,7 +10,7 @@ from typing import Any
 
 from .export import json_text
 from .models.errors import InputError
-from .models.files import write_atomically
+from .models.files import make_folder, write_atomically
 
 FORMAT_VERSION = 1
 OUTCOMES = ("converged", "stopped", "false claim", "crashed", "hung", "missing", "not applicable")
@@ -36,17 +36,8 @@ def _slug(name: str) -> str:
 
 def save_record(path: Path, record: Record) -> None:
     """Write one run's file."""
-    _make(path.parent)
+    make_folder(path.parent)
     write_atomically(path, json_text({"format_version": FORMAT_VERSION, **record}))
-
-
-def _make(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {folder}: {error.strerror}. Choose one that you may write to."
-        ) from None
 
 
 def _refuse(constant: str) -> None:
@@ -87,7 +78,7 @@ class Folder:
                     raise InputError(
                         f"{self.path} holds a {name} but no runs to resume. Choose another folder."
                     )
-        _make(self.path / "runs")
+        make_folder(self.path / "runs")
 
     def file(self, record: Record) -> Path:
         """Where a run is saved."""

@@ -36,7 +36,7 @@ def scored(records: Iterable[Record]) -> list[Record]:
             best[record["case"]] = min(values)
     rows = []
     for record in records:
-        row = {column: record.get(column) for column in _COLUMNS}
+        row: Record = {column: record.get(column) for column in _COLUMNS}
         row["status"] = record["outcome"]
         if record.get("optimum") is not None:
             row["best"], row["best_is"] = record["optimum"], "exact"

@@ -27,7 +27,6 @@ _SUITES: dict[str, list[tuple[tuple[int, str] | None, tuple[str, ...]]]] = {
         ((15, "typical"), KINDS),
         ((20, "light"), KINDS),
         ((40, "typical"), KINDS),
-        ((50, "light"), KINDS[:3]),
         ((120, "typical"), KINDS[:3]),
     ],
 }

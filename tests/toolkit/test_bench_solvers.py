@@ -12,7 +12,6 @@ import pytest
 from scipy import optimize
 
 import gridinertia as gi
-from gridinertia.bench_solvers import bench_solvers
 from support import random_grid, scipy_site_costs
 
 GRID = random_grid(1, 4)
@@ -93,7 +92,7 @@ def rogues(tmp_path_factory):
         *("default", "ipopt", "clarabel", "knitro"),
     ]
     lines = []
-    result = bench_solvers(
+    result = gi.bench_solvers(
         tmp_path_factory.mktemp("out"),
         suite=None,
         cases={"exact": EXACT, "general": GENERAL},
@@ -203,7 +202,7 @@ def test_the_benchmark_outlives_hangs_and_crashes_in_parallel_workers(tmp_path):
     def watch(line):
         saved_early.append(len(list(tmp_path.glob("runs/*/*.json"))))
 
-    rows = bench_solvers(
+    rows = gi.bench_solvers(
         tmp_path,
         suite=None,
         cases={"exact": EXACT},
@@ -237,7 +236,7 @@ def test_a_dask_cluster_runs_solvers_of_the_users_own(tmp_path):
     distributed = pytest.importorskip("distributed")
     where = {"host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **where) as cluster:
-        rows = bench_solvers(
+        rows = gi.bench_solvers(
             tmp_path,
             suite=None,
             cases={"exact": EXACT, "one site": GENERAL.with_(max_sites=1)},

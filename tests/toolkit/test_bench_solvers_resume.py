@@ -12,7 +12,6 @@ import pytest
 
 import gridinertia as gi
 from gridinertia.bench_entrant import entrant
-from gridinertia.bench_solvers import bench_solvers
 from support import random_grid
 
 GRID = random_grid(1, 4)
@@ -30,7 +29,7 @@ class Idle:
 
 def bench(folder, **changes):
     arguments = {"cases": {"../=case": PROBLEM}, "solvers": [Idle(), "slsqp"], "time_limit": 60}
-    return bench_solvers(folder, **{"suite": None, "jobs": 1, **arguments, **changes})
+    return gi.bench_solvers(folder, **{"suite": None, "jobs": 1, **arguments, **changes})
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +137,6 @@ def test_a_solver_is_known_by_its_code_wherever_it_stands_in_the_file():
 
 SCRIPT = """
 import gridinertia as gi
-from gridinertia.bench_solvers import bench_solvers
 
 class Mine:
     name = "mine"
@@ -146,7 +144,7 @@ class Mine:
         return gi.Attempt(None, False, "from the script")
 
 cases = {"two": gi.Problem(gi.load("two-area"), budget=25.0)}
-print(bench_solvers("out", suite=None, cases=cases, solvers=[Mine()], progress=print).rows.note[0])
+print(gi.bench_solvers("out", suite=None, cases=cases, solvers=[Mine()], progress=print).rows.note[0])
 """
 
 

@@ -183,7 +183,7 @@ def run_bench_solvers(given: Given) -> None:
             status.notes = [f"{name}: {note}" for note in status.notes]
     try:
         with working("Running the benchmark") as status:
-            from ..bench_solvers import bench_solvers
+            from ..bench import bench_solvers
 
             found = bench_solvers(
                 given.out,

@@ -35,7 +35,7 @@ def bench_solvers(
     solvers: Sequence[str | Solver] | None = None,
     suite: str | None = "default",
     seed: int = 0,
-    time_limit: float = 10.0,
+    time_limit: float = 20.0,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,

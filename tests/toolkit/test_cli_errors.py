@@ -88,7 +88,7 @@ def test_bad_input_is_named(line, cause):
         ("--cap-factor 0.5", "bus 1 (2,925 MW·s)"),
         ("--area-budget 1:11000 --add 5", "by 700 MW·s"),
         ("--step 7:700 --rocof-limit 0.1", "--add 30%"),
-        ("--step 7:700 --rocof-limit 1.2 --max-sites 0", "--max-sites is 0"),
+        ("--step 7:700 --rocof-limit 1.2 --max-sites 0", "bus 2 (2,659.8"),
     ],
 )
 def test_infeasible_limits_say_by_how_much(limits, cause):

@@ -56,8 +56,7 @@ def in_flags(message: str) -> str:
     """A message of the library's, with arguments spelled as the command line spells them."""
     message = re.sub(r"\b\w+= \((--[a-z-]+)\)", r"\1", message)
     message = re.sub(r"\bsolver='(\w+)'", r"--solver \1", message)
-    message = message.replace("again on the classical model", "again with --network classical")
-    return re.sub(r"\bmax_sites\b", "--max-sites", message)
+    return message.replace("again on the classical model", "again with --network classical")
 
 
 def write(text: str, stream: TextIO | None) -> None:

@@ -29,7 +29,7 @@ def unknown(kind: str, given: object, choices: Iterable[object]) -> InputError:
     words = {str(choice).lower(): choice for choice in known}
     numbers = [choice for choice in known if isinstance(choice, int)]
     nearest: list[object]
-    if numbers and str(given).isdecimal():
+    if numbers and str(given).isdecimal() and len(str(given)) < 20:
         nearest = [min(numbers, key=lambda number: abs(number - int(str(given))))]
     else:
         nearest = [words[word] for word in get_close_matches(str(given).lower(), words, 1, 0.5)]

@@ -14,11 +14,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace `path` in one step, so that no reader ever sees half a file."""
+    if isinstance(content, str):
+        # A file name that is not UTF-8 reaches us as text that cannot be encoded.
+        content = content.encode(errors="backslashreplace")
     target = Path(path)
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         try:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            draft.write_bytes(content)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

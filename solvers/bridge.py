@@ -3,6 +3,8 @@
 Pyomo's own route from a grey box to cyipopt needs a compiled library that pip does not bring.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,8 @@ class Bridge:
         sense = 1.0 if objective.sense == pyo.minimize else -1.0
         names = [objective.name, *(row.name for row in self.constraints)]
         bodies = [sense * objective.expr, *(row.body for row in self.constraints)]
-        forms = [_form(name, body) for name, body in zip(names, bodies, strict=True)]
+        with _unfixed(inertia):
+            forms = [_form(name, body) for name, body in zip(names, bodies, strict=True)]
 
         found = {id(variable): variable for variable in [*inertia, *duals, *self.outputs]}
         for form in forms:
@@ -114,6 +117,19 @@ def _objective(model: Any) -> Any:
             "Keep exactly one: add terms to model.objective.expr, or deactivate it."
         )
     return active[0]
+
+
+@contextmanager
+def _unfixed(variables: list[Any]) -> Iterator[None]:
+    """Keep fixed inertia in the rows, so that they stay recognisable. Its bounds will pin it."""
+    fixed = [variable for variable in variables if variable.fixed]
+    for variable in fixed:
+        variable.unfix()
+    try:
+        yield
+    finally:
+        for variable in fixed:
+            variable.fix()
 
 
 def _form(name: str, body: Any) -> Any:

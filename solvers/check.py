@@ -159,7 +159,8 @@ def _status(
         return "locally_optimal", (
             "No move of a device that was tried improves this. It is not proved to be the best."
         )
-    if not run.converged:
+    # One of our own starts can be stationary, and a little better than the solver's point.
+    if not run.converged and (residual is None or residual > STATIONARY / 100):
         why = _false_claim(search, run, residual) or run.message or search.runs[-1].message
         return "stopped", f"The solver did not converge. {why} This is the best feasible point."
     if residual is None and not discrete:

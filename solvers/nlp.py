@@ -13,6 +13,12 @@ from .quasi_newton import QuasiNewton
 
 # A site whose relative effect on the cost is less than this is scaled as if it were this.
 _LEAST_ELASTICITY = 1e-6
+# A row of the dual that was left out may be broken by this share before the solve starts over.
+_OMITTED = 0.02
+
+
+class RowsNeeded(Exception):
+    """The solver is heading where the working rows no longer hold the worst disturbance."""
 
 
 class Nlp:
@@ -20,8 +26,8 @@ class Nlp:
 
     Variables are scaled by their curvature, and the objective and constraints by their size at
     `start`. `inertia(x)` gives the allocation at x. Where the grid is unstable or a user's
-    expression is undefined, the objective and the constraints are infinite. When time is up, any
-    evaluation raises an exception, which a solver must let pass.
+    expression is undefined, the objective and the constraints are infinite. When time is up, or
+    the worst case needs more rows, an evaluation raises an exception that a solver must let pass.
     """
 
     def __init__(
@@ -41,6 +47,8 @@ class Nlp:
         self._bounds = bounds[0][free], bounds[1][free]
         self._sites = sites = free[free < program.sites]
         self._outputs = program.outputs_of(rows)
+        self._omitted = np.setdiff1d(program.lazy, rows)
+        self.derivatives = 0
         self._key = self._derived = b""
         self._quasi_newton = QuasiNewton()
         self.trail: deque[Array] = deque(maxlen=40)
@@ -123,6 +131,9 @@ class Nlp:
         total = np.zeros((len(self._rows), len(self._free)))
         if self._z is not None:
             check_clock(self._deadline)
+            self.derivatives += 1
+            if self._omitted.size and self._program.excess(self._z)[self._omitted].max() > _OMITTED:
+                raise RowsNeeded(self._z)
             partials = self._program.partials(self._z)[self._rows]
             self._by_output = partials[:, self._count + self._outputs]
             self._slopes = self._oracle.jacobian(self._inertia, self._outputs)[:, self._sites]

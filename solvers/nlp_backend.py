@@ -14,7 +14,7 @@ from ..models.limits import FEASIBLE, Limits
 from ..models.placement import Placement
 from . import kkt
 from .backend import FALSE_CLAIM, INTERRUPT, Run, Stop, check_whole_devices, no_limit
-from .nlp import Nlp
+from .nlp import Nlp, RowsNeeded
 from .oracle import Oracle
 from .program import Indices, Program
 from .protocol import Attempt, Solver
@@ -23,7 +23,8 @@ from .starts import leading_mix
 # Up to this many rows, all of the dual's are kept: their Jacobian costs no more than a few.
 _ALL_ROWS = 12
 # Rows this close to binding join the working set, at most this many at a time.
-_NEAR, _NEW_ROWS = 0.05, 8
+_NEAR, _NEW_ROWS = 0.2, 16
+_RESCALE = 8.0
 
 
 class NlpBackend:
@@ -77,7 +78,7 @@ class NlpBackend:
             self._initial = kkt.feasible_point(linear)
         if not (self._own_objective and self.oracle.own):
             with suppress(UnstableError):
-                z = np.append(self._initial, self.oracle.costs(self.fallback()))
+                z = np.append(self._initial, self.oracle.fresh().costs(self.fallback()))
                 z[:count] = self._judge(z).x
                 self.program = replace(program, least_size=program.objective_size(z) / 10)
 
@@ -143,6 +144,7 @@ class NlpBackend:
         current = best = first
         rows = np.setdiff1d(np.arange(len(self.program.names)), self.program.lazy)
         attempt, iterations, stopped, claimed = Attempt(None, False), 0, "", 0.0
+        rescaled = 0
         while not stopped:
             z = np.append(current.x, oracle.costs(current.inertia))
             rows = np.union1d(rows, self._binding_rows(z, rows))
@@ -150,20 +152,29 @@ class NlpBackend:
             nlp = Nlp(self.program, oracle, current.x, bounds, rows, mix, deadline)
             try:
                 attempt = self._solver.solve(nlp, self._options)
+            except RowsNeeded as need:
+                iterations += nlp.derivatives
+                rows = np.union1d(rows, self._binding_rows(need.args[0], rows))
+                current = self._settle(self._best_passed(nlp, current), limits, oracle)
+                best = min(current, best, key=lambda run: run.rank)
+                continue
             except (Stop, KeyboardInterrupt) as stop:
                 stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
-                attempt = Attempt(None, False)
+                attempt = Attempt(None, False, iterations=nlp.derivatives)
             x = self._reached(attempt, nlp, current)
             iterations += attempt.iterations
-            inside = np.clip(x, *bounds)
-            inside[:n] = limits.repair(inside[:n])
-            current = self._score(inside, oracle)
+            current = self._settle(x, limits, oracle)
             best = min(current, best, key=lambda run: run.rank)
             if not attempt.success or not np.isfinite(current.objective):
                 break
-            excess = self.program.excess(np.append(inside, oracle.costs(current.inertia)))
+            own = np.append(current.inertia, x[n:])
+            end = np.append(own, oracle.costs(current.inertia))
+            excess = self.program.excess(end)
             claimed = max(limits.violation(np.maximum(x[:n], 1e-300)), excess[rows].max())
-            if np.delete(excess, rows).max(initial=0.0) <= FEASIBLE / 10:
+            # Tolerances are relative to the start, so a solve that fell far is run once more.
+            fell = self.program.objective_size(end) < self.program.objective_size(z) / _RESCALE
+            again, rescaled = fell and rescaled < 3, rescaled + fell
+            if not again and np.delete(excess, rows).max(initial=0.0) <= FEASIBLE / 10:
                 best = current if current.feasible else best
                 break
         return replace(
@@ -177,6 +188,11 @@ class NlpBackend:
             stopped=stopped,
         )
 
+    def _settle(self, x: Array, limits: Limits, oracle: Oracle) -> Run:
+        """Score a solver's point, once it is inside the bounds and the quotas."""
+        inside, n = np.clip(x, *self._bounds(limits)), self.program.sites
+        return self._score(np.append(limits.repair(inside[:n]), inside[n:]), oracle)
+
     def _reached(self, attempt: Attempt, nlp: Nlp, start: Run) -> Array:
         """The solver's point if it succeeded, or else the best that it passed through."""
         if not isinstance(attempt, Attempt):
@@ -189,6 +205,9 @@ class NlpBackend:
                     f"{len(nlp.start)} finite numbers."
                 )
             return nlp.variables(x)
+        return self._best_passed(nlp, start)
+
+    def _best_passed(self, nlp: Nlp, start: Run) -> Array:
         passed = [start, *map(self._judge, nlp.trail)]
         # An interior method's iterates may be a little outside a quota, which repair mends.
         allowed = FEASIBLE if self._extra_rows else 1e-3
@@ -208,7 +227,7 @@ class NlpBackend:
         program, count = self.program, len(run.x)
         z = np.append(run.x, oracle.costs(run.inertia))
         z[:count] = self._judge(z).x
-        slack = program.lazy[program.excess(z)[program.lazy] < -_NEAR / 5]
+        slack = program.lazy[program.excess(z)[program.lazy] < -0.01]
         rows = np.setdiff1d(np.arange(len(program.names)), slack)
         outputs = program.outputs_of(rows)
         partials = program.partials(z)[rows]

@@ -105,7 +105,7 @@ class Program:
         return np.where(units > 0, units, 1.0)
 
     def objective_size(self, z: Array) -> float:
-        """The objective's value, or its largest term where they cancel."""
+        """The objective's value, or its largest term where terms cancel."""
         terms = np.abs(self.partials(z)[0] * z)
         return float(
             max(abs(np.nan_to_num(self.values(z)[0])), terms.max(), self.least_size) or 1.0

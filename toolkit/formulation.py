@@ -19,6 +19,7 @@ from .solvers import driver
 from .solvers.backend import Backend
 from .solvers.oracle import CallbackOracle, Callbacks, Oracle
 from .solvers.protocol import Solver
+from .solvers.pyomo_import import import_pyomo
 from .solvers.registry import find_solver, formulation_of
 from .solvers.workers import Workers
 
@@ -119,6 +120,7 @@ class PyomoFormulation(Formulation):
     kind = "pyomo"
 
     def __init__(self, problem: "Problem", placement: Placement, callbacks: Callbacks | None):
+        import_pyomo()
         from .solvers.bridge import Bridge
         from .solvers.pyomo_model import build_model
 

@@ -38,18 +38,18 @@ class Sweep:
     solutions: tuple[Solution, ...]
     unrestricted: Solution | None = None
 
-    def _gains(self) -> list[float]:
-        assert self.unrestricted is not None
+    def gains(self) -> list[float]:
+        """In a sweep of `max_sites`, each point's share of the unrestricted fall in cost."""
+        if self.unrestricted is None:
+            raise InputError("Shares of the gain need a sweep of max_sites.")
         base = self.unrestricted.base_cost
         full = base - self.unrestricted.cost
         return [(base - s.cost) / full if full > 1e-9 * base else 1.0 for s in self.solutions]
 
     def sites_for(self, share: float = 0.9) -> int | None:
         """The fewest sites swept that get this share of the unrestricted gain; None if none do."""
-        if self.unrestricted is None:
-            raise InputError("sites_for needs a sweep of max_sites.")
         enough = (
-            k for k, gain in zip(self.values, self._gains(), strict=True) if gain >= share - 1e-9
+            k for k, gain in zip(self.values, self.gains(), strict=True) if gain >= share - 1e-9
         )
         return next(map(int, enough), None)
 
@@ -70,7 +70,7 @@ class Sweep:
             "sites": [len(s.sites) for s in self.solutions],
         }
         if self.unrestricted is not None:
-            table["share of the gain"] = self._gains()
+            table["share of the gain"] = self.gains()
         table["status"] = [s.status for s in self.solutions]
         table["buses"] = [" ".join(map(str, s.sites)) for s in self.solutions]
         return table

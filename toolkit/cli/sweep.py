@@ -181,7 +181,7 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
     if found.parameter == "max_sites":
         page.heading(_enough_sites(found, result))
         del columns["sites"]
-        columns["share of\nthe gain"] = [percent(gain) for gain in found._gains()]
+        columns["share of\nthe gain"] = [percent(gain) for gain in found.gains()]
         columns["buses"] = [listing(point["sites"]) for point in points]
     else:
         page.heading(

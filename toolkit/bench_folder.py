@@ -58,8 +58,8 @@ def _read(path: Path) -> Record:
             "Upgrade gridinertia, or choose another folder."
         )
     wrong = [name for name, kind in _FIELDS.items() if not isinstance(record.get(name), kind)]
-    if record.get("objective") is not None:
-        wrong += [name for name in ("time_s", "evaluations") if not record.get(name)]
+    if record.get("objective") is not None and not record.get("time_s"):
+        wrong.append("time_s")
     if wrong or record.get("outcome") not in OUTCOMES:
         raise InputError(f"{path} has no valid {[*wrong, 'outcome'][0]}. {fix}.")
     return record

@@ -81,9 +81,10 @@ def _summary(rows: list[Record]) -> list[Record]:
     return summary
 
 
-def _mean(values: list[float]) -> float | None:
+def _mean(values: list[float | None]) -> float | None:
     """The geometric mean, which the largest case does not swamp."""
-    return float(np.exp(np.log(values).mean())) if values else None
+    known = [value for value in values if value]
+    return float(np.exp(np.log(known).mean())) if known else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,13 +111,18 @@ class SolverBenchmark:
     def ratios(self, measure: str = "time") -> "pd.DataFrame":
         """Each solver's "time" or "evaluations" over the least of those that solved the case.
 
-        It is infinite where the solver did not solve the case.
+        It is infinite where the solver did not solve the case. CVXPY makes no evaluations, so that
+        measure leaves out its solvers, and the cases that the default hands to it.
         """
         if measure not in _MEASURES:
             raise unknown("measure", measure, _MEASURES)
-        rows = self.rows
-        effort = rows[_MEASURES[measure]].astype(float).where(rows["status"] == "solved")
-        table = rows.assign(effort=effort).pivot(index="case", columns="solver", values="effort")
+        rows = self.rows.assign(effort=self.rows[_MEASURES[measure]].astype(float))
+        rows = rows.assign(uncounted=rows["gap"].notna() & rows["effort"].isna())
+        never = set(rows["solver"][rows["uncounted"]]) - set(rows["solver"][rows["effort"].notna()])
+        rows = rows[~rows["solver"].isin(never)]
+        rows = rows[~rows["case"].isin(rows["case"][rows["uncounted"]])]
+        rows = rows.assign(effort=rows["effort"].where(rows["status"] == "solved"))
+        table = rows.pivot(index="case", columns="solver", values="effort")
         table = table.reindex(index=rows["case"].unique(), columns=rows["solver"].unique())
         return table.div(table.min(axis=1), axis=0).fillna(np.inf)
 
@@ -127,7 +133,7 @@ class SolverBenchmark:
         from .plots import COLOURS, literal, styled
 
         ratios = self.ratios(measure)
-        finite = ratios.to_numpy()[np.isfinite(ratios.to_numpy())]
+        finite = ratios.to_numpy(float)[np.isfinite(ratios.to_numpy(float))]
         end = 1.5 * max(finite.max(initial=1.0), 2.0)
         ax, lines = styled(ax), []
         for k, solver in enumerate(ratios):

@@ -166,6 +166,9 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
         "evaluations": sum(run.evaluations for run in runs),
         "violation": max(max(r.claimed_violation, limits.violation(r.inertia)) for r in runs),
     }
+    if task.entrant.formulation == "cvxpy" or (task.entrant.name == DEFAULT and case.exact):
+        # A conic solver works on the closed form, and never asks for the cost at a point.
+        record["evaluations"] = None
     if claim := timed.false_claim or _false_claim(task, case, runs):
         return record | _failure("false claim", claim)
     usable = [

@@ -139,6 +139,14 @@ def test_exact_cases_are_scored_against_the_true_optimum(rogues):
         assert abs(rows.gap[name]) < 1e-6
 
 
+def test_solvers_that_make_no_evaluations_set_no_record_for_them(rogues):
+    result, rows, *_ = rogues
+    assert rows.evaluations.isna()["cvxpy/clarabel", "exact"]
+    ratios = result.ratios("evaluations")
+    assert "cvxpy/clarabel" not in ratios and list(ratios.index) == ["general"]
+    assert result.ratios("time").shape == (2, 14)
+
+
 def test_each_saved_allocation_has_the_cost_of_its_row(rogues):
     result, rows, *_ = rogues
     records = [json.loads(path.read_text()) for path in result.folder.glob("runs/*/general-*")]

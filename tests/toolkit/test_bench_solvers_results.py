@@ -54,6 +54,15 @@ def test_a_profile_is_the_share_of_cases_solved_within_a_factor_of_the_quickest(
         result.plot(measure="times")
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("objective", [None, 1.0])
+def test_a_benchmark_with_nothing_to_draw_still_reports(tmp_path, objective):
+    only = record("a", "conic", objective, objective) | {"evaluations": None}
+    summary = report(tmp_path, [only]).summary
+    assert summary.solved[0] == bool(objective) and np.isnan(summary.mean_evaluations[0])
+    assert (tmp_path / "profiles.png").exists()
+
+
 def test_the_default_suite_has_each_kind_at_several_sizes_and_follows_its_seed():
     def digests(seed):
         return [Case(*item).fingerprint() for item in suite_cases("default", seed).items()]

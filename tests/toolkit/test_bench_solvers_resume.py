@@ -144,7 +144,8 @@ class Mine:
         return gi.Attempt(None, False, "from the script")
 
 cases = {"two": gi.Problem(gi.load("two-area"), budget=25.0)}
-print(gi.bench_solvers("out", suite=None, cases=cases, solvers=[Mine()], progress=print).rows.note[0])
+result = gi.bench_solvers("out", suite=None, cases=cases, solvers=[Mine()], progress=print)
+print(result.rows.note[0])
 """
 
 

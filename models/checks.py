@@ -79,7 +79,7 @@ def vector(
         faults.append(("zero", array == 0))
     for state, bad in faults:
         if bad.any():
-            buses = listing(labels[i] for i in np.flatnonzero(bad))
+            buses = listing(labels[i] for i in np.flatnonzero(bad).tolist())
             need = "above zero" if positive else "of zero or more"
             raise InputError(f"{name} is {state} at bus {buses}. Give a finite number {need}.")
     return array
@@ -98,7 +98,7 @@ def coupling(name: str, values: Any, labels: Sequence[Label], *, symmetric: bool
         )
     noise = ROUNDING * np.abs(matrix).max()
     if symmetric:
-        i, j = np.unravel_index(np.abs(matrix - matrix.T).argmax(), matrix.shape)
+        i, j = divmod(int(np.abs(matrix - matrix.T).argmax()), n)
         if abs(matrix[i, j] - matrix[j, i]) > noise:
             raise InputError(
                 f"{name} is not symmetric: it has {matrix[i, j]:.10g} from bus {labels[i]} to bus "
@@ -106,7 +106,7 @@ def coupling(name: str, values: Any, labels: Sequence[Label], *, symmetric: bool
             )
         matrix = (matrix + matrix.T) / 2
     sums = matrix.sum(axis=1)
-    i = np.abs(sums).argmax()
+    i = int(np.abs(sums).argmax())
     if abs(sums[i]) > noise * math.sqrt(n):
         raise InputError(
             f"Each row of {name} must sum to zero (only angle differences count), but that of "

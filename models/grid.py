@@ -253,7 +253,7 @@ def _check_connected(laplacian: Array, labels: Sequence[Label]) -> None:
         return
     count, island = connected_components(np.abs(laplacian) > 1e-13 * size, directed=False)
     if count > 1:
-        apart = np.flatnonzero(island != np.bincount(island).argmax())
+        apart = np.flatnonzero(island != np.bincount(island).argmax()).tolist()
         raise InputError(
             f"The grid is disconnected: it has {count} islands, and no line joins bus "
             f"{listing(labels[i] for i in apart)} to the largest. Add the missing lines, or "
@@ -262,6 +262,6 @@ def _check_connected(laplacian: Array, labels: Sequence[Label]) -> None:
     value, mode = eigh(lifted, subset_by_index=(0, 0))
     raise InputError(
         f"The Laplacian is not positive semidefinite with one zero eigenvalue: it has the "
-        f"eigenvalue {value[0]:.3g}, mostly at bus {labels[np.abs(mode).argmax()]}. Check the "
+        f"eigenvalue {value[0]:.3g}, mostly at bus {labels[int(np.abs(mode).argmax())]}. Check the "
         "signs of the lines there: an entry off the diagonal is minus the line's weight."
     )

@@ -61,7 +61,7 @@ class Bridge:
                 columns = [column[id(v)] for v in own]
                 terms[row] = PyomoTerm(names[row], form.nonlinear_expr, own, columns)
         constant = np.array([form.constant for form in forms], float)
-        for row in np.flatnonzero(~np.isfinite(linear).all(axis=1) | ~np.isfinite(constant)):
+        for row in np.flatnonzero(~np.isfinite(linear.sum(axis=1) + constant)).tolist():
             raise InputError(f"{names[row]} has a NaN or infinite number in it. Give finite ones.")
         lower, upper = _bounds(self.variables)
         _check_variables(self.variables, lower, upper, len(inertia))

@@ -71,6 +71,9 @@ class Ipopt:
             raise InputError(f"{self.name} needs a hessian callback. Give one, or use pyomo/ipopt.")
         if self.hessian == "lbfgs":
             options = {"hessian_approximation": "limited-memory", **options}
+        if program.worst_case:
+            # This rule keeps nearer the central path, which ends in better optima of a min-max.
+            options = {"mu_oracle": "quality-function", **options}
         auto = self.hessian == "auto" and program.has_hessian
         exact = self.hessian == "exact" or (auto and not program.own_cost)
         first = _run(program, program.inside(0.01), exact, options)

@@ -58,7 +58,7 @@ class Nlp:
         units = program.units(z)
         size = program.objective_size(z)
         # The cost's curvature is near 2|∂f/∂m|/m, so these units make it about one.
-        cost = max(abs(mix @ z[count:]), 0.0 if oracle.own else program.least_size) or 1.0
+        cost = max(abs(float(mix @ z[count:])), 0.0 if oracle.own else program.least_size) or 1.0
         elasticity = np.abs(oracle.gradient(inertia, mix)) * inertia / cost
         units[: program.sites] /= np.sqrt(2 * np.maximum(elasticity, _LEAST_ELASTICITY))
         self._units = units[free]
@@ -69,6 +69,7 @@ class Nlp:
         self.upper: Array = self._bounds[1] / self._units
         self.low: Array = (program.low[rows] * self._scale)[1:]
         self.high: Array = (program.high[rows] * self._scale)[1:]
+        self.worst_case = bool(len(program.lazy))
         self.has_hessian: bool = oracle.has_hessian
 
         pattern = program.pattern[rows[1:]]

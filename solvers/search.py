@@ -27,7 +27,7 @@ _STARTS = [(1, 1, 1), (3, 9, 9), (20, 25, 41), (80, 49, 49), (160, 17, 9), (500,
 
 
 def default_starts(sites: int, robust: bool) -> int:
-    """How many starts the search makes unless told."""
+    """The most starts that the search makes, unless told."""
     return next((worst if robust else fixed for n, fixed, worst in _STARTS if sites <= n), 1)
 
 
@@ -114,17 +114,22 @@ class Search:
         starts, plan = Starts(self.placement, limits), len(self.runs) + count
         first = [*seeds, starts.water_filling()][: max(count, len(seeds))]
         best, *others = self.solve([(start, limits) for start in first], plan)
-        drawn = 0
+        drawn, begun = 0, len(self.runs) - len(first)
         while True:
             for run in others:
                 best = run if better(run, best) else best
             size = min(_ROUND, count - len(first) - drawn)
-            if size <= 0:
+            if size <= 0 or (self.starts is None and _agree(self.runs[begun:], best)):
                 return best
             around = best.inertia if best.feasible else None
             batch = [starts.draw(drawn + k, self.rng, around) for k in range(size)]
             others = self.solve([(start, limits) for start in batch], plan)
             drawn += size
+
+
+def _agree(runs: Sequence[Run], best: Run) -> bool:
+    """Whether two whole rounds have found one optimum and no other."""
+    return len(runs) > 2 * _ROUND and not any(best.beats(run, SAME) for run in runs)
 
 
 def _run(backend: Backend, start: Array, limits: Limits, deadline: float) -> Run:

@@ -1,0 +1,98 @@
+"""Our solve against SciPy's SLSQP with SciPy's Lyapunov solver, on a lightly damped grid.
+
+Both start from water filling and get the same scaled NLP. Each is timed up to its first feasible
+point within 0.1% of the lower of the two final costs.
+
+    python benchmarks/race.py [SITES [SEED]]
+"""
+
+import os
+import sys
+import time
+
+import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
+from threadpoolctl import threadpool_limits
+
+import gridinertia as gi
+from gridinertia.models.statespace import Plant, on_sites
+from gridinertia.solvers.registry import find_solver
+
+
+class Timed:
+    """A solver that notes when it visits each point."""
+
+    def __init__(self, name):
+        self.name, self.solver, self.visits = name, find_solver(name), []
+
+    def solve(self, program, options):
+        objective = program.objective
+
+        def noted(x):
+            value = objective(x)
+            self.visits.append((time.perf_counter(), program.inertia(x)))
+            return value
+
+        program.objective = noted
+        return self.solver.solve(program, options)
+
+
+def scipy_callbacks(problem, threads):
+    """One SciPy solve for the cost, and a second for the adjoint gradient."""
+    grid = problem.grid
+    plant, v, k = Plant(grid, problem.weights), problem.disturbance_at(grid.inertia), len(grid) - 1
+    kept = {}
+
+    def solved(m):
+        if m.tobytes() not in kept:
+            kept.clear()
+            a = plant.dynamics(m)
+            kept[m.tobytes()] = a, solve_continuous_lyapunov(a.T, -plant.output_weight(m))
+        return kept[m.tobytes()]
+
+    def cost(m):
+        with threadpool_limits(threads):
+            return solved(m)[1].diagonal()[k:] @ (v / m)
+
+    def gradient(m):
+        with threadpool_limits(threads):
+            a, p = solved(m)
+            w = solve_continuous_lyapunov(a, -on_sites(v / m))
+            return -2 * np.vecdot(w[k:], plant.forcing(m, a, p)) / m
+
+    return gi.Callbacks(cost, gradient)
+
+
+def race(sites=300, seed=0):
+    """Print each runner's times, and return them with the final costs."""
+    grid = gi.generate(sites, seed=seed, damping="light")
+    problem = gi.Problem(grid, budget=1.3 * grid.inertia.sum(), upper=4 * grid.inertia)
+    gi.Problem(gi.load("two-area"), budget=25).solve(starts=1)  # imports are nobody's time
+    runners = {"gridinertia": (Timed("ipopt"), None)}
+    for threads in sorted({1, os.cpu_count()}):
+        runners[f"SciPy on {threads}"] = Timed("slsqp"), scipy_callbacks(problem, threads)
+    costs, visits = {}, {}
+    for name, (solver, callbacks) in runners.items():
+        began = time.perf_counter()
+        costs[name] = problem.solve(solver, starts=1, callbacks=callbacks).cost
+        visits[name] = [(when - began, m) for when, m in solver.visits]
+
+    target, times = 1.001 * min(costs.values()), {}
+    start = problem.solve(time_limit=1e-9).cost
+    print(f"{sites} sites; water filling is {start / min(costs.values()) - 1:.2%} above the best")
+    for name, path in visits.items():
+        near = (
+            when
+            for when, m in path
+            if m.sum() <= problem.budget * (1 + 1e-6) and problem.cost(m) <= target
+        )
+        times[name] = next(near, np.inf)
+        print(
+            f"{name:12} cost {costs[name]:.7g} after {path[-1][0]:6.1f} s; within 0.1% after "
+            f"{times[name]:6.2f} s ({times[name] / times['gridinertia']:.1f} times ours)"
+        )
+    return times, costs
+
+
+if __name__ == "__main__":
+    race(*map(int, sys.argv[1:]))

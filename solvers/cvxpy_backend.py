@@ -90,11 +90,11 @@ class CvxpyBackend:
         return Run(inertia, x, float(objective), float(violation), evaluations=1)
 
     def _solve(
-        self, x: Array, limits: Limits, tie: Run | None = None, margin: float = 0.0
+        self, x: Array, limits: Limits, tie: float | None = None, margin: float = 0.0
     ) -> tuple[Attempt, Array, Array]:
         """Solve in units of `x`. Gives the solver's account, its point, and its rows' prices.
 
-        With `tie`, keep that run's objective and minimise the summed costs of all patterns.
+        With `tie`, keep the objective below that value and minimise the summed costs of all patterns.
         `margin` tightens each inequality by that share of its size.
         """
         model, lifted, n = self.model, self.lifted, self._n
@@ -125,7 +125,7 @@ class CvxpyBackend:
                 others.append(relation(np.flatnonzero(where)))
         objective = lifted.sense * substitute(model.objective.expr, swap, True) / sizes[0]
         if tie is not None:
-            others.append(objective <= tie.objective / sizes[0] + _TIE)
+            others.append(objective <= tie / sizes[0])
             weights = model.form.weights.sum(axis=0)
             objective = weights / (weights @ (1 / unit)) @ inverse
         # The constant term keeps every variable in the program, even one that nothing uses.
@@ -171,16 +171,19 @@ class CvxpyBackend:
         weights = self.model.form.weights.sum(axis=0)
         options = []
         if self.model.chi is not None and not self.placement.sparsity and weights.any():
-            attempt, point, _ = self._solve(run.x, limits, tie=run)
-            filled = self._settle(point, limits)
-            gain = 1 - (weights @ (1 / filled.inertia)) / (weights @ (1 / run.inertia))
-            options += [filled] if attempt.success and gain > 1e-6 else []
-        for base in [*options, run]:
+            # The looser program is better conditioned, and its answer is usually as good.
+            options = [self._filled(run, limits, slack) for slack in (1e-3, _TIE)]
+        level = weights @ (1 / run.inertia) * (1 - 1e-6)
+        for base in [*(o for o in options if weights @ (1 / o.inertia) < level), run]:
             idle = self.score(np.where(weights > 0, base.inertia, limits.lower), base)
             for option in (idle, base):
                 if option.feasible and not run.beats(option, 10 * _TIE):
                     return run.moved_to(option)
         return run
+
+    def _filled(self, run: Run, limits: Limits, slack: float) -> Run:
+        point = self._solve(run.x, limits, tie=run.objective + slack * abs(run.objective))[1]
+        return self._settle(point, limits)
 
     def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
         if self.lifted.plain:

@@ -95,7 +95,10 @@ def _fall_back(search: Search) -> float:
     began = time.perf_counter()
     search.score(_least(search.backend), limits)
     seconds = time.perf_counter() - began
-    for start in [*search.seeds, Starts(placement, limits).water_filling()]:
+    alone = search.seeds and search.starts == 1
+    for start in (
+        search.seeds if alone else [*search.seeds, Starts(placement, limits).water_filling()]
+    ):
         if placement.admits(start := limits.repair(start)):
             search.score(start, limits)
     return seconds
@@ -114,6 +117,9 @@ def _search(search: Search) -> None:
     placement, limits = search.placement, search.backend.limits
     if placement.max_sites is None:
         best = search.multistart(limits, search.count(), search.seeds)
+        if best.converged and search.best is not None and not search.best.converged:
+            # A point that no solve has set out from, such as the grid as it is, beats them all.
+            search.solve([(search.best.inertia, limits)])
     else:
         best, limits = SiteSearch(search).run()
     if placement.device_size:

@@ -49,6 +49,9 @@ _OPTIONS: dict[str, Any] = {
     "acceptable_constr_viol_tol": 1e-9,
     "max_iter": 500,
 }
+# The barrier can carry a start over a ridge, to an optimum that is worse than the start itself.
+# The run is then repeated with these.
+_STAY_CLOSE = {"mu_oracle": "probing", "mu_init": 1e-8, "mu_max": 1e-7, "slack_bound_push": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -76,12 +79,22 @@ class Ipopt:
             options = {"mu_oracle": "quality-function", **options}
         auto = self.hessian == "auto" and program.has_hessian
         exact = self.hessian == "exact" or (auto and not program.own_cost)
+        level = program.objective(program.start) if _feasible(program, program.start) else np.inf
         first = _run(program, program.inside(0.01), exact, options)
         limited = any(str(key).startswith("max_") for key in options)
-        if first.success or exact or limited or not auto or program.sites > _EXACT_SITES:
+        if first.success and program.objective(first.x) > level + 1e-7:
+            second = _run(program, program.inside(1e-6), exact, {**options, **_STAY_CLOSE})
+        elif auto and not (first.success or exact or limited) and program.sites <= _EXACT_SITES:
+            second = _run(program, first.x, True, options)
+        else:
             return first
-        second = _run(program, first.x, True, options)
-        return replace(second, iterations=first.iterations + second.iterations)
+        kept = second if second.success or not first.success else first
+        return replace(kept, iterations=first.iterations + second.iterations)
+
+
+def _feasible(nlp: Nlp, x: Array) -> bool:
+    rows = nlp.constraints(x)
+    return bool(((rows >= nlp.low - 1e-9) & (rows <= nlp.high + 1e-9)).all())
 
 
 def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Attempt:

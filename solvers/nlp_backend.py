@@ -135,79 +135,86 @@ class NlpBackend:
             upper=np.where(limits.reach > limits.lower * (1 + 1e-12), limits.upper, limits.lower),
         )
         first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
-        bounds = self._bounds(limits)
         if not np.isfinite(first.violation) and first.message:
             return replace(first, evaluations=1, unstable=1)
-        if not np.delete(bounds[0] < bounds[1], self.program.duals).any():
-            return replace(first, converged=True, evaluations=oracle.evaluations)
+        free = np.less(*self._bounds(limits))
+        movable = np.append(free, np.full(len(oracle.patterns), free[:n].any()))
+        live = (self.program.pattern & movable).any(axis=1)
+        live[0] = True
+        # A row of fixed variables alone is no solver's business: it holds, or nothing can help.
+        hopeless = (self.program.excess(self._with_costs(first, oracle))[~live] > FEASIBLE).any()
+        if hopeless or not np.delete(free, self.program.duals).any():
+            return replace(first, converged=first.feasible, evaluations=1)
+        rows = np.setdiff1d(np.flatnonzero(live), self.program.lazy)
+        run = self._descend(first, rows, limits, oracle, deadline)
+        return replace(run, evaluations=oracle.evaluations, unstable=oracle.unstable)
 
-        current = best = first
-        rows = np.setdiff1d(np.arange(len(self.program.names)), self.program.lazy)
-        attempt, iterations, stopped, claimed = Attempt(None, False), 0, "", 0.0
-        rescaled = 0
-        while not stopped:
-            z = np.append(current.x, oracle.costs(current.inertia))
-            rows = np.union1d(rows, self._binding_rows(z, rows))
+    def _with_costs(self, run: Run, oracle: Oracle) -> Array:
+        return np.append(run.x, oracle.costs(run.inertia))
+
+    def _descend(
+        self, first: Run, rows: Indices, limits: Limits, oracle: Oracle, deadline: float
+    ) -> Run:
+        """Call the solver, and again for as long as rows must be added or scales renewed."""
+        program, n, bounds = self.program, self.program.sites, self._bounds(limits)
+        current, passed, iterations, rescaled = first, [first], 0, 0
+        # The point that shows which rows are missing: the solver's own, with its χ.
+        end = self._with_costs(first, oracle)
+        while True:
+            z = self._with_costs(current, oracle)
+            rows = np.union1d(rows, self._binding_rows(end, rows))
             mix = leading_mix(self.placement, z[len(current.x) :])
-            nlp = Nlp(self.program, oracle, current.x, bounds, rows, mix, deadline)
+            nlp = Nlp(program, oracle, current.x, bounds, rows, mix, deadline)
+            attempt, stopped, needed = None, "", None
             try:
-                attempt = self._solver.solve(nlp, self._options)
+                attempt = self._attempt(nlp)
             except RowsNeeded as need:
-                iterations += nlp.derivatives
-                rows = np.union1d(rows, self._binding_rows(need.args[0], rows))
-                current = self._settle(self._best_passed(nlp, current), limits, oracle)
-                best = min(current, best, key=lambda run: run.rank)
-                continue
+                needed = need.args[0]
             except (Stop, KeyboardInterrupt) as stop:
                 stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
-                attempt = Attempt(None, False, iterations=nlp.derivatives)
-            x = self._reached(attempt, nlp, current)
+            attempt = attempt or Attempt(None, False, iterations=nlp.derivatives)
             iterations += attempt.iterations
-            current = self._settle(x, limits, oracle)
-            best = min(current, best, key=lambda run: run.rank)
+            x = nlp.variables(attempt.x) if attempt.success else self._best_passed(nlp, current)
+            passed.append(current := self._settle(x, limits, oracle))
+            if needed is not None:
+                end = needed
+                continue
+            account: dict[str, Any] = {"message": attempt.message, "iterations": iterations}
             if not attempt.success or not np.isfinite(current.objective):
-                break
-            own = np.append(current.inertia, x[n:])
-            end = np.append(own, oracle.costs(current.inertia))
-            excess = self.program.excess(end)
-            claimed = max(limits.violation(np.maximum(x[:n], 1e-300)), excess[rows].max())
+                return replace(min(passed, key=lambda run: run.rank), stopped=stopped, **account)
+            end = np.concatenate([current.inertia, x[n:], oracle.costs(current.inertia)])
+            excess = program.excess(end)
             # Tolerances are relative to the start, so a solve that fell far is run once more.
-            fell = self.program.objective_size(end) < self.program.objective_size(z) / _RESCALE
-            again, rescaled = fell and rescaled < 3, rescaled + fell
-            if not again and np.delete(excess, rows).max(initial=0.0) <= FEASIBLE / 10:
-                best = current if current.feasible else best
-                break
-        return replace(
-            best,
-            converged=attempt.success and best is current and claimed <= FALSE_CLAIM,
-            message=attempt.message,
-            iterations=iterations,
-            evaluations=oracle.evaluations,
-            unstable=oracle.unstable,
-            claimed_violation=float(claimed),
-            stopped=stopped,
-        )
+            if program.objective_size(end) < program.objective_size(z) / _RESCALE and rescaled < 3:
+                rescaled += 1
+            elif excess[np.setdiff1d(program.lazy, rows)].max(initial=0.0) <= FEASIBLE / 10:
+                claimed = max(limits.violation(x[:n].clip(1e-300)), float(excess[rows].max()))
+                best = current if current.feasible else min(passed, key=lambda run: run.rank)
+                converged = current.feasible and claimed <= FALSE_CLAIM
+                return replace(best, converged=converged, claimed_violation=claimed, **account)
 
     def _settle(self, x: Array, limits: Limits, oracle: Oracle) -> Run:
         """Score a solver's point, once it is inside the bounds and the quotas."""
         inside, n = np.clip(x, *self._bounds(limits)), self.program.sites
         return self._score(np.append(limits.repair(inside[:n]), inside[n:]), oracle)
 
-    def _reached(self, attempt: Attempt, nlp: Nlp, start: Run) -> Array:
-        """The solver's point if it succeeded, or else the best that it passed through."""
+    def _attempt(self, nlp: Nlp) -> Attempt:
+        """The solver's account, with a point of the right shape if it claims success."""
+        attempt = self._solver.solve(nlp, self._options)
         if not isinstance(attempt, Attempt):
             raise InputError(f"The solver {self.name} must return a gridinertia.Attempt.")
-        if attempt.success:
-            x = np.asarray(attempt.x, float)
-            if x.shape != nlp.start.shape or not np.isfinite(x).all():
-                raise InputError(
-                    f"The solver {self.name} reported success, but its x is not "
-                    f"{len(nlp.start)} finite numbers."
-                )
-            return nlp.variables(x)
-        return self._best_passed(nlp, start)
+        if not attempt.success:
+            return attempt
+        x = np.asarray(attempt.x, float)
+        if x.shape != nlp.start.shape or not np.isfinite(x).all():
+            raise InputError(
+                f"The solver {self.name} reported success, but its x is not "
+                f"{len(nlp.start)} finite numbers."
+            )
+        return replace(attempt, x=x)
 
     def _best_passed(self, nlp: Nlp, start: Run) -> Array:
+        """The best point that a solver passed through before it failed or was stopped."""
         passed = [start, *map(self._judge, nlp.trail)]
         # An interior method's iterates may be a little outside a quota, which repair mends.
         allowed = FEASIBLE if self._extra_rows else 1e-3
@@ -225,7 +232,7 @@ class NlpBackend:
 
     def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> kkt.Linearisation:
         program, count = self.program, len(run.x)
-        z = np.append(run.x, oracle.costs(run.inertia))
+        z = self._with_costs(run, oracle)
         z[:count] = self._judge(z).x
         slack = program.lazy[program.excess(z)[program.lazy] < -0.01]
         rows = np.setdiff1d(np.arange(len(program.names)), slack)

@@ -15,9 +15,10 @@ from .protocol import Attempt, refused_options
 _OPTIONS: dict[str, dict[str, Any]] = {
     "SLSQP": {"ftol": 1e-11, "maxiter": 1000},
     "trust-constr": {
-        "gtol": 1e-9,
-        "xtol": 1e-12,
-        "barrier_tol": 1e-11,
+        # Its test of the gradient ignores the barrier, and would end the solve far too early.
+        "gtol": 0.0,
+        "xtol": 1e-8,
+        "barrier_tol": 1e-9,
         "initial_barrier_parameter": 1e-5,
         "initial_barrier_tolerance": 1e-5,
         "maxiter": 1000,
@@ -47,6 +48,8 @@ class Scipy:
             scale * program.low,
             scale * program.high,
             jac=lambda x: scale * program.jacobian(x),
+            # Left to estimate it, trust-constr takes a linear row to be curved, and crawls.
+            hess=(lambda x, v: program.hessian(x, scale * v, 0.0)) if program.has_hessian else None,
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"scipy\.optimize")

@@ -90,7 +90,7 @@ def test_the_programs_derivatives_match_finite_differences(disturbance):
     model, m = formulation.model, formulation.inertia
     model.bent = pyo.Constraint(expr=m[1] * m[2] ** 2 <= 1e3)
     model.objective.expr = model.cost**2 + model.cost * m[3]
-    assert formulation.solve(Claims(examine), starts=1).starts == 1
+    assert formulation.solve(Claims(examine), starts=1).starts >= 1
 
 
 def interrupted_at(call):

@@ -134,3 +134,25 @@ def test_a_search_ends_early_only_when_all_starts_agree_and_their_number_is_ours
         30,
         25,
     )
+
+
+@pytest.mark.parametrize("disturbance", ["uniform", "worst"])
+def test_an_area_with_no_room_is_left_as_it_is(disturbance):
+    area = {3: GRID.inertia[6:].sum()}
+    solution = gi.Problem(GRID, disturbance, upper=4 * GRID.inertia, area_budgets=area).solve(
+        starts=2
+    )
+    assert solution.status == "locally_optimal"
+    assert not solution.added[6:].any()
+    assert solution.cost < solution.base_cost
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_start_never_ends_above_where_it_began(seed):
+    problem = gi.Problem(GRID, "worst", "kinetic", upper=4 * GRID.inertia)
+    first = problem.solve(
+        starts=1, start=GRID.inertia * np.random.default_rng(seed).uniform(1, 4, 9)
+    )
+    again = problem.solve(starts=1, start=first)
+    assert (first.status, again.status) == ("locally_optimal",) * 2
+    assert again.cost <= first.cost * (1 + 1e-7) <= first.base_cost

@@ -1,18 +1,17 @@
 """Our solve against SciPy's SLSQP with SciPy's Lyapunov solver, on a lightly damped grid.
 
-Both start from water filling and get the same scaled NLP. Each is timed up to its first feasible
-point within 0.1% of the lower of the two final costs.
+Both start from water filling, get the same scaled NLP, and run on one thread, which suits SciPy
+best at this size. They may end in different local optima. So each is timed up to its first feasible
+point within 0.1% of its own final cost, and within 0.1% of the lower of the two.
 
     python benchmarks/race.py [SITES [SEED]]
 """
 
-import os
 import sys
 import time
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
-from threadpoolctl import threadpool_limits
 
 import gridinertia as gi
 from gridinertia.models.statespace import Plant, on_sites
@@ -37,7 +36,7 @@ class Timed:
         return self.solver.solve(program, options)
 
 
-def scipy_callbacks(problem, threads):
+def scipy_callbacks(problem):
     """One SciPy solve for the cost, and a second for the adjoint gradient."""
     grid = problem.grid
     plant, v, k = Plant(grid, problem.weights), problem.disturbance_at(grid.inertia), len(grid) - 1
@@ -51,14 +50,12 @@ def scipy_callbacks(problem, threads):
         return kept[m.tobytes()]
 
     def cost(m):
-        with threadpool_limits(threads):
-            return solved(m)[1].diagonal()[k:] @ (v / m)
+        return solved(m)[1].diagonal()[k:] @ (v / m)
 
     def gradient(m):
-        with threadpool_limits(threads):
-            a, p = solved(m)
-            w = solve_continuous_lyapunov(a, -on_sites(v / m))
-            return -2 * np.vecdot(w[k:], plant.forcing(m, a, p)) / m
+        a, p = solved(m)
+        w = solve_continuous_lyapunov(a, -on_sites(v / m))
+        return -2 * np.vecdot(w[k:], plant.forcing(m, a, p)) / m
 
     return gi.Callbacks(cost, gradient)
 
@@ -68,29 +65,27 @@ def race(sites=300, seed=0):
     grid = gi.generate(sites, seed=seed, damping="light")
     problem = gi.Problem(grid, budget=1.3 * grid.inertia.sum(), upper=4 * grid.inertia)
     gi.Problem(gi.load("two-area"), budget=25).solve(starts=1)  # imports are nobody's time
-    runners = {"gridinertia": (Timed("ipopt"), None)}
-    for threads in sorted({1, os.cpu_count()}):
-        runners[f"SciPy on {threads}"] = Timed("slsqp"), scipy_callbacks(problem, threads)
+    runners = {"ours": (Timed("ipopt"), None), "SciPy": (Timed("slsqp"), scipy_callbacks(problem))}
     costs, visits = {}, {}
     for name, (solver, callbacks) in runners.items():
         began = time.perf_counter()
         costs[name] = problem.solve(solver, starts=1, callbacks=callbacks).cost
         visits[name] = [(when - began, m) for when, m in solver.visits]
 
-    target, times = 1.001 * min(costs.values()), {}
+    def seconds_to(path, cost):
+        feasible = ((when, m) for when, m in path if m.sum() <= problem.budget * (1 + 1e-6))
+        return next((when for when, m in feasible if problem.cost(m) <= 1.001 * cost), np.inf)
+
+    best, times = min(costs.values()), {}
     start = problem.solve(time_limit=1e-9).cost
-    print(f"{sites} sites; water filling is {start / min(costs.values()) - 1:.2%} above the best")
+    print(f"{sites} sites, seed {seed}: water filling is {start / best - 1:.2%} above the best")
     for name, path in visits.items():
-        near = (
-            when
-            for when, m in path
-            if m.sum() <= problem.budget * (1 + 1e-6) and problem.cost(m) <= target
-        )
-        times[name] = next(near, np.inf)
+        times[name] = seconds_to(path, costs[name])
         print(
-            f"{name:12} cost {costs[name]:.7g} after {path[-1][0]:6.1f} s; within 0.1% after "
-            f"{times[name]:6.2f} s ({times[name] / times['gridinertia']:.1f} times ours)"
+            f"{name:6} cost {costs[name]:.7g} after {path[-1][0]:.1f} s; within 0.1% of it after "
+            f"{times[name]:.2f} s, and of the best after {seconds_to(path, best):.2f} s"
         )
+    print(f"ours is {times['SciPy'] / times['ours']:.1f} times as quick to its own final cost")
     return times, costs
 
 

@@ -4,8 +4,8 @@ from .errors import InputError
 
 MAX_SITES = 3000
 
-# A solve peaks in the final check, which holds about a dozen matrices of order 2n.
-_BYTES_PER_SQUARED_SITE = 400
+# The peak of a whole solve, as measured at 1,500 sites.
+_BYTES_PER_SQUARED_SITE = 950
 
 
 def check_size(sites: int) -> None:

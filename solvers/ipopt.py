@@ -36,9 +36,10 @@ _OPTIONS: dict[str, Any] = {
     "bound_mult_init_method": "mu-based",
     "bound_push": 1e-10,
     "bound_frac": 1e-10,
-    "slack_bound_push": 1e-2,
+    "slack_bound_push": 1e-3,
     # Near the end, changes in the cost are lost in its rounding, and backtracking is wasted.
-    "accept_after_max_steps": 4,
+    "accept_after_max_steps": 2,
+    "max_soc": 0,
     "min_refinement_steps": 0,
     "tol": 3e-6,
     "compl_inf_tol": 1e-10,
@@ -76,11 +77,11 @@ class Ipopt:
             options = {"hessian_approximation": "limited-memory", **options}
         if program.worst_case:
             # This rule keeps nearer the central path, which ends in better optima of a min-max.
-            options = {"mu_oracle": "quality-function", **options}
+            options = {"mu_oracle": "quality-function", "slack_bound_push": 1e-2, **options}
         auto = self.hessian == "auto" and program.has_hessian
         exact = self.hessian == "exact" or (auto and not program.own_cost)
         level = program.objective(program.start) if _feasible(program, program.start) else np.inf
-        first = _run(program, program.inside(0.01), exact, options)
+        first = _run(program, program.inside(0.03), exact, options)
         limited = any(str(key).startswith("max_") for key in options)
         if first.success and program.objective(first.x) > level + 1e-7:
             second = _run(program, program.inside(1e-6), exact, {**options, **_STAY_CLOSE})

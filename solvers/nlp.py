@@ -99,10 +99,24 @@ class Nlp:
         return self.variables(x)[: self.sites]
 
     def inside(self, share: float) -> Array:
-        """`start`, moved off its bounds by a share of each range, for interior methods."""
-        size = np.where(self._free < self.sites, 3 * self.start, 1.0)
-        push = share * np.minimum(self.upper - self.lower, size)
-        return np.clip(self.start, self.lower + push, self.upper - push)
+        """`start`, moved off its bounds and quotas by a share of each range, for interior methods.
+
+        Leaving the lower bounds takes budget. A start that is then over it wastes ten iterations.
+        """
+        site = self._free < self.sites
+        push = share * np.minimum(self.upper - self.lower, np.where(site, 3 * self.start, 1.0))
+        x = np.clip(self.start, self.lower + push, self.upper - push)
+        program, least = self._program, self.variables(np.where(site, self.lower, x))
+        for row in self._rows[1:]:
+            slopes = program.linear[row]
+            if row in program.terms or slopes[self.sites :].any() or (slopes < 0).any():
+                continue
+            members = slopes[self._free] > 0
+            room = program.high[row] - program.constant[row] - slopes[: self._count] @ least
+            used = (slopes[self._free] * self._units)[members] @ (x - self.lower)[members]
+            if 0 < (1 - share) * room < used:
+                x[members] -= (x - self.lower)[members] * (1 - (1 - share) * room / used)
+        return x
 
     def _visit(self, x: Array) -> None:
         x = np.asarray(x, float)

@@ -94,7 +94,7 @@ class CvxpyBackend:
     ) -> tuple[Attempt, Array, Array]:
         """Solve in units of `x`. Gives the solver's account, its point, and its rows' prices.
 
-        With `tie`, keep the objective below that value and minimise the summed costs of all patterns.
+        With `tie`, keep the objective below that and minimise the summed costs of all patterns.
         `margin` tightens each inequality by that share of its size.
         """
         model, lifted, n = self.model, self.lifted, self._n

@@ -60,15 +60,15 @@ def solve(
     searched = time.perf_counter()
 
     progress.info("checking the answer")
-    with blas_threads(len(placement.grid)):
-        if best.converged and not placement.device_size:
-            best = _tidy(backend, best, search.best_limits)
-        hurried = stopped == INTERRUPT or time.time() + _SCHUR_ENDING * evaluation > deadline
-        oracle = backend.oracle.fresh()
-        if oracle.own and not (hurried and len(placement.grid) > 100):
-            oracle = independent(placement)
-        verdict = check(search, best, oracle, stopped)
-    aim = best if search.relaxed is None else search.relaxed[0]
+    hurried = stopped == INTERRUPT or time.time() + _SCHUR_ENDING * evaluation > deadline
+    try:
+        verdict = _finish(search, best, stopped, hurried)
+    except KeyboardInterrupt:
+        if stopped == INTERRUPT:
+            raise
+        # On a large grid the check takes long enough to be interrupted. The answer is still kept.
+        verdict = _finish(search, best, stopped, hurried=True)
+    aim = verdict.run if search.relaxed is None else search.relaxed[0]
     return Outcome(
         verdict=verdict,
         continuous=None if search.relaxed is None else aim.inertia,
@@ -79,6 +79,17 @@ def solve(
         solve_time=searched - began,
         check_time=time.perf_counter() - searched,
     )
+
+
+def _finish(search: Search, best: Run, stopped: str, hurried: bool) -> Verdict:
+    backend, placement = search.backend, search.placement
+    with blas_threads(len(placement.grid)):
+        if best.converged and not placement.device_size:
+            best = _tidy(backend, best, search.best_limits)
+        oracle = backend.oracle.fresh()
+        if oracle.own and not (hurried and len(placement.grid) > 100):
+            oracle = independent(placement)
+        return check(search, best, oracle, stopped)
 
 
 def _least(backend: Backend) -> Array:

@@ -24,6 +24,7 @@ from .starts import leading_mix
 _ALL_ROWS = 12
 # Rows this close to binding join the working set, at most this many at a time.
 _NEAR, _NEW_ROWS = 0.2, 16
+# A solve is scaled afresh and repeated if its objective fell by more than this factor.
 _RESCALE = 8.0
 
 
@@ -44,7 +45,7 @@ class NlpBackend:
     ) -> None:
         self.name, self.placement, self.program = solver.name, placement, program
         self.oracle, self._solver, self._options = oracle, solver, options
-        self._only_tightened = program is original or program.tightens(original)
+        self._only_tightened = program.tightens(original)
         self._own_objective = program.row(program.names[0]) == original.row(original.names[0])
         self._extra_rows = any(
             program.row(name) is None or program.row(name) != original.row(name)
@@ -139,7 +140,7 @@ class NlpBackend:
             return replace(first, evaluations=1, unstable=1)
         free = np.less(*self._bounds(limits))
         movable = np.append(free, np.full(len(oracle.patterns), free[:n].any()))
-        live = (self.program.pattern & movable).any(axis=1)
+        live = (self.program.pattern & movable).sum(axis=1) > 0
         live[0] = True
         # A row of fixed variables alone is no solver's business: it holds, or nothing can help.
         hopeless = (self.program.excess(self._with_costs(first, oracle))[~live] > FEASIBLE).any()

@@ -82,7 +82,7 @@ def _pickles(solver: Solver) -> tuple[bytes, ...]:
 
 
 def _essence(value: Any, seen: set[int], *, top: bool = True) -> Any:
-    """A solver's settings and code, in a form that is the same in every session.
+    """A solver's settings and code, in a form that is the same in every process.
 
     A pickle would not do: it holds line numbers and random ids, or else only the class's name.
     """

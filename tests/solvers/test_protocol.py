@@ -115,6 +115,15 @@ def test_an_interrupt_keeps_the_best_point_so_far(call):
     assert solution.cost <= solution.base_cost
 
 
+def test_an_interrupt_during_the_check_keeps_the_finished_answer(monkeypatch):
+    def interrupted(placement):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("gridinertia.solvers.driver.independent", interrupted)
+    assert PROBLEM.solve(starts=1).cost == PROBLEM.solve(starts=1).cost
+
+
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
 @pytest.mark.parametrize("settings", [{}, {"max_sites": 3}, {"device_size": 2.0}])
 def test_a_time_limit_covers_the_whole_solve(solver, settings, monkeypatch):

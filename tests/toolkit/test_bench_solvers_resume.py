@@ -149,7 +149,7 @@ print(result.rows.note[0])
 """
 
 
-def test_a_script_without_a_main_guard_runs_once_and_resumes_in_a_new_session(tmp_path):
+def test_a_script_without_a_main_guard_runs_once_and_resumes_in_a_new_process(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     for start in ("[1/1] two, mine", "Resuming: 1 of 1"):
         done = subprocess.run(

@@ -23,7 +23,7 @@ _BY_SOLVER = "Proved optimal by the conic solver's own duality gap, and checked 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """What easing each limit is worth, per model unit, and the disturbance that goes with them."""
+    """What easing each limit is worth, per model unit, and how well that explains the point."""
 
     limits: dict[str, float]
     rows: dict[str, float]

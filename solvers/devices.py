@@ -47,8 +47,6 @@ class DeviceSearch:
         if len(every) <= most and self._limits.bounded:
             runs = [self._score(counts) for counts in every]
             search.proved = min(run.objective if run.feasible else np.inf for run in runs)
-        else:
-            search.proved = None
 
     def _allowed(self, counts: Array) -> bool:
         inertia = self._placement.with_devices(counts)

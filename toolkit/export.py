@@ -6,8 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .models.checks import Array
 from .models.errors import InputError
 from .models.files import csv_text, write_atomically
+from .models.grid import Grid
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -29,27 +31,42 @@ def suffix(path: str | os.PathLike[str], allowed: tuple[str, ...]) -> str:
     return target.suffix.lower()
 
 
-def _fields(solution: "Solution") -> dict[str, list[Any]]:
-    grid = solution.problem.grid
+def site_amounts(grid: Grid, inertia: Array) -> dict[str, list[Any]]:
+    """Each site's bus, name and inertia, in the grid's unit, under their JSON keys."""
     scale = grid.unit_scale
     return {
         "label": list(grid.labels),
         "name": list(grid.names),
         "existing": (grid.inertia * scale).tolist(),
-        "added": (solution.added * scale).tolist(),
-        "inertia": (solution.inertia * scale).tolist(),
+        "added": ((inertia - grid.inertia) * scale).tolist(),
+        "inertia": (inertia * scale).tolist(),
+    }
+
+
+def headings(unit: str) -> dict[str, str]:
+    """The table of sites: the heading of each JSON key that it shows, in order."""
+    return {
+        "label": "bus",
+        "name": "name",
+        **{key: f"{key} ({unit})" for key in ("existing", "added", "inertia")},
+        "limit": "limit",
+        **{f"value_{when}": f"value {when} (cost per {unit})" for when in ("before", "after")},
+    }
+
+
+def _fields(solution: "Solution") -> dict[str, list[Any]]:
+    grid = solution.problem.grid
+    return site_amounts(grid, solution.inertia) | {
         "limit": list(solution.binding),
-        "value_before": (solution.value_before / scale).tolist(),
-        "value_after": (solution.value_after / scale).tolist(),
+        "value_before": (solution.value_before / grid.unit_scale).tolist(),
+        "value_after": (solution.value_after / grid.unit_scale).tolist(),
     }
 
 
 def columns(solution: "Solution") -> dict[str, list[Any]]:
     """The table of sites, under headings that name their unit."""
-    unit = solution.problem.grid.unit
-    headings = ["bus", "name", *(f"{what} ({unit})" for what in ("existing", "added", "inertia"))]
-    headings += ["limit", *(f"value {when} (cost per {unit})" for when in ("before", "after"))]
-    return dict(zip(headings, _fields(solution).values(), strict=True))
+    fields = _fields(solution)
+    return {name: fields[key] for key, name in headings(solution.problem.grid.unit).items()}
 
 
 def as_dict(solution: "Solution") -> dict[str, Any]:

@@ -173,10 +173,6 @@ class Problem:
         """What was assumed for the user, in reading the grid and in stating the problem."""
         return self._assumptions
 
-    def assuming(self, *notes: str) -> "Problem":
-        """A copy whose results report these assumptions too."""
-        return self.with_(grid=self.grid.with_(assumptions=(*self.grid.assumptions, *notes)))
-
     def describe(self) -> dict[str, str]:
         """The settings in words, with amounts in the grid's unit."""
         return describe(self._placement, self._arguments["metric"], self.rocof)

@@ -61,11 +61,7 @@ def _score(problem: Problem, rivals: Problem, inertia: Array) -> Result:
     before = [None] * len(grid) if base is None else (-problem.gradient(grid.inertia) / scale)
     cost, gradient = problem.cost_and_gradient(inertia)
     sites = {
-        "label": grid.labels,
-        "name": grid.names,
-        "existing": grid.inertia * scale,
-        "added": added * scale,
-        "inertia": inertia * scale,
+        **export.site_amounts(grid, inertia),
         "value_before": before,
         "value_after": -gradient / scale,
         "disturbance": problem.disturbance_at(inertia),
@@ -135,9 +131,7 @@ def _save(result: Result, path: str) -> None:
     if Path(path).suffix.lower() == ".json":
         write_atomically(path, export.json_text(result))
         return
-    unit = result["unit"]
-    headings = {"label": "bus", "name": "name"}
-    headings |= {key: f"{key} ({unit})" for key in ("existing", "added", "inertia")}
-    headings |= {f"value_{when}": f"value {when} (cost per {unit})" for when in ("before", "after")}
-    columns = {name: [site[key] for site in result["sites"]] for key, name in headings.items()}
+    sites, headings = result["sites"], export.headings(result["unit"])
+    del headings["limit"]
+    columns = {name: [site[key] for site in sites] for key, name in headings.items()}
     export.write_table(path, columns)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 import gridinertia as gi
-from gridinertia.models.statespace import Plant, on_sites
+from gridinertia.models.h2.statespace import Plant, on_sites
 from gridinertia.solvers.registry import find_solver
 
 

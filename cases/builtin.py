@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..models.checks import Array, Label
+from ..models.basics.checks import Array, Label
 from ..models.grid import Grid
 
 # The total inertia that the paper allows on each of its grids.

@@ -4,11 +4,11 @@ from math import pi
 
 import numpy as np
 
-from ..models import checks
-from ..models.checks import Array
-from ..models.errors import unknown
+from ..models.basics import checks
+from ..models.basics.checks import Array
+from ..models.basics.errors import unknown
+from ..models.basics.size import check_size
 from ..models.grid import Grid, mws_per_unit
-from ..models.size import check_size
 
 _BASE_MVA, _FREQUENCY = 100.0, 60.0
 

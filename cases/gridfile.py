@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..models.basics.checks import Array, floats
+from ..models.basics.errors import InputError, unknown
+from ..models.basics.files import write_atomically
+from ..models.basics.size import check_size
 from ..models.buses import BusNetwork
-from ..models.checks import Array, floats
-from ..models.errors import InputError, unknown
-from ..models.files import write_atomically
 from ..models.grid import Grid
 from ..models.inventory import Inventory, Skipped
-from ..models.size import check_size
-from .json_file import check_version
-from .text import FilePath, Source, fault
+from .files.json_file import check_version
+from .files.text import FilePath, Source, fault
 
 FORMAT = "gridinertia-grid"
 VERSION = 1

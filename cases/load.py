@@ -7,23 +7,23 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ..models import checks
-from ..models.errors import InputError, unknown
+from ..models.basics import checks
+from ..models.basics.errors import InputError, unknown
 from ..models.grid import Grid
 from . import builtin, gridfile
-from .assemble import assemble
-from .cells import Workbook
-from .dyr import read_dyr
-from .formats import misplaced, open_file
-from .json_file import parse_json
-from .machine_table import read_machine_table
-from .machines import Modelling
+from .files.formats import misplaced, open_file
+from .files.json_file import parse_json
+from .files.text import FilePath, Source, fault, option
+from .machines.machine import Modelling
 from .matpower import read_matpower
-from .network import Network
-from .pandapower_net import read_pandapower
-from .raw import read_raw
-from .site_tables import read_site_tables
-from .text import FilePath, Source, fault, option
+from .network.assemble import assemble
+from .network.equipment import Network
+from .pandapower.net import read_pandapower
+from .psse.dyr import read_dyr
+from .psse.raw import read_raw
+from .tables.cells import Workbook
+from .tables.machines import read_machine_table
+from .tables.sites import read_site_tables
 
 BUILT_IN = {"three-region": builtin.three_region, "two-area": builtin.two_area}
 # Built-in cases that are a RAW and a DYR file of that name in DATA.

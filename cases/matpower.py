@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..models.checks import Label
-from .network import Branch, Bus, Generator, Network, capacity
-from .text import Source, real
+from ..models.basics.checks import Label
+from .files.text import Source, real
+from .network.equipment import Branch, Bus, Generator, Network, capacity
 
 _CODE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^%#])*""")
 _WORD = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|[;\]}]|[^\s,;\]}]+""")

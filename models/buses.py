@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .checks import Array, Label
+from .basics.checks import Array, Label
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .checks import Array, Label
-from .errors import InputError, listing, unknown
+from .basics import checks
+from .basics.checks import Array, Label
+from .basics.errors import InputError, listing, unknown
 from .grid import Grid
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from .basics import checks
+from .basics.checks import Array, Label
+from .basics.errors import InputError, listing, unknown
+from .basics.size import check_size
 from .buses import BusNetwork
-from .checks import Array, Label
-from .errors import InputError, listing, unknown
 from .inventory import Inventory
-from .size import check_size
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .checks import Array
-from .errors import InputError, unknown
+from .basics import checks
+from .basics.checks import Array
+from .basics.errors import InputError, unknown
 from .grid import Grid
 
 

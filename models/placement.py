@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .checks import Array
+from .basics.checks import Array
 from .disturbance import Disturbances
 from .grid import Grid
-from .limits import FEASIBLE, Limits
+from .limits.region import FEASIBLE, Limits
 from .metric import Weights
 
 

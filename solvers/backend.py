@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..models.checks import Array
-from ..models.errors import InputError, listing
-from ..models.limits import FEASIBLE, Limits, Quota
+from ..models.basics.checks import Array
+from ..models.basics.errors import InputError, listing
+from ..models.limits.region import FEASIBLE, Limits, Quota
 from ..models.placement import Placement
-from .kkt import Linearisation
+from .check.kkt import Linearisation
 from .oracle import Oracle
 
 TIME_LIMIT = "the time limit was reached"

@@ -5,14 +5,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..models.checks import Array
-from ..models.limits import Limits
+from ..models.basics.checks import Array
+from ..models.limits.region import Limits
 from .backend import INTERRUPT, Backend, Run, Stop
-from .check import Verdict, check, independent
-from .devices import DeviceSearch, rounded_down
-from .search import SAME, Search, progress
-from .sites import SiteSearch
-from .starts import Starts
+from .check.verdict import Verdict, check, independent
+from .search.multistart import SAME, Search, progress
+from .search.sites import SiteSearch
+from .search.starts import Starts
+from .search.units import DeviceSearch, rounded_down
 from .threads import blas_threads
 from .workers import Workers
 

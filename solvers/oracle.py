@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..models.checks import Array, Label
-from ..models.errors import InputError, UnstableError
-from ..models.h2 import Kernel
+from ..models.basics.checks import Array, Label
+from ..models.basics.errors import InputError, UnstableError
+from ..models.h2.kernel import Kernel
 from ..models.placement import Placement
 
 Function = Callable[[Array], Any]

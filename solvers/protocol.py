@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from ..models.errors import InputError
+from ..models.basics.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 
-from ..models.errors import InputError, unknown
+from ..models.basics.errors import InputError, unknown
 from .protocol import Solver
 
 
 def _ipopt(hessian: str) -> Solver:
-    from .ipopt import Ipopt
+    from .nlp.ipopt import Ipopt
 
     return Ipopt(hessian)
 
 
 def _scipy(method: str) -> Solver:
-    from .scipy_solvers import Scipy
+    from .nlp.scipy_solvers import Scipy
 
     return Scipy(method)
 
@@ -29,7 +29,7 @@ _NLP: dict[str, Callable[[], Solver]] = {
 
 
 def _conic() -> dict[str, Solver]:
-    from .conic import installed
+    from .convex.conic import installed
 
     return {solver.name: solver for solver in installed()}
 

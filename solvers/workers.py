@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
-from ..models import checks
-from ..models.errors import InputError
+from ..models.basics import checks
+from ..models.basics.errors import InputError
 from .threads import blas_threads
 
 Result = TypeVar("Result")

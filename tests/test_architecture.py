@@ -8,41 +8,47 @@ import pytest
 import gridinertia as gi
 from support import ROOT
 
-PACKAGES = {"toolkit": [], "models": ["models"], "solvers": ["solvers"], "cases": ["cases"]}
+FOLDERS = ("models", "solvers", "cases", "toolkit")
+SOURCES = [*ROOT.glob("*.py"), *(path for top in FOLDERS for path in (ROOT / top).rglob("*.py"))]
 
 
-def imports(folder):
-    """Every module that the folder's files import, by its full name."""
-    for path in (ROOT / folder).rglob("*.py"):
-        package = ["gridinertia", *PACKAGES[folder], *path.relative_to(ROOT / folder).parts[:-1]]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = package[: len(package) - node.level + 1] if node.level else []
-                for alias in node.names:
-                    yield ".".join([*base, *filter(None, [node.module]), alias.name])
+def module(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["gridinertia", *parts]).removesuffix(".__init__")
+
+
+def imports(path):
+    """Every module that a file imports: at its top, inside a function or for types alone."""
+    ours = set(map(module, SOURCES))
+    package = module(path.parent / "__init__.py").split(".")
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            parent = ".".join([*base, *filter(None, [node.module])])
+            for alias in node.names:
+                yield name if (name := f"{parent}.{alias.name}") in ours else parent
+
+
+def imported_by(folder):
+    return {name for path in (ROOT / folder).rglob("*.py") for name in imports(path)}
 
 
 @pytest.mark.parametrize("folder", ["models", "solvers", "cases"])
 def test_imports_run_one_way(folder):
-    ours = {name.split(".")[1] for name in imports(folder) if name.startswith("gridinertia.")}
+    ours = {name.split(".")[1] for name in imported_by(folder) if name.startswith("gridinertia")}
     assert ours and ours <= {folder, "models"}
 
 
 def test_models_know_numpy_and_scipy_only():
-    libraries = {name.split(".")[0] for name in imports("models")} - sys.stdlib_module_names
+    libraries = {name.split(".")[0] for name in imported_by("models")} - sys.stdlib_module_names
     assert libraries == {"gridinertia", "numpy", "scipy"}
 
 
 def test_every_package_is_installed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = [
-        ".".join(["gridinertia", *prefix, *path.relative_to(ROOT / folder).parts[:-1]])
-        for folder, prefix in PACKAGES.items()
-        for path in (ROOT / folder).rglob("__init__.py")
-    ]
-    assert sorted(listed) == sorted(found)
+    assert sorted(listed) == sorted({module(path.parent / "__init__.py") for path in SOURCES})
 
 
 def test_every_exported_name_exists_and_is_in_the_reference():

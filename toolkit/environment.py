@@ -3,17 +3,17 @@
 import os
 import platform
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from . import __version__
-
+VERSION = "0.1.0"
 _PACKAGES = ("numpy", "scipy", "pyomo", "cyipopt-wheels", "cyipopt", "cvxpy", "clarabel", "powerio")
 
 
 def versions() -> dict[str, str]:
     """Ours, Python's, and those of the installed packages that results depend on."""
-    found = {"gridinertia": __version__, "python": platform.python_version()}
+    from importlib.metadata import PackageNotFoundError, version
+
+    found = {"gridinertia": VERSION, "python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):
             found[package] = version(package)

@@ -6,10 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .models.checks import Array
-from .models.errors import InputError
-from .models.files import csv_text, write_atomically
-from .models.grid import Grid
+from ..models.basics.checks import Array
+from ..models.basics.errors import InputError
+from ..models.basics.files import csv_text, write_atomically
+from ..models.grid import Grid
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -115,7 +115,7 @@ def write_picture(path: str | os.PathLike[str], result: Any) -> None:
     """Write the plot of anything that has `plot()`."""
     from matplotlib import pyplot
 
-    from .plots import save_figure
+    from .plots.allocation import save_figure
 
     figure = result.plot().figure
     try:
@@ -132,7 +132,7 @@ def save(solution: "Solution", path: str | os.PathLike[str], command: str | None
     elif kind == ".csv":
         write_table(path, columns(solution))
     elif kind == ".html":
-        from .report import render_report
+        from .report.page import render_report
 
         write_atomically(path, render_report(solution, command=command))
     else:

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .models import checks
-from .models.checks import Array
-from .models.errors import InputError
-from .models.placement import Placement
+from ..models.basics import checks
+from ..models.basics.checks import Array
+from ..models.basics.errors import InputError
+from ..models.placement import Placement
+from ..solvers import driver
+from ..solvers.backend import Backend
+from ..solvers.nlp.pyomo_import import import_pyomo
+from ..solvers.oracle import CallbackOracle, Callbacks, Oracle
+from ..solvers.protocol import Solver
+from ..solvers.registry import find_solver, formulation_of
+from ..solvers.workers import Workers
 from .solution import Solution
-from .solvers import driver
-from .solvers.backend import Backend
-from .solvers.oracle import CallbackOracle, Callbacks, Oracle
-from .solvers.protocol import Solver
-from .solvers.pyomo_import import import_pyomo
-from .solvers.registry import find_solver, formulation_of
-from .solvers.workers import Workers
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -121,8 +121,8 @@ class PyomoFormulation(Formulation):
 
     def __init__(self, problem: "Problem", placement: Placement, callbacks: Callbacks | None):
         import_pyomo()
-        from .solvers.bridge import Bridge
-        from .solvers.pyomo_model import build_model
+        from ..solvers.nlp.bridge import Bridge
+        from ..solvers.nlp.model import build_model
 
         super().__init__(problem, placement)
         self._callbacks = callbacks
@@ -133,8 +133,8 @@ class PyomoFormulation(Formulation):
         self._original = self._bridge.program
 
     def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
-        from .solvers.bridge import Bridge
-        from .solvers.nlp_backend import NlpBackend
+        from ..solvers.nlp.backend import NlpBackend
+        from ..solvers.nlp.bridge import Bridge
 
         self._bridge = Bridge(self.model)
         oracle = self.model.h2.get_external_model().oracle.fresh()
@@ -163,7 +163,7 @@ class CvxpyFormulation(Formulation):
     kind = "cvxpy"
 
     def __init__(self, problem: "Problem", placement: Placement) -> None:
-        from .solvers.cvxpy_model import CvxpyModel
+        from ..solvers.convex.model import CvxpyModel
 
         super().__init__(problem, placement)
         self._model = model = CvxpyModel(placement)
@@ -175,7 +175,7 @@ class CvxpyFormulation(Formulation):
         )
 
     def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
-        from .solvers.cvxpy_backend import CvxpyBackend
+        from ..solvers.convex.backend import CvxpyBackend
 
         self._model.objective, self._model.constraints = self.objective, list(self.constraints)
         return CvxpyBackend(self._model, solver, options)

@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .models import checks
-from .models.bounds import Bounds, cost_bounds
-from .models.checks import Array, Label
-from .models.disturbance import disturbances
-from .models.errors import InputError, unknown
-from .models.exact import NotExactError, closed_form
-from .models.feasibility import check_discrete, make_limits, violations
-from .models.grid import Grid
-from .models.h2 import METHODS, Kernel, Point
-from .models.metric import Metric, Weights, weights
-from .models.placement import Placement
-from .models.rocof import RocofLimit
-from .solvers.derivatives import DerivativeCheck, check_derivatives
-from .solvers.oracle import CallbackOracle, Callbacks
-from .solvers.protocol import Solver
-from .solvers.registry import find_solver, formulation_of
-from .solvers.threads import blas_threads
+from ..models.basics import checks
+from ..models.basics.checks import Array, Label
+from ..models.basics.errors import InputError, unknown
+from ..models.disturbance import disturbances
+from ..models.grid import Grid
+from ..models.h2.kernel import METHODS, Kernel, Point
+from ..models.limits.feasibility import check_discrete, make_limits, violations
+from ..models.limits.rocof import RocofLimit
+from ..models.metric import Metric, Weights, weights
+from ..models.placement import Placement
+from ..models.proofs.bounds import Bounds, cost_bounds
+from ..models.proofs.exact import NotExactError, closed_form
+from ..solvers.check.derivatives import DerivativeCheck, check_derivatives
+from ..solvers.oracle import CallbackOracle, Callbacks
+from ..solvers.protocol import Solver
+from ..solvers.registry import find_solver, formulation_of
+from ..solvers.threads import blas_threads
 from .wording import describe
 
 if TYPE_CHECKING:

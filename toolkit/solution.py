@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .crosscheck import ClassicalCheck, classical_check
-from .models import checks
-from .models.checks import Array, Label
-from .models.errors import UnstableError, unknown
-from .models.limits import Limits
-from .solvers.backend import Backend
-from .solvers.driver import Outcome
-from .solvers.oracle import Oracle
-from .solvers.threads import blas_threads
+from ..models.basics import checks
+from ..models.basics.checks import Array, Label
+from ..models.basics.errors import UnstableError, unknown
+from ..models.limits.region import Limits
+from ..solvers.backend import Backend
+from ..solvers.driver import Outcome
+from ..solvers.oracle import Oracle
+from ..solvers.threads import blas_threads
+from .studies.crosscheck import ClassicalCheck, classical_check
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -215,7 +215,7 @@ class Solution:
 
     def plot(self, ax: Any = None, *, kind: str = "allocation") -> Any:
         """Draw the "allocation", or the "site-costs" of a disturbance at each bus, on axes."""
-        from . import plots
+        from .plots import allocation as plots
 
         kinds = {"allocation": plots.plot_allocation, "site-costs": plots.plot_site_costs}
         if kind not in kinds:

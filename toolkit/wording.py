@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .models.errors import listing
-from .models.metric import Metric
-from .models.placement import Placement
-from .models.rocof import RocofLimit
+from ..models.basics.errors import listing
+from ..models.limits.rocof import RocofLimit
+from ..models.metric import Metric
+from ..models.placement import Placement
 
 
 def describe(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
-from gridinertia.cases.bus_table import read_bus_values
+from gridinertia.cases.tables.by_bus import read_bus_values
 from support import ROOT
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 250))

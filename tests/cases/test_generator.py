@@ -9,7 +9,7 @@ from scipy import linalg
 
 import gridinertia as gi
 from gridinertia.cases.generator import generate
-from gridinertia.models.size import MAX_SITES
+from gridinertia.models.basics.size import MAX_SITES
 from support import real_grid, scipy_site_costs
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
-from gridinertia.cases import reduction
-from gridinertia.cases.dyr import read_dyr
-from gridinertia.cases.formats import open_file
-from gridinertia.cases.raw import read_raw
+from gridinertia.cases.files.formats import open_file
+from gridinertia.cases.network import reduction
+from gridinertia.cases.psse.dyr import read_dyr
+from gridinertia.cases.psse.raw import read_raw
 from support import real_grid, reference, scipy_site_costs, shared
 
 GRIDS = ["kundur11", "ieee14", "multi-machine", "wecc240", "texas2000"]

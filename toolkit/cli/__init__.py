@@ -1,5 +1,1 @@
 """The `gridinertia` command. Until a command runs, nothing heavier than Click is imported."""
-
-from .commands import main
-
-__all__ = ["main"]

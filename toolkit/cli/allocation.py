@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.text import counted
-from ..models.checks import Array
-from ..models.errors import UnstableError
-from ..models.grid import Grid
-from ..models.limits import FEASIBLE
+from ...cases.files.text import counted
+from ...models.basics.checks import Array
+from ...models.basics.errors import UnstableError
+from ...models.grid import Grid
+from ...models.limits.region import FEASIBLE
 from ..problem import Problem
 from .page import Page, amounts, figure, percent
 

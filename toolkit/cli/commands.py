@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from .. import __version__
+from ..environment import VERSION
 from . import options, values
 from .options import Given, option, searching, writing
 from .program import Group
 
 
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, message="gridinertia %(version)s")
+@click.version_option(VERSION, message="gridinertia %(version)s")
 def main() -> None:
     """Find where virtual inertia does a power grid the most good.
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..models.checks import Array
-from ..models.disturbance import WorstCase
-from ..models.errors import InputError, unknown
-from ..models.grid import Grid
+from ...models.basics.checks import Array
+from ...models.basics.errors import InputError, unknown
+from ...models.disturbance import WorstCase
+from ...models.grid import Grid
 from . import values
 from .options import Given
 
@@ -63,7 +63,7 @@ def is_path(text: str) -> bool:
 
 
 def _fixed(text: str, grid: Grid) -> Any:
-    from ..cases.bus_table import read_bus_values
+    from ...cases.tables.by_bus import read_bus_values
 
     if text.lower() in _NAMES:
         return text.lower()
@@ -77,7 +77,7 @@ def _fixed(text: str, grid: Grid) -> Any:
 
 
 def _per_bus(text: str, grid: Grid) -> Any:
-    from ..cases.bus_table import read_bus_values
+    from ...cases.tables.by_bus import read_bus_values
 
     if is_path(text):
         return read_bus_values(text, grid, "disturbance")
@@ -89,9 +89,9 @@ def _per_bus(text: str, grid: Grid) -> Any:
 
 def _polytope(path: str, grid: Grid) -> tuple[Array, Array]:
     """G and h from a table with a row for each entry of G. A limit need be written only once."""
-    from ..cases.formats import open_file
-    from ..cases.table import BUS, read_table
-    from ..cases.text import fault
+    from ...cases.files.formats import open_file
+    from ...cases.files.text import fault
+    from ...cases.tables.table import BUS, read_table
 
     table = read_table(
         open_file(path)[1],

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ...cases.files.formats import open_file
+from ...cases.files.json_file import parse_json
+from ...cases.files.text import Source
+from ...models.basics.checks import Array
+from ...models.basics.errors import InfeasibleError
+from ...models.basics.files import write_atomically
 from .. import export
-from ..cases.formats import open_file
-from ..cases.json_file import parse_json
-from ..cases.text import Source
-from ..crosscheck import classical_check
-from ..models.checks import Array
-from ..models.errors import InfeasibleError
-from ..models.files import write_atomically
 from ..problem import Problem
+from ..studies.crosscheck import classical_check
 from . import allocation, inputs
 from .allocation import Result
 from .files import check_outputs, print_json, write_outputs

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from ...models.basics.errors import InputError
 from ..export import json_text, suffix
-from ..models.errors import InputError
 from .options import Given
 from .progress import working
 from .streams import tell, write

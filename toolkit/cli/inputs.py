@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.builtin import PAPER_BUDGETS
-from ..cases.bus_table import read_bus_values
-from ..cases.formats import open_file
-from ..cases.load import load
-from ..cases.table import BUS, read_table
-from ..cases.text import counted, fault
-from ..models.checks import Array, Label
-from ..models.errors import InfeasibleError, InputError, listing
-from ..models.feasibility import area_members
-from ..models.grid import Grid
-from ..models.rocof import RocofLimit
+from ...cases.builtin import PAPER_BUDGETS
+from ...cases.files.formats import open_file
+from ...cases.files.text import counted, fault
+from ...cases.load import load
+from ...cases.tables.by_bus import read_bus_values
+from ...cases.tables.table import BUS, read_table
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import InfeasibleError, InputError, listing
+from ...models.grid import Grid
+from ...models.limits.feasibility import area_members
+from ...models.limits.rocof import RocofLimit
 from ..problem import Problem
 from .disturbances import check_disturbance, disturbance, is_path
 from .options import Given

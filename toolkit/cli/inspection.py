@@ -4,12 +4,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ...cases.files.text import counted
+from ...cases.gridfile import save
+from ...models.grid import Grid
+from ...models.inventory import Inventory
 from .. import export
-from ..cases.gridfile import save
-from ..cases.text import counted
-from ..dynamics import Spectrum, spectrum
-from ..models.grid import Grid
-from ..models.inventory import Inventory
+from ..studies.dynamics import Spectrum, spectrum
 from . import allocation, inputs
 from .allocation import SMALL, Result
 from .files import check_outputs, print_json, write_outputs

@@ -6,9 +6,9 @@ from functools import reduce
 from importlib import import_module
 from typing import Any
 
-from ..models.errors import InputError
-from ..solvers.protocol import Solver
-from ..solvers.registry import find_solver
+from ...models.basics.errors import InputError
+from ...solvers.protocol import Solver
+from ...solvers.registry import find_solver
 from .inputs import once
 from .options import Given
 

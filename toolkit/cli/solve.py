@@ -1,6 +1,6 @@
 """`gridinertia solve`: the answer first, then what it is worth and how sure it is."""
 
-from ..cases.text import counted
+from ...cases.files.text import counted
 from ..export import SOLUTION_FILES
 from ..solution import Solution
 from . import allocation, inputs

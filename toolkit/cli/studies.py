@@ -4,11 +4,11 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...cases.load import load
+from ...models.basics.errors import InputError
+from ...models.basics.files import write_atomically
+from ...models.grid import Grid
 from .. import environment, export
-from ..cases.load import load
-from ..models.errors import InputError
-from ..models.files import write_atomically
-from ..models.grid import Grid
 from . import inputs
 from .disturbances import flag
 from .files import check_outputs, print_json, write_outputs
@@ -40,7 +40,7 @@ _TROUBLE = ("false claim", "crashed", "hung", "missing")
 def run_reproduce(given: Given) -> None:
     """Write the paper's figures and tables, and print the main tables."""
     with working("Reproducing the paper") as status:
-        from ..reproduce import reproduce
+        from ..reproduce.studies import reproduce
 
         settings = inputs.stated(given, ("seed", "jobs", "starts", "points"))
         found = reproduce(given.out, progress=status.stage, **settings)
@@ -104,7 +104,7 @@ def run_bench_kernel(given: Given) -> None:
     check_outputs(given, (".json", ".csv"))
     grids = _cases(given.cases)
     with working("Timing") as status:
-        from ..bench_kernel import bench_kernel
+        from ..bench.kernel import bench_kernel
 
         settings = inputs.stated(given, ("repeats", "longest"))
         if given.sizes is not None:
@@ -183,7 +183,7 @@ def run_bench_solvers(given: Given) -> None:
             status.notes = [f"{name}: {note}" for note in status.notes]
     try:
         with working("Running the benchmark") as status:
-            from ..bench import bench_solvers
+            from ..bench.solvers import bench_solvers
 
             found = bench_solvers(
                 given.out,
@@ -208,7 +208,7 @@ def run_bench_solvers(given: Given) -> None:
 
 
 def _solvers_page(rows: Rows, summary: Rows) -> Page:
-    from ..bench_results import TOLERANCE
+    from ..bench.results import TOLERANCE
 
     page = Page()
     forms = {

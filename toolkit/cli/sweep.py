@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.text import counted
-from ..models.errors import InputError, listing
-from ..models.grid import Grid
+from ...cases.files.text import counted
+from ...models.basics.errors import InputError, listing
+from ...models.grid import Grid
 from ..problem import Problem
-from ..sweeps import SWEEP_FILES, Sweep, sweep
+from ..studies.sweeps import SWEEP_FILES, Sweep, sweep
 from . import allocation, inputs
 from .disturbances import flag
 from .files import check_outputs, print_json, write_outputs

@@ -1,0 +1,64 @@
+"""Where virtual inertia does the most good: H2-optimal placement in power grids."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .toolkit.environment import VERSION
+
+__version__ = VERSION
+
+# Names are imported on first use, so that `gridinertia --help` does not wait for NumPy.
+_EXPORTS = {
+    "Attempt": "solvers.protocol",
+    "Callbacks": "solvers.oracle",
+    "Grid": "models.grid",
+    "InfeasibleError": "models.basics.errors",
+    "InputError": "models.basics.errors",
+    "Metric": "models.metric",
+    "Problem": "toolkit.problem",
+    "RocofLimit": "models.limits.rocof",
+    "Solution": "toolkit.solution",
+    "Solver": "solvers.protocol",
+    "WorstCase": "models.disturbance",
+    "bench_solvers": "toolkit.bench.solvers",
+    "generate": "cases.generator",
+    "load": "cases.load",
+    "save": "cases.gridfile",
+    "simulate": "toolkit.studies.dynamics",
+    "solver_names": "solvers.registry",
+    "spectrum": "toolkit.studies.dynamics",
+    "sweep": "toolkit.studies.sweeps",
+}
+
+if TYPE_CHECKING:
+    from .cases.generator import generate as generate
+    from .cases.gridfile import save as save
+    from .cases.load import load as load
+    from .models.basics.errors import InfeasibleError as InfeasibleError
+    from .models.basics.errors import InputError as InputError
+    from .models.disturbance import WorstCase as WorstCase
+    from .models.grid import Grid as Grid
+    from .models.limits.rocof import RocofLimit as RocofLimit
+    from .models.metric import Metric as Metric
+    from .solvers.oracle import Callbacks as Callbacks
+    from .solvers.protocol import Attempt as Attempt
+    from .solvers.protocol import Solver as Solver
+    from .solvers.registry import solver_names as solver_names
+    from .toolkit.bench.solvers import bench_solvers as bench_solvers
+    from .toolkit.problem import Problem as Problem
+    from .toolkit.solution import Solution as Solution
+    from .toolkit.studies.dynamics import simulate as simulate
+    from .toolkit.studies.dynamics import spectrum as spectrum
+    from .toolkit.studies.sweeps import sweep as sweep
+else:
+    __all__ = sorted(_EXPORTS)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'gridinertia' has no attribute {name!r}")
+        value = getattr(import_module(f"gridinertia.{_EXPORTS[name]}"), name)
+        globals()[name] = value
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,31 @@
+"""Calling powerio, with its errors turned into ours."""
+
+from cmath import rect
+from math import radians
+from typing import Any
+
+from ...models.basics.errors import InputError
+from ..network.equipment import Branch
+from .text import Source
+
+
+def parse(source: Source, text: str, file_format: str) -> Any:
+    """powerio's network for `text`, a checked and tidied copy of `source`."""
+    import powerio
+
+    try:
+        return powerio.parse(text.encode(), format=file_format, name=source.path.name).value
+    except (powerio.PowerIOError, ValueError) as error:
+        raise InputError(f"{source.path.name} is not a usable network: {error}") from None
+
+
+def ratio(item: dict[str, Any]) -> complex:
+    """The complex ratio of a branch or winding. A tap of 0 marks a line."""
+    return rect(item["tap"] or 1.0, radians(item["shift"]))
+
+
+def branch(item: dict[str, Any], where: str, kind: str = "branch") -> Branch:
+    impedance = complex(item["r"], item["x"])
+    return Branch(
+        item["from_id"], item["to_id"], impedance, ratio(item), item["in_service"], where, kind
+    )

@@ -1,0 +1,195 @@
+"""Finding the generator that each dynamic record or table row speaks of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...models.basics.checks import Label
+from ...models.basics.errors import listing, unknown
+from ..files.text import counted, fault
+from ..network.equipment import Generator, Network
+from ..psse.dyr import DyrFile
+from .data import MachineData
+
+
+@dataclass
+class Unit:
+    """A generator, with all that is known of its dynamics."""
+
+    generator: Generator
+    machine: MachineData | None = None
+    governor: MachineData | None = None
+    row: MachineData | None = None
+    converter: bool = False
+    # Whether a table adds it to the network.
+    added: bool = False
+
+
+class Units:
+    """The network's generators by bus, and the records matched to them."""
+
+    def __init__(self, network: Network, dead_buses: Sequence[Label]) -> None:
+        self.network = network
+        self.dead = set(dead_buses)
+        labels = [bus.label for bus in network.buses if not bus.hidden]
+        self.labels = {str(label): label for label in [*labels, *dead_buses]}
+        self.at: dict[Label, list[Unit]] = {}
+        for generator in network.generators:
+            unit = Unit(generator, converter=generator.converter)
+            self.at.setdefault(generator.bus, []).append(unit)
+
+    def in_service(self) -> list[Unit]:
+        return [unit for units in self.at.values() for unit in units if unit.generator.live]
+
+    def _find(self, data: MachineData) -> Unit | None:
+        units = self.at.get(self.labels.get(str(data.bus), ""), ())
+        return next((unit for unit in units if unit.generator.id == data.id), None)
+
+    def add_dyr(self, dyr: DyrFile) -> None:
+        network, strays = self.network, []
+        network.skipped += dyr.skipped
+        groups = ("machine", dyr.machines), ("governor", dyr.governors), ("", dyr.converters)
+        for role, records in groups:
+            for data in records:
+                self._check_ids(data)
+                unit = self._find(data)
+                if unit is None:
+                    network.skip(data.where, data.title, "the network has no such generator")
+                    strays += [data] if role == "machine" else []
+                elif not unit.generator.live:
+                    network.skip(data.where, data.title, "its generator is out of service")
+                elif not role:
+                    unit.converter = True
+                    network.skip(data.where, data.title, "a converter has no inertia")
+                elif earlier := getattr(unit, role):
+                    raise fault(
+                        data.where,
+                        f"{data.title} is a duplicate of {earlier.where}. Remove one of the two.",
+                    )
+                else:
+                    setattr(unit, role, data)
+        self._check_fit(dyr, strays)
+        doubtful = [data.model for data in dyr.unknown if self._find(data)]
+        if doubtful:
+            network.notes.append(
+                f"Skipped: {counted(len(doubtful), 'record')} of models that are not known "
+                f"({listing(sorted(set(doubtful)))}). A machine table can give the H or the droop "
+                "of any machine or governor among them."
+            )
+
+    def _check_ids(self, data: MachineData) -> None:
+        if not self.network.has_ids and len(self.at.get(data.bus, ())) > 1:
+            raise fault(
+                data.where,
+                f"bus {data.bus} has several generators, and {self.network.name} has no ids to "
+                "match DYR records with. Use the RAW file, or a machine table whose id is each "
+                "generator's position at its bus.",
+            )
+
+    def _check_fit(self, dyr: DyrFile, strays: list[MachineData]) -> None:
+        """Real files keep a few records of retired machines. Many mean that it is another case."""
+        if not strays:
+            return
+        bare = any(not (unit.machine or unit.converter) for unit in self.in_service())
+        if len(strays) > len(dyr.machines) * (0.1 if bare else 0.5):
+            raise fault(
+                strays[0].where,
+                f"{dyr.name} does not match {self.network.name}: the network has no generator "
+                f"for {len(strays)} of its {counted(len(dyr.machines), 'machine record')} "
+                f"({listing((f'bus {data.bus} id {data.id}' for data in strays), 4)}). "
+                "Give the DYR file of this case, or remove those records.",
+            )
+        self.network.notes.append(
+            f"Skipped: {counted(len(strays), 'machine record')} of {dyr.name} with no generator "
+            f"in the network (bus {listing(data.bus for data in strays)})."
+        )
+
+    def add_table(self, rows: Sequence[MachineData]) -> None:
+        """Match one table's rows. Its filled cells override those of earlier tables."""
+        self.described: set[int] = set()
+        by_bus: dict[Label, list[MachineData]] = {}
+        for row in rows:
+            if str(row.bus) not in self.labels:
+                raise fault(row.where, str(unknown("bus", row.bus, self.labels.values())))
+            bus = self.labels[str(row.bus)]
+            by_bus.setdefault(bus, []).append(replace(row, bus=bus))
+        for bus, group in by_bus.items():
+            nameless = [row for row in group if row.id is None]
+            named = [(row, self._find(row)) for row in group if row.id is not None]
+            for row, unit in named:
+                if unit:
+                    self._assign(unit, row)
+            for row, unit in named:
+                if not unit:
+                    self._add_unit(row)
+            if nameless:
+                self._add_nameless(bus, nameless)
+
+    def _assign(self, unit: Unit, row: MachineData) -> None:
+        if unit.row and id(unit) in self.described:
+            raise fault(
+                row.where,
+                f"this row is a duplicate: {unit.row.where} already describes "
+                f"{unit.generator.title}. Remove one, or give each machine its own id.",
+            )
+        self.described.add(id(unit))
+        filled = {key: value for key, value in vars(row).items() if value is not None}
+        unit.row = replace(unit.row, **filled) if unit.row else row
+        if not unit.generator.live:
+            self.network.skip(row.where, row.title, "its generator is out of service")
+
+    def _add_unit(self, row: MachineData) -> None:
+        """A row that matches no generator adds a machine, unless it looks like a slip."""
+        units = self.at.setdefault(row.bus, [])
+        twin = self._find(row)
+        if twin:
+            return self._assign(twin, row)
+        waiting = any(u.generator.live and not (u.machine or u.row or u.converter) for u in units)
+        if units and (waiting or row.mva is None):
+            raise fault(
+                row.where,
+                f"bus {row.bus} has no generator with id {row.id}. {self._ids(units)} To add a "
+                "machine, describe those first, and give the new one its MVA.",
+            )
+        if row.mva is None:
+            raise fault(
+                row.where,
+                f"bus {row.bus} has no generator, so H has no base there. To make the bus a "
+                "site, give its rating in a column MVA.",
+            )
+        live = row.bus not in self.dead
+        unit = Unit(Generator(row.bus, row.id or "1", 0, row.mva, live, row.where), added=True)
+        units.append(unit)
+        return self._assign(unit, row)
+
+    def _add_nameless(self, bus: Label, rows: list[MachineData]) -> None:
+        units = self.at.get(bus, [])
+        live = [unit for unit in units if unit.generator.live]
+        if not units or (len(units) == 1 and len(rows) > 1):
+            for row in rows:
+                self._add_unit(replace(row, id=units[0].generator.id if units else "1"))
+        elif len(rows) in (len(units), len(live)):
+            for unit, row in zip(units if len(rows) == len(units) else live, rows, strict=True):
+                self._assign(unit, row)
+            if len(rows) > 1:
+                self._note("Rows without an id go to the generators of their bus in file order.")
+        elif len(rows) == 1 and len({(bool(u.machine), u.converter) for u in live}) <= 1:
+            row, sharing = rows[0], live or units
+            total = sum(unit.generator.mva for unit in sharing)
+            for unit in sharing:
+                share = row.mva * unit.generator.mva / total if row.mva else None
+                self._assign(unit, replace(row, mva=share))
+            self._note("A single row without an id stands for all the generators of its bus.")
+        else:
+            raise fault(
+                rows[-1].where,
+                f"bus {bus} has {counted(len(rows), 'row')} without an id for its "
+                f"{counted(len(units), 'generator')}. Add a column id. {self._ids(units)}",
+            )
+
+    def _ids(self, units: list[Unit]) -> str:
+        kind = "ids" if self.network.has_ids else "ids (positions at the bus)"
+        return f"The {kind} there are {listing((unit.generator.id for unit in units), 20)}."
+
+    def _note(self, note: str) -> None:
+        if note not in self.network.notes:
+            self.network.notes.append(note)

@@ -1,0 +1,1 @@
+"""From the equipment in a file to the matrices of a grid."""

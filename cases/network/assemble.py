@@ -1,0 +1,198 @@
+"""From a network and its dynamic data to the Grid."""
+
+from collections.abc import Callable, Sequence
+from math import pi
+from pathlib import Path
+
+import numpy as np
+
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import InputError, listing
+from ...models.basics.size import check_size
+from ...models.buses import BusNetwork
+from ...models.grid import Grid
+from ...models.inventory import Inventory
+from ..files.text import counted, fault, option
+from ..machines.data import MachineData
+from ..machines.machine import Machine, Modelling, check_machine, machine_notes, make_machines
+from ..machines.matching import Unit, Units
+from ..psse.dyr import DyrFile
+from . import operating_point, reduction, topology
+from .equipment import Network, check_network
+
+
+def assemble(
+    network: Network,
+    dyr_files: Sequence[DyrFile],
+    tables: Sequence[Sequence[MachineData]],
+    modelling: Modelling,
+) -> Grid:
+    """The lossless grid, with the classical stiffness beside it. Uses up `network`."""
+    check_network(network)
+    totals = {
+        "buses read": sum(not bus.hidden for bus in network.buses),
+        "branches read": len(network.branches),
+        **network.totals,
+        "generators read": len(network.generators),
+    }
+    if dyr_files:
+        totals["dynamic records read"] = sum(dyr.records for dyr in dyr_files)
+    if tables:
+        totals["machine table rows read"] = sum(map(len, tables))
+    dead = [bus.label for bus in network.buses if not bus.live]
+    topology.drop_out_of_service(network)
+    units = Units(network, dead)
+    for dyr in dyr_files:
+        units.add_dyr(dyr)
+    for rows in tables:
+        units.add_table(rows)
+    machines = make_machines(units.in_service(), modelling.typical_h)
+    if not machines:
+        raise _no_machines(network, dyr_files)
+    totals["inertia read (MW·s)"] = sum(machine.energy for machine in machines)
+    machines = topology.keep_island(network, machines, modelling.island)
+    for machine in machines:
+        check_machine(machine, modelling)
+    network.notes += machine_notes(machines, modelling)
+    totals |= _account(network, units.in_service(), machines)
+    return _grid(network, machines, modelling, totals)
+
+
+def _no_machines(network: Network, dyr_files: Sequence[DyrFile]) -> InputError:
+    models = sorted({data.model for dyr in dyr_files for data in dyr.unknown})
+    found = f" These models are not known: {listing(models)}." if models else ""
+    files = f" in {listing(dyr.name for dyr in dyr_files)}" if dyr_files else ""
+    return InputError(
+        f"{network.name} has no synchronous generator in service with dynamic data{files}, so "
+        f"there is no site.{found} Check that the files belong together, or give H in a machine "
+        f"table with {option('machines')}."
+    )
+
+
+def _account(
+    network: Network, units: Sequence[Unit], machines: Sequence[Machine]
+) -> dict[str, float]:
+    """The totals of what is modelled. Generators without inertia go into the account."""
+    kept = {bus.label for bus in network.buses if not bus.hidden}
+    modelled = {id(machine.unit) for machine in machines}
+    rest = [unit for unit in units if id(unit) not in modelled and unit.generator.bus in kept]
+    converters = [unit.generator for unit in rest if unit.converter]
+    bare = [unit.generator for unit in rest if not unit.converter]
+    for unit in rest:
+        reason = "a converter has no inertia" if unit.converter else "has no dynamic data"
+        network.skip(unit.generator.where, unit.generator.title, reason)
+        if unit.governor:
+            network.skip(unit.governor.where, unit.governor.title, "its generator has no inertia")
+    converter_mva, bare_mva = (sum(g.mva for g in group) for group in (converters, bare))
+    if converters:
+        network.notes.append(
+            f"No inertia comes from {counted(len(converters), 'converter')} "
+            f"({converter_mva:,.0f} MVA)."
+        )
+    if bare:
+        network.notes.append(
+            f"No inertia comes from {counted(len(bare), 'generator')} without dynamic data "
+            f"({bare_mva:,.0f} MVA, at bus {listing(dict.fromkeys(g.bus for g in bare), 5)})."
+        )
+    return {
+        "buses modelled": len(kept),
+        "branches modelled": len(network.branches),
+        "machines modelled": len(machines),
+        "machine capacity (MVA)": sum(machine.mva for machine in machines),
+        "inertia modelled (MW·s)": sum(machine.energy for machine in machines),
+        "converters": len(converters),
+        "converter capacity (MVA)": converter_mva,
+        "generators with no dynamics": len(bare),
+        "capacity with no dynamics (MVA)": bare_mva,
+    }
+
+
+def _frequency(network: Network, given: float | None) -> float:
+    if given is None and network.frequency is None:
+        network.notes.append(
+            f"{network.name} gives no frequency, so 60 Hz is assumed; {option('frequency')} "
+            "sets another."
+        )
+    elif given and network.frequency and given != network.frequency:
+        network.notes.append(
+            f"The frequency is taken as {given:g} Hz, though the file has {network.frequency:g} Hz."
+        )
+    return given or network.frequency or 60.0
+
+
+def _grid(
+    network: Network, machines: Sequence[Machine], modelling: Modelling, totals: dict[str, float]
+) -> Grid:
+    labels = sorted({machine.bus for machine in machines}, key=lambda b: (isinstance(b, str), b))
+    n = len(labels)
+    check_size(n)
+    groups: dict[Label, list[Machine]] = {label: [] for label in labels}
+    for machine in machines:
+        groups[machine.bus].append(machine)
+
+    def summed(value: Callable[[Machine], float]) -> Array:
+        return np.array([sum(map(value, group)) for group in groups.values()])
+
+    frequency = _frequency(network, modelling.frequency)
+    per_unit = 1 / (network.base_mva * 2 * pi * frequency)
+    damping = summed(lambda machine: machine.total_damping(modelling))
+    for (machine, *_), total in zip(groups.values(), damping, strict=True):
+        if total <= 0:
+            raise fault(
+                machine.where,
+                f"bus {machine.bus} has no damping, so its swings would never die out. Set "
+                f"{option('damping_floor')} above zero, or give D in a machine table.",
+            )
+    node = {bus: n + i for bus, i in topology.merged_nodes(network).items()}
+    links = operating_point.linearise(network, node, list(groups.values()))
+    whole, resistive = reduction.lossless_laplacian(links), reduction.conductance_laplacian(links)
+    try:
+        laplacian, conductance = reduction.lossless_model(whole, resistive, n)
+    except np.linalg.LinAlgError:
+        raise _not_synchronised(network, "its susceptances cancel") from None
+    try:
+        classical = reduction.classical_stiffness(links, n)
+    except np.linalg.LinAlgError:
+        classical = None
+        network.notes.append("The admittance matrix is singular, so there is no classical model.")
+    buses = {bus.label: bus for bus in network.buses if not bus.hidden}
+    areas = [area for label in labels if (area := buses[label].area) is not None]
+    try:
+        return Grid(
+            laplacian,
+            summed(lambda machine: 2 * machine.energy) * per_unit,
+            damping * per_unit,
+            labels,
+            classical=classical,
+            conductance=conductance,
+            names=[buses[label].name for label in labels],
+            areas=areas if len(areas) == n else None,
+            ratings=summed(lambda m: m.mva) if all(m.rated for m in machines) else None,
+            base_mva=network.base_mva,
+            frequency=frequency,
+            name=Path(network.name).stem,
+            assumptions=network.notes,
+            buses=BusNetwork(whole, {label: node[label] for label in buses}, n),
+            inventory=Inventory(totals | {"sites": n}, tuple(network.skipped)),
+        )
+    except InputError as error:
+        raise _not_synchronised(network, str(error).split(". ")[0]) from None
+
+
+def _not_synchronised(network: Network, finding: str) -> InputError:
+    voltage = {bus.label: bus.voltage for bus in network.buses}
+    suspects = [
+        f"{branch.where} ({branch.title})"
+        for branch in network.branches
+        if branch.impedance.imag < 0
+        or (voltage[branch.start] / branch.ratio * voltage[branch.end].conjugate()).real < 0
+    ]
+    hint = (
+        f"Check the negative reactances and the angles past 90° at {listing(suspects, 4)}."
+        if suspects
+        else "Check the reactances, and that each machine's output fits its rating."
+    )
+    return InputError(
+        f"The network of {network.name} does not hold its machines in step: "
+        f"{finding[0].lower()}{finding[1:]}. {hint}"
+    )

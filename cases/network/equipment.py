@@ -1,0 +1,158 @@
+"""A network as every reader delivers it: per unit on the system base, under the user's labels."""
+
+from cmath import isfinite
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ...models.basics.checks import Label
+from ...models.inventory import Skipped
+from ..files.text import fault
+
+# A reactance below this, in per unit, joins its two buses into one.
+NO_REACTANCE = 1e-9
+
+
+class Bus(NamedTuple):
+    label: Label
+    voltage: complex
+    live: bool
+    where: str
+    name: str = ""
+    area: Label | None = None
+    # A transformer's star point, or another node that the user has no number for.
+    hidden: bool = False
+
+
+class Branch(NamedTuple):
+    """A series impedance, behind an ideal transformer of complex `ratio` at its start."""
+
+    start: Label
+    end: Label
+    impedance: complex
+    ratio: complex
+    live: bool
+    where: str
+    kind: str = "branch"
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind} from bus {self.start} to {self.end}"
+
+
+class Generator(NamedTuple):
+    """`mva` is the machine base, and `reactance` and `step_up` are on it."""
+
+    bus: Label
+    id: str
+    output: complex
+    mva: float
+    live: bool
+    where: str
+    # The larger of its active and reactive limits in MVA, where the file has real ones.
+    capacity: float | None = None
+    reactance: float | None = None
+    step_up: float = 0.0
+    converter: bool = False
+    # Whether `mva` is a true rating, and whether this stands for a grid of unlimited size.
+    rated: bool = True
+    infinite: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"generator {self.id} at bus {self.bus}"
+
+
+@dataclass
+class Network:
+    """What a network file holds.
+
+    `demand` is the active power that loads and shunts draw at each bus, and `unmetered` holds the
+    buses that also draw an amount we do not compute (DC terminals). They serve only to tell
+    whether the voltages are a solved power flow.
+    """
+
+    name: str
+    base_mva: float
+    frequency: float | None
+    # Whether generators have ids of their own, rather than their positions at the bus.
+    has_ids: bool = False
+    buses: list[Bus] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    demand: dict[Label, float] = field(default_factory=dict)
+    unmetered: set[Label] = field(default_factory=set)
+    totals: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def draw(self, bus: Label, power: float) -> None:
+        self.demand[bus] = self.demand.get(bus, 0.0) + power
+
+    def skip(self, where: str, record: str, reason: str) -> None:
+        self.skipped.append(Skipped(where, record, reason))
+
+    def add_unmodelled(self, where: str, record: str, buses: Iterable[Label]) -> None:
+        """Account for a DC line, a FACTS device or the like at these buses."""
+        self.unmetered.update(buses)
+        self.skip(where, record, "adds no inertia or coupling; it counts as a load or a source")
+
+    def doubt_default_bases(self) -> None:
+        """A file without ratings has one default in every generator's MBASE."""
+        if all(generator.mva in (100, self.base_mva) for generator in self.generators):
+            self.generators = [generator._replace(rated=False) for generator in self.generators]
+
+    def add_star(self, legs: Sequence[Branch], voltages: Sequence[complex]) -> None:
+        """Add windings that meet at one hidden bus, given the voltages at their starts.
+
+        Files often leave the star point's voltage at its default, so Kirchhoff's law gives it.
+        """
+        live = [(leg, voltage) for leg, voltage in zip(legs, voltages, strict=True) if leg.live]
+        for leg, _ in live:
+            _check(leg.where, "ratio", leg.ratio, 1e-6)
+        if len(live) == 2:
+            # Their impedances to the star point may be large and opposite, so they are added.
+            (first, _), (second, _) = live
+            impedance = (first.impedance + second.impedance) * abs(second.ratio) ** 2
+            ratio = first.ratio / second.ratio
+            self.branches.append(first._replace(end=second.start, impedance=impedance, ratio=ratio))
+            self.branches += [leg for leg in legs if not leg.live]
+            return
+        inner = [(leg.impedance, voltage / leg.ratio) for leg, voltage in live]
+        direct = [voltage for z, voltage in inner if abs(z) < NO_REACTANCE]
+        total = 0 if direct else sum(1 / z for z, _ in inner)
+        star = sum(v / z for z, v in inner) / total if total else next(iter(direct), 1.0)
+        self.buses.append(Bus(legs[0].end, star, bool(live), legs[0].where, hidden=True))
+        self.branches.extend(legs)
+
+
+def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
+    """Each winding's impedance to the star point, from those between pairs of windings."""
+    return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
+
+
+def capacity(*limits: float) -> float | None:
+    """The largest of a generator's limits, leaving out stand-ins for 'none' such as 9999."""
+    return max((abs(limit) for limit in limits if 0 < abs(limit) < 9000), default=None)
+
+
+def check_network(network: Network) -> None:
+    """Refuse numbers that no power system has, before they overflow in the reduction."""
+    _check(network.name, "system base", network.base_mva, 1e-12)
+    _check(network.name, "frequency", network.frequency or 1.0, 1e-12)
+    for bus in network.buses:
+        _check(bus.where, "voltage", bus.voltage if bus.live else 0)
+    for branch in network.branches:
+        if branch.live:
+            _check(branch.where, "impedance", branch.impedance)
+            _check(branch.where, "ratio", branch.ratio, 1e-6)
+    for generator in network.generators:
+        if generator.live:
+            _check(generator.where, "output", generator.output)
+            _check(generator.where, "machine base", generator.mva, 1e-12)
+
+
+def _check(where: str, name: str, value: complex, least: float = 0.0) -> None:
+    if not (isfinite(value) and least <= max(abs(value.real), abs(value.imag)) < 1e12):
+        shown = f"{value:g}" if value.imag else f"{value.real:g}"
+        raise fault(where, f"the {name} is {shown}, which cannot be right. Correct it.")

@@ -1,0 +1,126 @@
+"""The point to linearise at: the file's power flow, or flat voltage where that is unsolved."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import listing
+from ..files.text import fault
+from ..machines.machine import Machine
+from .equipment import NO_REACTANCE, Network
+from .reduction import Links, Phasors
+
+# Shares of the generation that may go unbalanced before it is reported, or ends the trust.
+_REPORTED, _UNSOLVED = 0.01, 0.25
+# Files round angles and magnitudes by about this much, which across a tiny impedance is real power.
+_ROUNDING = 2e-5
+
+
+def linearise(
+    network: Network, node: Mapping[Label, int], sites: Sequence[Sequence[Machine]]
+) -> Links:
+    """The branches, and each site's reactance from its internal node to its bus."""
+    flat = not _is_solved(network, node)
+    branches = _links(network, node, max(node.values()) + 1, flat=flat)
+    voltage = {bus.label: bus.voltage for bus in network.buses}
+    buses = [site[0].bus for site in sites]
+    terminal = np.array([1.0 if flat else voltage[bus] for bus in buses], complex)
+    reactance = network.base_mva / np.array([sum(m.mva / m.reactance for m in s) for s in sites])
+    internal = terminal if flat else _internal_voltages(network, sites, terminal, reactance)
+    return Links(
+        np.concatenate([branches.start, np.arange(len(sites))]),
+        np.concatenate([branches.end, [node[bus] for bus in buses]]),
+        np.concatenate([branches.admittance, -1j / reactance]),
+        np.concatenate([branches.sending, internal]),
+        np.concatenate([branches.receiving, terminal]),
+        branches.nodes,
+    )
+
+
+def _internal_voltages(
+    network: Network, sites: Sequence[Sequence[Machine]], terminal: Phasors, reactance: Array
+) -> Phasors:
+    """E = V + jX′·conj(S/V). Past 90° from V, a machine would have no hold on its bus."""
+    output = np.array([sum(m.unit.generator.output for m in site) for site in sites], complex)
+    internal = terminal + 1j * reactance * (output / terminal).conj()
+    beyond = np.flatnonzero((internal * terminal.conj()).real <= 0).tolist()
+    for i in beyond:
+        if not any(machine.assumed & {"reactance", "zx"} for machine in sites[i]):
+            raise fault(
+                sites[i][0].unit.generator.where,
+                f"the machines at bus {sites[i][0].bus} absorb "
+                f"{-output[i].imag * network.base_mva:,.0f} Mvar on a base of "
+                f"{sum(machine.mva for machine in sites[i]):,.0f} MVA, which is past their limit "
+                "of stability. Check their output, rating and transient reactance.",
+            )
+    if beyond:
+        internal[beyond] = terminal[beyond]
+        network.notes.append(
+            f"The machines at bus {listing(sites[i][0].bus for i in beyond)} absorb more reactive "
+            "power than the assumed reactance allows, so they are linearised at no load."
+        )
+    return internal
+
+
+def _links(network: Network, node: Mapping[Label, int], nodes: int, *, flat: bool) -> Links:
+    """The branches at the file's voltages, or else at 1 per unit with no angle across any."""
+    branches = [b for b in network.branches if abs(b.impedance.imag) >= NO_REACTANCE]
+    voltage = {bus.label: 1.0 if flat else bus.voltage for bus in network.buses}
+    ratios = np.array([branch.ratio for branch in branches], complex)
+    return Links(
+        np.array([node[branch.start] for branch in branches], np.intp),
+        np.array([node[branch.end] for branch in branches], np.intp),
+        1 / np.array([branch.impedance for branch in branches], complex),
+        np.array([voltage[b.start] for b in branches], complex) / (abs(ratios) if flat else ratios),
+        np.array([voltage[branch.end] for branch in branches], complex),
+        nodes,
+    )
+
+
+def _is_solved(network: Network, node: Mapping[Label, int]) -> bool:
+    """Whether to linearise at the file's voltages. What is amiss goes into the notes."""
+    voltages = np.array([bus.voltage for bus in network.buses if not bus.hidden])
+    if not (abs(voltages) > 1e-3).all():
+        cause = "some buses have no voltage" if voltages.any() else "it holds no voltages"
+    elif len(set(node.values())) > 1 and np.ptp(np.angle(voltages)) < 1e-12:
+        cause = "all its angles are equal"
+    else:
+        unbalanced, generation, worst = _mismatch(network, node)
+        finding = f"{unbalanced * network.base_mva:,.1f} MW do not balance, most at bus {worst}"
+        if unbalanced <= _UNSOLVED * generation:
+            if unbalanced > _REPORTED * generation:
+                network.notes.append(
+                    f"The power flow is not fully solved: {finding}. The file's voltages are "
+                    "used all the same."
+                )
+            return True
+        cause = finding
+    network.notes.append(
+        f"The case is unsolved ({cause}), so it is linearised at flat voltage: 1 per unit at "
+        "every bus and machine, with no load and no phase shift."
+    )
+    return False
+
+
+def _mismatch(network: Network, node: Mapping[Label, int]) -> tuple[float, float, Label]:
+    """The active power unaccounted for, the generation, and the bus that is furthest out."""
+    nodes = max(node.values()) + 1
+    at = _links(network, node, nodes, flat=False)
+    current = (at.admittance * (at.sending - at.receiving)).conj()
+    balance, slack = np.zeros(nodes), np.zeros(nodes)
+    for ends, power in ((at.start, at.sending * current), (at.end, -at.receiving * current)):
+        np.add.at(balance, ends, power.real)
+        np.add.at(slack, ends, _ROUNDING * abs(at.admittance))
+    for bus, demand in network.demand.items():
+        if bus in node:
+            balance[node[bus]] += demand
+    generators = [generator for generator in network.generators if generator.live]
+    for generator in generators:
+        balance[node[generator.bus]] -= generator.output.real
+    excess = np.maximum(abs(balance) - slack, 0.0)
+    excess[[node[bus] for bus in network.unmetered if bus in node]] = 0.0
+    worst = max(node, key=lambda bus: excess[node[bus]])
+    made = sum(abs(generator.output.real) for generator in generators)
+    drawn = sum(abs(demand) for bus, demand in network.demand.items() if bus in node)
+    return float(excess.sum()), max(made, drawn), worst

@@ -1,0 +1,1 @@
+"""PSS/E networks and dynamic data."""

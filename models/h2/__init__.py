@@ -1,0 +1,1 @@
+"""The H2 cost and its derivatives."""

@@ -1,0 +1,1 @@
+"""Closed forms and bounds. Each says for itself which problems it covers."""

@@ -1,0 +1,1 @@
+"""Linear dynamics with ports, their modes and their responses."""

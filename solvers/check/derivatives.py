@@ -1,0 +1,61 @@
+"""A check of the user's derivatives against central differences."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.basics.checks import Array, Label
+from ..oracle import CallbackOracle
+
+_STEP = 1e-5
+_TOLERANCE = 1e-4
+_DERIVATIVE_OF = {"gradient": "cost", "hessian": "gradient", "jacobian": "site_costs"}
+
+
+@dataclass(frozen=True)
+class DerivativeCheck:
+    """The entry that is furthest from its finite difference: its callback, buses and values."""
+
+    callback: str
+    entry: tuple[Label, ...]
+    given: float
+    estimate: float
+    error: float
+
+    @property
+    def ok(self) -> bool:
+        """Whether every entry agrees to a relative 1e-4."""
+        return self.error <= _TOLERANCE
+
+    def __str__(self) -> str:
+        where = " and ".join(f"bus {label}" for label in self.entry)
+        return (
+            f"The derivatives {'agree' if self.ok else 'disagree'} with finite differences. The "
+            f"worst entry is the {self.callback} at {where}: {self.given:.8g} given, "
+            f"{self.estimate:.8g} estimated (relative error {self.error:.1e})."
+        )
+
+
+def check_derivatives(oracle: CallbackOracle, inertia: Array) -> DerivativeCheck:
+    """Compare each derivative that the user gave with differences of the callback below it."""
+    labels, found = oracle.placement.grid.labels, []
+    for name, parent in _DERIVATIVE_OF.items():
+        if getattr(oracle.callbacks, name) is None:
+            continue
+        given, value = oracle.call(name, inertia), oracle.call(parent, inertia)
+        columns = [
+            (oracle.call(parent, inertia + step) - oracle.call(parent, inertia - step)) / step.sum()
+            for step in np.diag(_STEP * inertia)
+        ]
+        estimate = np.stack(columns, axis=-1) / 2
+        # Differences cannot resolve an entry that is tiny beside the function's own value.
+        size = np.abs(value) + 1e-3 * np.abs(value).max()
+        noise = np.maximum(1e-3 * np.multiply.outer(size, 1 / inertia), np.finfo(float).tiny)
+        error = np.abs(given - estimate) / np.maximum(np.abs(estimate), noise)
+        at = np.unravel_index(error.argmax(), error.shape)
+        entry = tuple(labels[i] for i in at)
+        found.append(
+            DerivativeCheck(name, entry, float(given[at]), float(estimate[at]), float(error[at]))
+        )
+    # A wrong gradient makes a right Hessian look wrong, so the first fault is the one to name.
+    return next((check for check in found if not check.ok), max(found, key=lambda c: c.error))

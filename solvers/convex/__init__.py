@@ -1,0 +1,1 @@
+"""The exact cases, as CVXPY programs."""

@@ -1,0 +1,1 @@
+"""The general problem, as a Pyomo model and its local solves."""

@@ -1,0 +1,283 @@
+"""Local solves of the compiled Pyomo model, with the min-max dual's rows generated as needed."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...models.basics.checks import Array
+from ...models.basics.errors import InputError, UnstableError
+from ...models.limits.region import FEASIBLE, Limits
+from ...models.placement import Placement
+from ...models.proofs.bounds import optimum_bound
+from ..backend import FALSE_CLAIM, INTERRUPT, Run, Stop, check_whole_devices, no_limit
+from ..check import kkt
+from ..oracle import Oracle
+from ..protocol import Attempt, Solver
+from ..search.starts import leading_mix
+from .program import Indices, Program
+from .scaled import Nlp, RowsNeeded
+
+# Up to this many rows, all of the dual's are kept: their Jacobian costs no more than a few.
+_ALL_ROWS = 12
+# Rows this close to binding join the working set, at most this many at a time.
+_NEAR, _NEW_ROWS = 0.2, 16
+# A solve is scaled afresh and repeated if its objective fell by more than this factor.
+_RESCALE = 8.0
+
+
+class NlpBackend:
+    """A program and a solver. `original` is the program before the user's edits."""
+
+    convex = False
+    remark = ""
+
+    def __init__(
+        self,
+        placement: Placement,
+        program: Program,
+        original: Program,
+        oracle: Oracle,
+        solver: Solver,
+        options: Mapping[str, Any],
+    ) -> None:
+        self.name, self.placement, self.program = solver.name, placement, program
+        self.oracle, self._solver, self._options = oracle, solver, options
+        self._only_tightened = program.tightens(original)
+        self._own_objective = program.row(program.names[0]) == original.row(original.names[0])
+        self._extra_rows = any(
+            program.row(name) is None or program.row(name) != original.row(name)
+            for name in program.names[1:]
+        )
+        # The model's first rows are the quotas, in order. The user may have changed their totals.
+        self.quota_rows = {}
+        for name, quota in zip(original.names[1:], placement.limits.quotas, strict=False):
+            now, then = program.row(name), original.row(name)
+            if now and then and now[0] == then[0] and np.isfinite(now[3]):
+                self.quota_rows[name] = replace(quota, total=now[3] - now[1])
+        kept = tuple(self.quota_rows.values())
+        n = program.sites
+        self.limits = Limits(program.lower[:n], program.upper[:n], kept)
+        self.dual_rows = [program.names[row] for row in program.lazy]
+        self._initial = program.initial
+
+    def prepare(self) -> None:
+        limited = self.limits.bounded or self.placement.sparsity or self._extra_rows
+        if self._own_objective and not limited:
+            raise no_limit(self.placement, self.limits)
+        program = self.program
+        check_whole_devices(self.placement, program.variables[program.sites + len(program.duals) :])
+        count = len(program.lower)
+        plain = program.pattern[:, count:].sum(axis=1) == 0
+        plain[[0, *program.terms]] = False
+        if self._extra_rows and plain.any():
+            z = np.append(program.initial, np.zeros(len(self.oracle.patterns)))
+            rows = np.append(0, np.flatnonzero(plain))
+            linear = self._linear(z, rows, program.partials(z)[rows, :count], self.limits)
+            self._initial = kkt.feasible_point(linear)
+        if not (self._own_objective and self.oracle.own):
+            with suppress(UnstableError):
+                z = np.append(self._initial, self.oracle.fresh().costs(self.fallback()))
+                z[:count] = self._judge(z).x
+                self.program = replace(program, least_size=program.objective_size(z) / 10)
+
+    def fallback(self) -> Array:
+        return self._initial[: self.program.sites]
+
+    def _bounds(self, limits: Limits) -> tuple[Array, Array]:
+        n = self.program.sites
+        return (
+            np.append(limits.lower, self.program.lower[n:]),
+            np.append(limits.upper, self.program.upper[n:]),
+        )
+
+    def _judge(self, z: Array) -> Run:
+        """Score a point whose costs are known, with the dual's variables at their best."""
+        program, count = self.program, len(self.program.lower)
+        points = [z]
+        if len(program.lazy):
+            points.insert(0, z.copy())
+            points[0][program.duals] = self.placement.disturbances.maximise(z[count:])[1]
+        for point in points:
+            x = point[:count]
+            outside = np.maximum(program.lower - x, x - program.upper) / program.units(point)
+            violation = max(0.0, program.excess(point).max(), outside.max())
+            objective = float(np.nan_to_num(program.values(point)[0], nan=np.inf, posinf=np.inf))
+            run = Run(x[: program.sites], x, objective, float(violation))
+            if point is points[0] or run.feasible:
+                best = run
+            if run.feasible:
+                break
+        return best
+
+    def _score(self, x: Array, oracle: Oracle) -> Run:
+        inertia = x[: self.program.sites]
+        try:
+            return self._judge(np.append(x, oracle.costs(inertia)))
+        except UnstableError as error:
+            return Run(inertia, x, message=str(error))
+
+    def score(self, inertia: Array, near: Run | None = None) -> Run:
+        others = (self._initial if near is None else near.x)[self.program.sites :]
+        return replace(self._score(np.append(inertia, others), self.oracle), evaluations=1)
+
+    def refine(self, run: Run, limits: Limits) -> Run:
+        """Add nothing where that is as good, as it is when the cost does not depend on inertia."""
+        idle = self.score(limits.lower, run)
+        return run.moved_to(idle) if idle.feasible and not run.beats(idle) else run
+
+    def run(self, start: Array, limits: Limits, deadline: float) -> Run:
+        oracle, n = self.oracle.fresh(), self.program.sites
+        # Where a quota leaves no room, there is no interior for a solver to work in.
+        limits = replace(
+            limits,
+            upper=np.where(limits.reach > limits.lower * (1 + 1e-12), limits.upper, limits.lower),
+        )
+        first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
+        if not np.isfinite(first.violation) and first.message:
+            return replace(first, evaluations=1, unstable=1)
+        free = np.less(*self._bounds(limits))
+        movable = np.append(free, np.full(len(oracle.patterns), free[:n].any()))
+        live = (self.program.pattern & movable).sum(axis=1) > 0
+        live[0] = True
+        # A row of fixed variables alone is no solver's business: it holds, or nothing can help.
+        hopeless = (self.program.excess(self._with_costs(first, oracle))[~live] > FEASIBLE).any()
+        if hopeless or not np.delete(free, self.program.duals).any():
+            return replace(first, converged=first.feasible, evaluations=1)
+        rows = np.setdiff1d(np.flatnonzero(live), self.program.lazy)
+        run = self._descend(first, rows, limits, oracle, deadline)
+        return replace(run, evaluations=oracle.evaluations, unstable=oracle.unstable)
+
+    def _with_costs(self, run: Run, oracle: Oracle) -> Array:
+        return np.append(run.x, oracle.costs(run.inertia))
+
+    def _descend(
+        self, first: Run, rows: Indices, limits: Limits, oracle: Oracle, deadline: float
+    ) -> Run:
+        """Call the solver, and again for as long as rows must be added or scales renewed."""
+        program, n, bounds = self.program, self.program.sites, self._bounds(limits)
+        current, passed, iterations, rescaled = first, [first], 0, 0
+        # The point that shows which rows are missing: the solver's own, with its χ.
+        end = self._with_costs(first, oracle)
+        while True:
+            z = self._with_costs(current, oracle)
+            rows = np.union1d(rows, self._binding_rows(end, rows))
+            mix = leading_mix(self.placement, z[len(current.x) :])
+            nlp = Nlp(program, oracle, current.x, bounds, rows, mix, deadline)
+            attempt, stopped, needed = None, "", None
+            try:
+                attempt = self._attempt(nlp)
+            except RowsNeeded as need:
+                needed = need.args[0]
+            except (Stop, KeyboardInterrupt) as stop:
+                stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
+            attempt = attempt or Attempt(None, False, iterations=nlp.derivatives)
+            iterations += attempt.iterations
+            x = nlp.variables(attempt.x) if attempt.success else self._best_passed(nlp, current)
+            passed.append(current := self._settle(x, limits, oracle))
+            if needed is not None:
+                end = needed
+                continue
+            account: dict[str, Any] = {"message": attempt.message, "iterations": iterations}
+            if not attempt.success or not np.isfinite(current.objective):
+                return replace(min(passed, key=lambda run: run.rank), stopped=stopped, **account)
+            end = np.concatenate([current.inertia, x[n:], oracle.costs(current.inertia)])
+            excess = program.excess(end)
+            # Tolerances are relative to the start, so a solve that fell far is run once more.
+            if program.objective_size(end) < program.objective_size(z) / _RESCALE and rescaled < 3:
+                rescaled += 1
+            elif excess[np.setdiff1d(program.lazy, rows)].max(initial=0.0) <= FEASIBLE / 10:
+                claimed = max(limits.violation(x[:n].clip(1e-300)), float(excess[rows].max()))
+                best = current if current.feasible else min(passed, key=lambda run: run.rank)
+                converged = current.feasible and claimed <= FALSE_CLAIM
+                return replace(best, converged=converged, claimed_violation=claimed, **account)
+
+    def _settle(self, x: Array, limits: Limits, oracle: Oracle) -> Run:
+        """Score a solver's point, once it is inside the bounds and the quotas."""
+        inside, n = np.clip(x, *self._bounds(limits)), self.program.sites
+        return self._score(np.append(limits.repair(inside[:n]), inside[n:]), oracle)
+
+    def _attempt(self, nlp: Nlp) -> Attempt:
+        """The solver's account, with a point of the right shape if it claims success."""
+        attempt = self._solver.solve(nlp, self._options)
+        if not isinstance(attempt, Attempt):
+            raise InputError(f"The solver {self.name} must return a gridinertia.Attempt.")
+        if not attempt.success:
+            return attempt
+        x = np.asarray(attempt.x, float)
+        if x.shape != nlp.start.shape or not np.isfinite(x).all():
+            raise InputError(
+                f"The solver {self.name} reported success, but its x is not "
+                f"{len(nlp.start)} finite numbers."
+            )
+        return replace(attempt, x=x)
+
+    def _best_passed(self, nlp: Nlp, start: Run) -> Array:
+        """The best point that a solver passed through before it failed or was stopped."""
+        passed = [start, *map(self._judge, nlp.trail)]
+        # An interior method's iterates may be a little outside a quota, which repair mends.
+        allowed = FEASIBLE if self._extra_rows else 1e-3
+        return min(passed, key=lambda run: (max(run.violation, allowed), run.objective)).x
+
+    def _binding_rows(self, z: Array, working: Indices) -> Indices:
+        """Rows of the dual to add: those that hold the worst disturbance, and the next in line."""
+        lazy = self.program.lazy
+        if len(lazy) <= _ALL_ROWS:
+            return lazy
+        held = self.placement.disturbances.maximise(z[len(self.program.lower) :])[0] > 0
+        excess = np.where(np.isin(lazy, working), -np.inf, self.program.excess(z)[lazy])
+        nearest = np.argsort(-excess, kind="stable")[: max(_NEW_ROWS, len(working))]
+        return np.append(lazy[held], lazy[nearest[excess[nearest] > -_NEAR]])
+
+    def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> kkt.Linearisation:
+        program, count = self.program, len(run.x)
+        z = self._with_costs(run, oracle)
+        z[:count] = self._judge(z).x
+        slack = program.lazy[program.excess(z)[program.lazy] < -0.01]
+        rows = np.setdiff1d(np.arange(len(program.names)), slack)
+        outputs = program.outputs_of(rows)
+        partials = program.partials(z)[rows]
+        total = partials[:, :count]
+        total[:, : program.sites] += partials[:, count + outputs] @ oracle.jacobian(
+            run.inertia, outputs
+        )
+        return self._linear(z, rows, total, limits)
+
+    def _linear(self, z: Array, rows: Indices, total: Array, limits: Limits) -> kkt.Linearisation:
+        program = self.program
+        values = program.values(z)[rows]
+        return kkt.Linearisation(
+            z[: len(program.lower)],
+            *self._bounds(limits),
+            units=program.units(z),
+            sites=program.sites,
+            objective=float(values[0]),
+            size=program.objective_size(z),
+            gradient=total[0],
+            names=tuple(program.names[row] for row in rows[1:]),
+            values=values[1:],
+            low=program.low[rows[1:]],
+            high=program.high[rows[1:]],
+            jacobian=total[1:],
+        )
+
+    def lower_bound(self, run: Run, limits: Limits) -> float | None:
+        if not (self.oracle.own and self._only_tightened):
+            return None
+        chosen = self.placement.disturbances
+        if not chosen.robust:
+            return optimum_bound(self.placement, limits, chosen.patterns)
+        # The multipliers of the dual's rows are the mixed disturbance of the saddle point.
+        linear = self.linearise(run, limits, self.oracle)
+        price = dict(zip(linear.names, kkt.multipliers(linear).rows, strict=True))
+        mixes = [
+            self.oracle.worst(run.inertia)[1],
+            chosen.stretch(np.array([price.get(name, 0.0) for name in self.dual_rows])),
+        ]
+        candidates = [mix @ chosen.patterns for mix in mixes if mix is not None]
+        return optimum_bound(self.placement, limits, candidates)
+
+    def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
+        return None

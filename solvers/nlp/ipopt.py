@@ -1,0 +1,186 @@
+"""IPOPT through cyipopt, with a choice of Hessian."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from ...models.basics.checks import Array
+from ...models.basics.errors import InputError
+from ..protocol import Attempt, refused_options
+from .scaled import Nlp
+
+# The exact Hessian takes n⁴ operations, so past this size it is used only when asked for.
+_EXACT_SITES = 100
+_INVALID_OPTION = -12
+
+_OPTIONS: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    # The NLP is scaled already, and callbacks must never see an inertia out of bounds.
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 0.0,
+    # Mehrotra's choice of the barrier halves the evaluations that the default one takes.
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "adaptive_mu_globalization": "never-monotone-mode",
+    "mu_min": 1e-13,
+    # Starts are good and differ on purpose, so the barrier must not draw them to the centre.
+    "mu_init": 1e-4,
+    "bound_mult_init_method": "mu-based",
+    "bound_push": 1e-10,
+    "bound_frac": 1e-10,
+    "slack_bound_push": 1e-3,
+    # Near the end, changes in the cost are lost in its rounding, and backtracking is wasted.
+    "accept_after_max_steps": 2,
+    "max_soc": 0,
+    "min_refinement_steps": 0,
+    "tol": 3e-6,
+    "compl_inf_tol": 1e-10,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-5,
+    "acceptable_iter": 5,
+    "acceptable_compl_inf_tol": 1e-9,
+    "acceptable_constr_viol_tol": 1e-9,
+    "max_iter": 500,
+}
+# The barrier can carry a start over a ridge, to an optimum that is worse than the start itself.
+# The run is then repeated with these.
+_STAY_CLOSE = {"mu_oracle": "probing", "mu_init": 1e-8, "mu_max": 1e-7, "slack_bound_push": 1e-6}
+
+
+@dataclass(frozen=True)
+class Ipopt:
+    """`hessian` is "exact", "bfgs" (dense, ours), "lbfgs" (IPOPT's own) or "auto".
+
+    "auto" takes the user's Hessian if there is one. Otherwise it takes BFGS, which needs fewer
+    iterations than the exact Hessian on this nonconvex cost, even on small grids; where BFGS
+    fails on a small grid, the exact Hessian carries on from its last point.
+    """
+
+    hessian: str = "auto"
+
+    @property
+    def name(self) -> str:
+        return "pyomo/ipopt" + ("" if self.hessian == "auto" else f"-{self.hessian}")
+
+    def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
+        if self.hessian == "exact" and not program.has_hessian:
+            raise InputError(f"{self.name} needs a hessian callback. Give one, or use pyomo/ipopt.")
+        if self.hessian == "lbfgs":
+            options = {"hessian_approximation": "limited-memory", **options}
+        if program.worst_case:
+            # This rule keeps nearer the central path, which ends in better optima of a min-max.
+            options = {"mu_oracle": "quality-function", "slack_bound_push": 1e-2, **options}
+        auto = self.hessian == "auto" and program.has_hessian
+        exact = self.hessian == "exact" or (auto and not program.own_cost)
+        level = program.objective(program.start) if _feasible(program, program.start) else np.inf
+        first = _run(program, program.inside(0.03), exact, options)
+        limited = any(str(key).startswith("max_") for key in options)
+        if first.success and program.objective(first.x) > level + 1e-7:
+            second = _run(program, program.inside(1e-6), exact, {**options, **_STAY_CLOSE})
+        elif auto and not (first.success or exact or limited) and program.sites <= _EXACT_SITES:
+            second = _run(program, first.x, True, options)
+        else:
+            return first
+        kept = second if second.success or not first.success else first
+        return replace(kept, iterations=first.iterations + second.iterations)
+
+
+def _feasible(nlp: Nlp, x: Array) -> bool:
+    rows = nlp.constraints(x)
+    return bool(((rows >= nlp.low - 1e-9) & (rows <= nlp.high + 1e-9)).all())
+
+
+def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Attempt:
+    callbacks = _Callbacks(nlp, exact)
+    bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
+    ipopt = cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)
+    try:
+        for key, value in _OPTIONS.items():
+            ipopt.add_option(key, value)
+        for key, value in options.items():
+            _set_option(ipopt, key, value)
+        x, info = ipopt.solve(start)
+    finally:
+        ipopt.close()
+    if callbacks.error is not None:
+        raise callbacks.error
+    message = info["status_msg"].decode()
+    if info["status"] == _INVALID_OPTION:
+        raise refused_options("IPOPT", options, message)
+    return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", callbacks.iterations)
+
+
+class _Callbacks:
+    """The NLP in cyipopt's terms.
+
+    After an exception cyipopt carries on with made-up values, and may report a later one. So the
+    first is kept here, and every call after it fails at once.
+    """
+
+    def __init__(self, nlp: Nlp, exact: bool) -> None:
+        self.error: BaseException | None = None
+        self.iterations = 0
+        self._entries = np.nonzero(nlp.jacobian_pattern)
+        self._triangle = np.nonzero(np.tril(np.outer(nlp.curved, nlp.curved)))
+        self.objective = self._guarded(nlp.objective)
+        self.gradient = self._guarded(nlp.gradient)
+        self.constraints = self._guarded(nlp.constraints)
+        self.jacobian = self._guarded(lambda x: nlp.jacobian(x)[self._entries])
+        self.hessian = self._guarded(lambda *at: nlp.hessian(*at, exact=exact)[self._triangle])
+
+    def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Array) -> Any:
+            if self.error is None:
+                try:
+                    return function(*arguments)
+                except BaseException as error:
+                    self.error = error
+            raise cyipopt.CyIpoptEvaluationError
+
+        return call
+
+    def jacobianstructure(self) -> Any:
+        return self._entries
+
+    def hessianstructure(self) -> Any:
+        return self._triangle
+
+    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
+        self.iterations = iteration
+        return self.error is None
+
+
+def _set_option(ipopt: Any, key: str, value: Any) -> None:
+    forms = [value]
+    if isinstance(value, bool):
+        forms = ["yes" if value else "no"]
+    elif isinstance(value, Real):
+        forms = [int(value), float(value)] if isinstance(value, Integral) else [float(value)]
+    with _silenced():
+        for form in forms:
+            try:
+                return ipopt.add_option(key, form)
+            except (TypeError, OverflowError):
+                continue
+    raise refused_options("IPOPT", {key: value}, "it has no such option, or no such value for it")
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Hide what IPOPT prints about a refused option: standard output may be carrying JSON."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -1,0 +1,138 @@
+"""A Pyomo model as arrays: what the bridge compiles it to, and what workers are sent."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...models.basics.checks import Array
+
+Indices = NDArray[np.intp]
+
+
+class Term(Protocol):
+    """The nonlinear part of a row, with derivatives by its own `columns` of z."""
+
+    columns: Indices
+
+    def value(self, z: Array) -> float: ...
+    def gradient(self, z: Array) -> Array: ...
+    def hessian(self, z: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Rows `constant + linear·z + terms(z)` over z = (x, costs). Row 0 is the objective.
+
+    x starts with the inertia at the `sites`. `costs` are the grey box's outputs, which are
+    functions of the inertia: they are substituted, and are no variables of the NLP. `duals` are
+    the columns of the min-max dual's variables, and `lazy` its rows, one per output.
+    `sense` is −1 where the user maximises; row 0 is always minimised. `least_size` stands in for
+    the objective's size where a user's objective tends to zero.
+    """
+
+    sites: int
+    variables: tuple[str, ...]
+    lower: Array
+    upper: Array
+    initial: Array
+    names: tuple[str, ...]
+    linear: Array
+    constant: Array
+    terms: dict[int, Term]
+    low: Array
+    high: Array
+    duals: Indices
+    lazy: Indices
+    sense: float
+    least_size: float = 0.0
+
+    def values(self, z: Array) -> Array:
+        """Every row."""
+        values = self.constant + self.linear @ z
+        for row, term in self.terms.items():
+            values[row] += term.value(z)
+        return values
+
+    def partials(self, z: Array) -> Array:
+        """The derivative of every row by z."""
+        if not self.terms:
+            return self.linear
+        partials = self.linear.copy()
+        for row, term in self.terms.items():
+            partials[row, term.columns] += term.gradient(z)
+        return partials
+
+    @cached_property
+    def pattern(self) -> NDArray[np.bool_]:
+        """Which entries of z each row depends on."""
+        pattern = self.linear != 0
+        for row, term in self.terms.items():
+            pattern[row, term.columns] = True
+        return pattern
+
+    def outputs_of(self, rows: Any) -> Indices:
+        """The outputs that these rows depend on."""
+        return np.flatnonzero(self.pattern[rows, len(self.lower) :].any(axis=0))
+
+    def sizes(self, z: Array) -> Array:
+        """The natural size of each row: that of its terms or of its bound, whichever is larger."""
+        bounds = np.abs(np.stack([self.low, self.high]) - self.constant)
+        bound = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
+        size = np.maximum(np.abs(self.partials(z)) @ np.abs(z), bound)
+        return np.where(size > 0, size, 1.0)
+
+    def excess(self, z: Array) -> Array:
+        """By how much each row breaks its bounds, relative to its size. Negative means slack."""
+        values = self.values(z)
+        excess = np.maximum(values - self.high, self.low - values) / self.sizes(z)
+        return np.where(np.isfinite(values), excess, np.inf)
+
+    def units(self, z: Array) -> Array:
+        """The natural size of each variable: its value, or what its rows' other terms suggest."""
+        count = len(self.lower)
+        units = np.abs(z[:count])
+        if count > self.sites:
+            slopes = np.abs(self.partials(z)[1:, self.sites : count])
+            balance = np.divide(
+                self.sizes(z)[1:, None], slopes, out=np.zeros_like(slopes), where=slopes > 0
+            )
+            span = (self.upper - self.lower)[self.sites :]
+            suggested = np.minimum(balance.max(axis=0, initial=0.0) / 2, span)
+            units[self.sites :] = np.maximum(units[self.sites :], suggested)
+        return np.where(units > 0, units, 1.0)
+
+    def objective_size(self, z: Array) -> float:
+        """The objective's value, or its largest term where terms cancel."""
+        terms = np.abs(self.partials(z)[0] * z)
+        return float(
+            max(abs(np.nan_to_num(self.values(z)[0])), terms.max(), self.least_size) or 1.0
+        )
+
+    def row(self, name: str) -> tuple[Any, ...] | None:
+        """A linear row by name, in a form that compares equal across edits of the model."""
+        if name not in self._rows or self._rows[name] in self.terms:
+            return None
+        row, count = self._rows[name], len(self.lower)
+        entries = {
+            self.variables[j] if j < count else j - count: self.linear[row, j]
+            for j in np.flatnonzero(self.linear[row])
+        }
+        return entries, self.constant[row], self.low[row], self.high[row]
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    def tightens(self, other: "Program") -> bool:
+        """Whether this is `other` with, at most, more constraints."""
+        count = len(other.lower)
+        return (
+            self.variables[:count] == other.variables
+            and bool((self.lower[:count] >= other.lower).all())
+            and bool((self.upper[:count] <= other.upper).all())
+            and self.row(self.names[0]) == other.row(other.names[0])
+            and all(self.row(name) == other.row(name) for name in other.names[1:])
+        )

@@ -1,0 +1,1 @@
+"""The search over local optima, sites and whole units."""

@@ -1,0 +1,1 @@
+"""Benchmarks of solvers and of kernels."""

@@ -1,0 +1,157 @@
+"""A fair comparison of solvers, ours and the user's, on a seeded suite and the user's cases."""
+
+import logging
+import os
+import pickle
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from typing import Any, cast
+
+from ...models.basics import checks
+from ...models.basics.errors import InputError
+from ...solvers.protocol import Solver
+from ...solvers.registry import solver_names
+from ...solvers.workers import Workers
+from ..problem import Problem
+from .entrant import DEFAULT, Entrant, entrant
+from .folder import Folder, Key, Record, save_record
+from .results import SolverBenchmark, report, scored, write_rows
+from .run import Task, run_task
+from .sandbox import release
+from .suite import STARTS, Case, suite_cases
+
+log = logging.getLogger("gridinertia")
+
+# Timers overflow long before a float does, and no run is meant to take a month.
+_LONGEST = 30 * 24 * 3600.0
+
+
+def bench_solvers(
+    out: str | os.PathLike[str],
+    *,
+    cases: Mapping[str, Problem] | None = None,
+    solvers: Sequence[str | Solver] | None = None,
+    suite: str | None = "default",
+    seed: int = 0,
+    time_limit: float = 20.0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> SolverBenchmark:
+    """Run every solver on every case, and score each answer by our own check.
+
+    - `out`: a folder. Each run is saved there as it ends, and the same call resumes from them.
+    - `suite`: "default", "quick", or None. `cases` are the user's own, added to it by name.
+    - `solvers`: names or objects. "default" is `Problem.solve()`, with its own search; all others
+      get the same starts. If not given, the default and every installed solver run.
+    - `seed`: of the suite and of the starts. `time_limit`: in seconds, for each run.
+    - `jobs`, `scheduler`: as in `Problem.solve`. Each run has one thread, in a process that is
+      killed if it hangs. Times are steadiest with `jobs=1`.
+    - `progress`: called with a line of text after each run.
+    """
+    seed = checks.whole("seed", seed)
+    time_limit = min(checks.number("The time limit", time_limit, positive=True), _LONGEST)
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function that takes a line of text, such as print.")
+    workers = Workers(jobs, scheduler)
+    chosen, entrants = _cases(cases, suite, seed), _entrants(solvers)
+    plan = _plan(chosen, entrants, {"seed": seed, "time_limit": time_limit, "starts": STARTS})
+    folder = Folder(out)
+    records = folder.finished(plan)
+    if progress and records:
+        progress(f"Resuming: {len(records)} of {len(plan)} runs are saved already.")
+
+    def keep(record: Record) -> None:
+        key = record["case"], record["solver"]
+        records[key] = record
+        save_record(folder.file(record), record)
+        rows = scored(records[key] for key in plan if key in records)
+        write_rows(folder.path / "rows.csv", rows)
+        if progress and record["outcome"] != "not applicable":
+            progress(f"[{len(records)}/{len(plan)}] {_line(record)}")
+
+    tasks = []
+    for case in chosen:
+        waiting = [one for one in entrants if (case.name, one.name) not in records]
+        if not waiting:
+            continue
+        known = {"optimum": case.optimum(max(time_limit, 10.0))}
+        content = pickle.dumps(Case(case.name, case.problem.with_()))
+        for one in waiting:
+            record = plan[case.name, one.name] | known
+            if one.formulation == "cvxpy" and record["kind"] != "exact":
+                note = "CVXPY's solvers take the exact cases only."
+                keep(record | {"outcome": "not applicable", "note": note})
+            else:
+                tasks.append(Task(content, one, seed, time_limit, record))
+
+    # Results arrive in order, so a local job saves its own: none then waits behind one that hangs.
+    owner = uuid.uuid4().hex
+    calls = [(task, owner, None if scheduler else folder.file(task.record)) for task in tasks]
+    try:
+        with workers, closing(cast(Any, workers.map(run_task, calls))) as finished:
+            for record in finished:
+                keep(record)
+    finally:
+        release(owner)
+    result = report(folder.path, [records[key] for key in plan])
+    if len(result.environments) > 1:
+        log.warning(
+            "The runs were made on different processors or versions, so their times may not "
+            "compare. %s lists them.",
+            folder.path / "benchmark.json",
+        )
+    return result
+
+
+def _cases(own: Mapping[str, Problem] | None, suite: str | None, seed: int) -> list[Case]:
+    if not isinstance(own, Mapping | None):
+        raise InputError("cases must be a dictionary from a name to a Problem.")
+    added = [Case(name, problem) for name, problem in (own or {}).items()]
+    problems = {} if suite is None else suite_cases(suite, seed)
+    cases = [Case(name, problem) for name, problem in problems.items()] + added
+    if not cases:
+        raise InputError("There is nothing to run. Give cases, or choose a suite.")
+    _check_distinct("cases", (case.name for case in cases))
+    return cases
+
+
+def _entrants(solvers: Sequence[str | Solver] | None) -> list[Entrant]:
+    if solvers is None:
+        solvers = [DEFAULT, *solver_names()]
+    if isinstance(solvers, str) or not isinstance(solvers, Iterable):
+        raise InputError(
+            "solvers must be a list of names and solvers, such as ['default', 'slsqp']."
+        )
+    entrants = [entrant(solver) for solver in solvers]
+    if not entrants:
+        raise InputError("There is nothing to run. Give at least one solver.")
+    _check_distinct("solvers", (one.name for one in entrants))
+    return entrants
+
+
+def _check_distinct(what: str, names: Iterable[str]) -> None:
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} {what} have the name {name!r}. Give each a name of its own.")
+
+
+def _plan(cases: list[Case], entrants: list[Entrant], settings: Record) -> dict[Key, Record]:
+    """What each run's record holds before it starts, and by which a saved one is recognised."""
+    plan = {}
+    for case in cases:
+        about = {"case": case.name, "kind": case.kind, "sites": len(case.problem.grid)}
+        about |= {"case_digest": case.fingerprint(), "settings": settings}
+        for one in entrants:
+            solver = {"solver": one.name, "solver_digest": one.fingerprint}
+            plan[case.name, one.name] = about | solver
+    return plan
+
+
+def _line(record: Record) -> str:
+    start = f"{record['case']}, {record['solver']}: {record['outcome']}"
+    if record.get("objective") is None:
+        return f"{start}. {record['note']}"
+    return f"{start} at {record['objective']:.7g} in {record['time_s']:.2f} s"

@@ -1,0 +1,99 @@
+"""Plots of time responses and of modes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ...models.basics.checks import Label
+from ...models.basics.errors import InputError, unknown
+from ..studies.dynamics import Response, Spectrum, quantities
+from .allocation import COLOURS, GREY, PALE, legend_above, literal, styled
+
+_TITLES = {
+    "angle": "angle from the centre of inertia",
+    "frequency": "frequency deviation",
+    "rocof": "rate of change of frequency",
+    "power": "inertial power",
+}
+_MARKERS = "osD^v"
+
+
+def plot_response(
+    response: Response,
+    ax: Axes | None = None,
+    *,
+    quantity: str = "frequency",
+    buses: Sequence[Label] | None = None,
+    relative_to: Label | None = None,
+) -> Axes:
+    """One quantity against time. See `Response.plot`."""
+    if quantity not in _TITLES:
+        raise unknown("quantity", quantity, _TITLES)
+    grid, title = response.grid, _TITLES[quantity]
+    unit, values = quantities(response)[quantity]
+    if relative_to is not None:
+        values = values - values[:, [grid.index(relative_to)]]
+        title = f"{'angle' if quantity == 'angle' else title} less bus {literal(relative_to)}'s"
+    if buses is not None:
+        shown = [grid.index(bus) for bus in ([buses] if isinstance(buses, str | int) else buses)]
+        if not shown:
+            raise InputError("buses is empty. Name at least one, or leave it out.")
+    elif len(grid) <= len(COLOURS):
+        shown = list(range(len(grid)))
+    else:
+        shown = np.argsort(-np.abs(values).max(axis=0), kind="stable")[:4].tolist()
+    ax = styled(ax)
+    if buses is None and len(shown) < len(grid):
+        band = values.min(axis=1), values.max(axis=1)
+        ax.fill_between(response.time, *band, color=PALE, lw=0, label=f"all {len(grid):,} sites")
+    # Colours go on from those in use, so that a second response can be drawn over the first.
+    for k, i in enumerate(shown, len(ax.lines)):
+        label = f"bus {literal(grid.labels[i])}"
+        ax.plot(response.time, values[:, i], color=COLOURS[k % len(COLOURS)], lw=1, label=label)
+    ax.set(xlabel="time (s)", ylabel=f"{title} ({unit})")
+    ax.margins(x=0.005)
+    legend_above(ax, columns=5)
+    return ax
+
+
+def plot_spectrum(
+    spectrum: Spectrum,
+    ax: Axes | None = None,
+    *,
+    label: str | None = None,
+    colour: str | None = None,
+) -> Axes:
+    """Each mode's frequency against its real part. All lie left of the dashed line."""
+    ax = styled(ax)
+    drawn = len(ax.collections)
+    colour = colour or COLOURS[drawn % len(COLOURS)]
+    real, least = spectrum.eigenvalues.real, spectrum.damping_ratio.min()
+    ratio = f"least damping ratio {least:.2%}"
+    ax.scatter(
+        real,
+        spectrum.frequency,
+        36 if len(real) < 100 else 14,
+        marker=_MARKERS[drawn % len(_MARKERS)],
+        facecolors="none",
+        edgecolors=colour,
+        linewidths=1.2 if len(real) < 100 else 0.8,
+        label=ratio if label is None else f"{literal(label, 40)}: {ratio}",
+    )
+    if drawn == 0:
+        ax.axvline(0, color=GREY, linewidth=0.8)
+    weakest = spectrum.damping_ratio.argmin()
+    if spectrum.frequency[weakest] > 0:
+        reach = np.linspace(0, spectrum.frequency.max() / spectrum.frequency[weakest], 50)
+        line = reach * real[weakest], reach * spectrum.frequency[weakest]
+        # As a bare artist, the line does not stretch the axes.
+        ax.add_artist(Line2D(*line, color=colour, linestyle="--", linewidth=0.9))
+    # A few heavily damped modes would press the ones that matter against the axis.
+    typical = np.median(np.abs(real))
+    if np.abs(real).max() > 30 * typical > 0:
+        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)), linscale=2)
+    ax.autoscale_view()
+    ax.set(xlabel="real part (1/s): further left dies away sooner", ylabel="frequency (Hz)")
+    legend_above(ax, columns=1)
+    return ax

@@ -1,0 +1,1 @@
+"""Questions beyond one solve: sweeps, responses, modes and other models."""

@@ -1,0 +1,246 @@
+"""The optimum against the sparsity penalty, the budget or the number of sites."""
+
+import math
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...models.basics import checks
+from ...models.basics.errors import InputError
+from ...models.basics.files import write_atomically
+from ...solvers.backend import INTERRUPT
+from ...solvers.protocol import Solver
+from ...solvers.search.multistart import default_starts, progress
+from ...solvers.workers import Workers
+from .. import export
+from ..problem import Problem
+from ..solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SWEEP_FILES = (".json", ".csv", *export.PICTURES)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One solution for each value of `parameter`, in rising order and in model units.
+
+    A sweep of `max_sites` also holds the `unrestricted` solution, with no limit on sites.
+    """
+
+    parameter: str
+    values: tuple[float, ...]
+    solutions: tuple[Solution, ...]
+    unrestricted: Solution | None = None
+
+    def gains(self) -> list[float]:
+        """In a sweep of `max_sites`, each point's share of the unrestricted fall in cost."""
+        if self.unrestricted is None:
+            raise InputError("Shares of the gain need a sweep of max_sites.")
+        base = self.unrestricted.base_cost
+        full = base - self.unrestricted.cost
+        return [(base - s.cost) / full if full > 1e-9 * base else 1.0 for s in self.solutions]
+
+    def sites_for(self, share: float = 0.9) -> int | None:
+        """The fewest sites swept that get this share of the unrestricted gain; None if none do."""
+        enough = (
+            k for k, gain in zip(self.values, self.gains(), strict=True) if gain >= share - 1e-9
+        )
+        return next(map(int, enough), None)
+
+    def _columns(self) -> dict[str, list[Any]]:
+        grid = self.solutions[0].problem.grid
+        heading, scale = {
+            "sparsity": (f"sparsity (cost per {grid.unit})", 1 / grid.unit_scale),
+            "budget": (f"budget ({grid.unit})", grid.unit_scale),
+            "max_sites": ("max sites", 1),
+        }[self.parameter]
+        table: dict[str, list[Any]] = {
+            heading: [value * scale for value in self.values],
+            "cost": [s.cost for s in self.solutions],
+            "objective": [s.objective for s in self.solutions],
+            f"added ({grid.unit})": [
+                float(s.added.sum() * grid.unit_scale) for s in self.solutions
+            ],
+            "sites": [len(s.sites) for s in self.solutions],
+        }
+        if self.unrestricted is not None:
+            table["share of the gain"] = self.gains()
+        table["status"] = [s.status for s in self.solutions]
+        table["buses"] = [" ".join(map(str, s.sites)) for s in self.solutions]
+        return table
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """One row per value, with amounts in the grid's unit."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: plain values, with amounts in the grid's unit."""
+        problem = self.solutions[0].problem
+        grid, values = problem.grid, next(iter(self._columns().values()))
+        points = [
+            {
+                "value": value,
+                "cost": solution.cost,
+                "objective": solution.objective,
+                "status": solution.status,
+                "sites": solution.sites,
+                "added": (solution.added * grid.unit_scale).tolist(),
+            }
+            for value, solution in zip(values, self.solutions, strict=True)
+        ]
+        free = self.unrestricted
+        return {
+            "format_version": export.FORMAT_VERSION,
+            "parameter": self.parameter,
+            "unit": grid.unit,
+            "labels": list(grid.labels),
+            "base_cost": self.solutions[0].base_cost,
+            "unrestricted_cost": None if free is None else free.cost,
+            "sites_for_90_percent": None if free is None else self.sites_for(0.9),
+            "points": points,
+            "assumptions": list(problem.assumptions),
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the cost and the number of sites against the parameter. Gives the axes."""
+        from ..plots.allocation import plot_sweep
+
+        return plot_sweep(self, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write .json, .csv or a picture (.png, .svg, .pdf), atomically."""
+        kind = export.suffix(path, SWEEP_FILES)
+        if kind == ".json":
+            write_atomically(path, export.json_text(self.to_dict()))
+        elif kind == ".csv":
+            export.write_table(path, self._columns())
+        else:
+            export.write_picture(path, self)
+
+
+def sweep(
+    problem: Problem,
+    *,
+    sparsity: Iterable[float] | None = None,
+    budget: Iterable[float] | None = None,
+    max_sites: Iterable[int] | None = None,
+    solver: str | Solver = "auto",
+    starts: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Sweep:
+    """Solve for each value of one parameter. The other arguments are those of `Problem.solve`.
+
+    Each point first gets a search of its own, with `starts` starts. Then neighbours seed each
+    other, both ways, until none improves. No point is left worse than another's allocation would
+    make it, so the curve is monotone.
+    """
+    given = {"sparsity": sparsity, "budget": budget, "max_sites": max_sites}
+    chosen = {name: values for name, values in given.items() if values is not None}
+    if len(chosen) != 1:
+        raise InputError("Give the values of exactly one of sparsity, budget and max_sites.")
+    ((parameter, listed),) = chosen.items()
+    if not np.iterable(listed) or not (items := list(listed)):
+        raise InputError(f"{parameter} must be a list of at least one value to sweep over.")
+    by_value = {}
+    for item in items:
+        point = problem.with_(**{parameter: item})
+        by_value[getattr(point, parameter)] = point
+    values = sorted(by_value)
+    problems = [by_value[value] for value in values]
+    if parameter == "max_sites":
+        problems.append(problem.with_(max_sites=None))
+    elif starts is None:
+        # Neighbours share what they find, so each point needs only a part of a full search.
+        full = default_starts(len(problem.grid), problem.robust)
+        starts = max(full // min(len(values), 4), 1)
+    deadline = math.inf
+    if time_limit is not None:
+        deadline = time.time() + checks.number("The time limit", time_limit, positive=True)
+    path = _Path(problems, {"solver": solver, "options": options}, deadline)
+    with Workers(jobs, scheduler) as workers:
+        solutions = path.trace(workers, starts, checks.whole("seed", seed))
+    free = solutions[-1] if parameter == "max_sites" else None
+    return Sweep(parameter, tuple(values), tuple(solutions[: len(values)]), free)
+
+
+def _solve(problem: Problem, settings: dict[str, Any], deadline: float) -> Solution:
+    left = None if math.isinf(deadline) else max(deadline - time.time(), 1e-9)
+    return problem.solve(**settings, time_limit=left, jobs=1)
+
+
+class _Path:
+    """The problems of one sweep, and the best solution so far of each."""
+
+    def __init__(self, problems: list[Problem], settings: dict[str, Any], deadline: float) -> None:
+        self._problems, self._settings, self._deadline = problems, settings, deadline
+        self._best: dict[int, Solution] = {}
+        self._offered: set[tuple[int, bytes]] = set()
+
+    def trace(self, workers: Workers, starts: int | None, seed: int) -> list[Solution]:
+        try:
+            first = [(k, {"starts": starts, "seed": seed + k}) for k in range(len(self._problems))]
+            self._run(workers, first, "point")
+            while time.time() < self._deadline and (offers := self._offers()):
+                self._run(workers, offers, "seeding from neighbours:")
+        except KeyboardInterrupt:
+            self._finish_interrupted()
+        return [self._best[k] for k in range(len(self._problems))]
+
+    def _run(self, workers: Workers, jobs: list[tuple[int, dict[str, Any]]], what: str) -> None:
+        tasks = [(self._problems[k], self._settings | own, self._deadline) for k, own in jobs]
+        for done, ((k, _), found) in enumerate(zip(jobs, workers.map(_solve, tasks), strict=True)):
+            progress.info("%s %d of %d", what, done + 1, len(jobs))
+            if k not in self._best or self._improves(k, found.objective):
+                self._best[k] = replace(found, problem=self._problems[k])
+            if INTERRUPT in found.message:
+                raise KeyboardInterrupt
+
+    def _improves(self, k: int, objective: float) -> bool:
+        return objective < self._best[k].objective * (1 - 1e-8)
+
+    def _offers(self) -> list[tuple[int, dict[str, Any]]]:
+        """For each point, its neighbours' allocations and the best of anyone's that it can take."""
+        jobs = []
+        for k, problem in enumerate(self._problems):
+            if self._best[k].status == "optimal":
+                continue
+            objective = {
+                j: other.cost + problem.sparsity * other.added.sum()
+                for j, other in self._best.items()
+                if not problem.violations(other.inertia)
+            }
+            leader = min(objective, key=objective.__getitem__)
+            sources = [leader] if self._improves(k, objective[leader]) else []
+            if problem.max_sites is None and problem.device_size is None:
+                sources += [j for j in (k - 1, k + 1) if j in self._best]
+            fresh = {}
+            for j in sources:
+                # Rounding keeps a neighbour that only moved in its last digits from offering again.
+                key = k, np.log(self._best[j].inertia).round(3).tobytes()
+                if key not in self._offered:
+                    fresh[key] = self._best[j].inertia
+            self._offered.update(fresh)
+            if fresh:
+                jobs.append((k, {"starts": 1, "start": list(fresh.values())}))
+        return jobs
+
+    def _finish_interrupted(self) -> None:
+        """Give each point that was never reached its best feasible allocation, without a search."""
+        message = f"Stopped because {INTERRUPT}. This is the best feasible point so far."
+        for k, problem in enumerate(self._problems):
+            if k not in self._best:
+                found = _solve(problem, self._settings, time.time())
+                stopped = found.status == "stopped"
+                self._best[k] = replace(found, message=message) if stopped else found

@@ -22,6 +22,8 @@ class MachineData:
     mva: float | None = None
     gain: float | None = None
     gain_mva: float | None = None
+    # A DYR record's numbers, at their positions from 1.
+    values: tuple[float, ...] = ()
 
     @property
     def title(self) -> str:

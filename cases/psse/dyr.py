@@ -205,4 +205,5 @@ def _add(dyr: DyrFile, data: MachineData, values: list[float]) -> None:
     governor = GOVERNORS[data.model]
     droop = values[governor.droop or 0]
     gain = 1 / droop if droop else values[governor.gain or 0]
-    dyr.governors.append(MachineData(*head, gain=gain, gain_mva=values[governor.base or 0] or None))
+    base = values[governor.base or 0] or None
+    dyr.governors.append(MachineData(*head, gain=gain, gain_mva=base, values=tuple(values)))

@@ -67,7 +67,9 @@ def save(grid: Grid, path: FilePath) -> None:
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def read_grid(source: Source, content: dict[str, Any]) -> Grid:
+def read_grid(source: Source, content: dict[str, Any]) -> Grid | None:
+    if content.get("format") != FORMAT:
+        return None
     check_version(source, content, VERSION)
     try:
         return _grid(content)

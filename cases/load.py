@@ -10,27 +10,17 @@ from typing import Any
 from ..models.basics import checks
 from ..models.basics.errors import InputError, unknown
 from ..models.grid import Grid
-from . import builtin, gridfile
-from .files.formats import misplaced, open_file
-from .files.json_file import parse_json
-from .files.text import FilePath, Source, fault, option
+from . import builtin
+from .files.formats import no_use_for_lines, read_case, read_dynamics
+from .files.text import FilePath, option
 from .machines.machine import Modelling
-from .matpower import read_matpower
 from .network.assemble import assemble
 from .network.equipment import Network
-from .pandapower.net import read_pandapower
-from .psse.dyr import read_dyr
-from .psse.raw import read_raw
-from .tables.cells import Workbook
-from .tables.machines import read_machine_table
-from .tables.sites import read_site_tables
 
 BUILT_IN = {"three-region": builtin.three_region, "two-area": builtin.two_area}
 # Built-in cases that are a RAW and a DYR file of that name in DATA.
 BUILT_IN_FILES = ("kundur",)
 DATA = Path(__file__).parent / "data"
-
-NETWORK_READERS = {"raw": read_raw, "matpower": read_matpower}
 
 Files = FilePath | Sequence[FilePath] | None
 
@@ -71,9 +61,9 @@ def load(
     name = _built_in_name(case)
     if name in BUILT_IN_FILES:
         case, dynamic_files = DATA / f"{name}.raw", dynamic_files or [DATA / f"{name}.dyr"]
-    found = BUILT_IN[name]() if name in BUILT_IN else _read_case(case, lines)
+    found = BUILT_IN[name]() if name in BUILT_IN else read_case(case, lines)
     if lines is not None and name in BUILT_IN:
-        raise _no_use_for_lines(name)
+        raise no_use_for_lines(name)
     if isinstance(found, Network):
         grid = _with_dynamics(found, dynamic_files, tables, modelling)
     else:
@@ -125,63 +115,6 @@ def _built_in_name(case: object) -> str:
     return ""
 
 
-def _no_use_for_lines(name: object) -> InputError:
-    return InputError(
-        f"{option('lines')} goes with a table of sites, but {name} has its own lines. "
-        "Leave the option out."
-    )
-
-
-def _read_case(case: Any, lines: FilePath | None) -> Grid | Network:
-    if isinstance(case, Mapping) and "bus" in case:
-        if lines is not None:
-            raise _no_use_for_lines("a pandapower net")
-        return read_pandapower("net", case)
-    form, file = open_file(case)
-    if form == "table" or isinstance(file, Workbook):
-        if lines is None:
-            raise fault(
-                f"{file.path.name}:1",
-                "this is not a RAW, MATPOWER or JSON network. If it is a table of sites, give "
-                f"its lines with {option('lines')}. If it is a machine table, give the network "
-                f"first and the table with {option('dynamics')}.",
-            )
-        return read_site_tables(file, _table_file(lines, "lines"))
-    if form == "dyr":
-        raise misplaced(
-            form,
-            file,
-            "the case must be the network. Are the two swapped? Give the network first, and "
-            f"this file with {option('dynamics')}.",
-        )
-    if lines is not None:
-        raise _no_use_for_lines(file.path.name)
-    found = _read_json(file) if form == "json" else NETWORK_READERS[form](file)
-    if isinstance(found, Network):
-        found.notes += file.notes
-    return found
-
-
-def _read_json(source: Source) -> Grid | Network:
-    content = parse_json(source)
-    if content.get("format") == gridfile.FORMAT:
-        return gridfile.read_grid(source, content)
-    if content.get("_class") == "pandapowerNet" and isinstance(content.get("_object"), dict):
-        return read_pandapower(source.path.name, content["_object"])
-    raise source.error(
-        1,
-        "this JSON file is neither a saved grid nor a pandapower net. Give one of those, or a "
-        "RAW or MATPOWER file.",
-    )
-
-
-def _table_file(path: FilePath, name: str) -> Source | Workbook:
-    form, file = open_file(path)
-    if form != "table":
-        raise misplaced(form, file, f"{option(name)} takes a CSV or xlsx table.")
-    return file
-
-
 def _with_dynamics(
     network: Network, dynamics: list[FilePath], machines: list[FilePath], modelling: Modelling
 ) -> Grid:
@@ -191,19 +124,4 @@ def _with_dynamics(
             f"with {option('dynamics')}, or assume one H for every generator with "
             f"{option('typical_h')}."
         )
-    dyr_files, table_files = [], []
-    for form, file in map(open_file, dynamics):
-        if form == "dyr" and isinstance(file, Source):
-            dyr_files.append(read_dyr(file))
-            network.notes += file.notes
-        elif form == "table":
-            table_files.append(file)
-        else:
-            advice = f"{option('dynamics')} takes a DYR file or a machine table."
-            raise misplaced(form, file, advice)
-    tables = []
-    for file in table_files + [_table_file(path, "machines") for path in machines]:
-        rows, notes = read_machine_table(file)
-        tables.append(rows)
-        network.notes += notes
-    return assemble(network, dyr_files, tables, modelling)
+    return assemble(network, *read_dynamics(network, dynamics, machines), modelling)

@@ -14,6 +14,7 @@ from ..models.basics.checks import Label
 from .files.text import Source, real
 from .network.equipment import Branch, Bus, Generator, Network, capacity
 
+SIGN = r"^[ \t]*(\w+\.)?(baseMVA|bus)[ \t]*="
 _CODE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^%#])*""")
 _WORD = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|[;\]}]|[^\s,;\]}]+""")
 _ASSIGNMENT = re.compile(r"(?:\w+\.)?([\w.]+)\s*=\s*(.*)")

@@ -1,34 +1,58 @@
-"""Telling what kind of file a user gave, by its content first and its name second."""
+"""The formats that are read, and telling which a file is in: by its content, then by its name."""
 
 import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ...models.basics.errors import InputError
+from ...models.grid import Grid
+from .. import gridfile, matpower
+from ..machines.data import MachineData
+from ..network.equipment import Network
+from ..pandapower import net
+from ..psse import dyr, raw
 from ..tables.cells import Workbook
-from .text import FilePath, Source, decode, fault, read_bytes
+from ..tables.machines import read_machine_table
+from ..tables.sites import read_site_tables
+from .json_file import parse_json
+from .text import FilePath, Source, decode, fault, option, read_bytes
 
-DESCRIPTIONS = {
-    "raw": "a PSS/E RAW network",
-    "matpower": "a MATPOWER network",
-    "json": "a JSON file",
-    "dyr": "a DYR file of dynamic data",
-    "table": "a table",
-}
-_SUFFIXES = {".raw": "raw", ".m": "matpower", ".dyr": "dyr", ".json": "json"}
-_SIGNS = {
-    "json": re.compile(r"\A\s*\{"),
-    "raw": re.compile(r"\A(?:\s*@!.*\n)*\s*[01][ \t,]+[0-9.]+[0-9., \t]*(/.*)?$", re.M),
-    "matpower": re.compile(r"^[ \t]*(\w+\.)?(baseMVA|bus)[ \t]*=", re.I | re.M),
-    "dyr": re.compile(
-        r"""^[ \t]*\d+[ \t,]+['"] *(GEN(CLS|RO[UE]|SA[LE]|TPJ1)|REGC\w+) *['"][^/]{0,999}/""",
-        re.I | re.M,
-    ),
-}
 _SEARCHED = 100_000
 
 
+class Format(NamedTuple):
+    """`sign` is a pattern that the start of such a file shows. Only a case has `read`."""
+
+    title: str
+    suffix: str
+    sign: str
+    read: Callable[[Source], Grid | Network] | None = None
+
+
+# Each takes the content of a JSON file, and returns None if it is of another format.
+JSON_READERS = (gridfile.read_grid, net.read_json)
+
+
+def _read_json(source: Source) -> Grid | Network:
+    content = parse_json(source)
+    for read in JSON_READERS:
+        if (found := read(source, content)) is not None:
+            return found
+    raise source.error(1, "this JSON is neither a saved grid nor a pandapower net. Give a network.")
+
+
+FORMATS = {
+    "json": Format("a JSON file", ".json", r"\A\s*\{", _read_json),
+    "raw": Format("a PSS/E RAW network", ".raw", raw.SIGN, raw.read_raw),
+    "matpower": Format("a MATPOWER network", ".m", matpower.SIGN, matpower.read_matpower),
+    "dyr": Format("a DYR file of dynamic data", ".dyr", dyr.SIGN),
+    "table": Format("a table", ".csv", r"(?!)"),
+}
+
+
 def open_file(path: FilePath) -> tuple[str, Source | Workbook]:
-    """The file's kind, a key of DESCRIPTIONS, and its content."""
+    """The file's format, a key of FORMATS, and its content."""
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise InputError(f"Expected the name of a file, but got {type(path).__name__}.")
     path = Path(path)
@@ -39,13 +63,80 @@ def open_file(path: FilePath) -> tuple[str, Source | Workbook]:
         raise fault(path.name, "this is an old or encrypted Excel file. Save it as xlsx or CSV.")
     source = decode(path, data)
     suffix, start = path.suffix.lower(), source.text[:_SEARCHED]
-    for form, sign in _SIGNS.items():
-        # A table without its header would pass for the first line of a RAW file.
-        if sign.search(start) and (form == "json" or suffix not in (".csv", ".tsv")):
+    # A table without its header would pass for the first line of a RAW file.
+    for form in ["json"] if suffix in (".csv", ".tsv") else FORMATS:
+        if re.search(FORMATS[form].sign, start, re.I | re.M):
             return form, source
-    return _SUFFIXES.get(suffix, "table"), source
+    return next((form for form in FORMATS if FORMATS[form].suffix == suffix), "table"), source
 
 
-def misplaced(form: str, file: Source | Workbook, advice: str) -> InputError:
+def _misplaced(form: str, file: Source | Workbook, advice: str) -> InputError:
     """The error for a file of the wrong kind."""
-    return fault(f"{file.path.name}:1", f"this is {DESCRIPTIONS[form]}, but {advice}")
+    return fault(f"{file.path.name}:1", f"this is {FORMATS[form].title}, but {advice}")
+
+
+def no_use_for_lines(name: object) -> InputError:
+    return InputError(
+        f"{option('lines')} goes with a table of sites, but {name} has its own lines. "
+        "Leave the option out."
+    )
+
+
+def read_case(case: Any, lines: FilePath | None) -> Grid | Network:
+    if isinstance(case, Mapping) and "bus" in case:
+        if lines is not None:
+            raise no_use_for_lines("a pandapower net")
+        return net.read_pandapower("net", case)
+    form, file = open_file(case)
+    if form == "table" or isinstance(file, Workbook):
+        if lines is None:
+            raise fault(
+                f"{file.path.name}:1",
+                "this is not a RAW, MATPOWER or JSON network. If it is a table of sites, give "
+                f"its lines with {option('lines')}. If it is a machine table, give the network "
+                f"first and the table with {option('dynamics')}.",
+            )
+        return read_site_tables(file, _table_file(lines, "lines"))
+    read = FORMATS[form].read
+    if read is None:
+        raise _misplaced(
+            form,
+            file,
+            "the case must be the network. Are the two swapped? Give the network first, and "
+            f"this file with {option('dynamics')}.",
+        )
+    if lines is not None:
+        raise no_use_for_lines(file.path.name)
+    found = read(file)
+    if isinstance(found, Network):
+        found.notes += file.notes
+    return found
+
+
+def _table_file(path: FilePath, name: str) -> Source | Workbook:
+    form, file = open_file(path)
+    if form != "table":
+        raise _misplaced(form, file, f"{option(name)} takes a CSV or xlsx table.")
+    return file
+
+
+def read_dynamics(
+    network: Network, dynamics: Sequence[FilePath], machines: Sequence[FilePath]
+) -> tuple[list[dyr.DyrFile], list[list[MachineData]]]:
+    """The DYR files, and the rows of each machine table. Notes on them go to `network`."""
+    dyr_files, table_files = [], []
+    for form, file in map(open_file, dynamics):
+        if form == "dyr" and isinstance(file, Source):
+            dyr_files.append(dyr.read_dyr(file))
+            network.notes += file.notes
+        elif form == "table":
+            table_files.append(file)
+        else:
+            advice = f"{option('dynamics')} takes a DYR file or a machine table."
+            raise _misplaced(form, file, advice)
+    tables = []
+    for file in table_files + [_table_file(path, "machines") for path in machines]:
+        rows, notes = read_machine_table(file)
+        tables.append(rows)
+        network.notes += notes
+    return dyr_files, tables

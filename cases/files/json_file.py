@@ -1,6 +1,7 @@
 """Plain JSON, with errors that point into the file."""
 
 import json
+from statistics import mode
 from typing import Any
 
 from .text import Source, fault
@@ -10,11 +11,8 @@ def parse_json(source: Source) -> dict[str, Any]:
     """The one object that the file holds."""
 
     def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        result: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in result:
-                raise ValueError(f"the key {key!r} is given twice")
-            result[key] = value
+        if len(result := dict(pairs)) < len(pairs):
+            raise ValueError(f"the key {mode(key for key, _ in pairs)!r} is given twice")
         return result
 
     try:

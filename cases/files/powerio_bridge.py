@@ -5,7 +5,6 @@ from math import radians
 from typing import Any
 
 from ...models.basics.errors import InputError
-from ..network.equipment import Branch
 from .text import Source
 
 
@@ -22,10 +21,3 @@ def parse(source: Source, text: str, file_format: str) -> Any:
 def ratio(item: dict[str, Any]) -> complex:
     """The complex ratio of a branch or winding. A tap of 0 marks a line."""
     return rect(item["tap"] or 1.0, radians(item["shift"]))
-
-
-def branch(item: dict[str, Any], where: str, kind: str = "branch") -> Branch:
-    impedance = complex(item["r"], item["x"])
-    return Branch(
-        item["from_id"], item["to_id"], impedance, ratio(item), item["in_service"], where, kind
-    )

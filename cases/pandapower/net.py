@@ -11,7 +11,7 @@ from math import asin, copysign, radians, sqrt
 from typing import Any
 
 from ...models.basics.checks import Label
-from ..files.text import counted, fault, integer
+from ..files.text import Source, counted, fault, integer
 from ..network.equipment import Branch, Bus, Generator, Network, capacity, star_impedances
 from .tables import Element, Tables
 
@@ -29,6 +29,11 @@ _SWITCH_R_OVER_X = 2.0
 
 def read_pandapower(name: str, net: Mapping[str, Any]) -> Network:
     return _Reader(Tables(name, net)).network
+
+
+def read_json(source: Source, content: dict[str, Any]) -> Network | None:
+    ours = content.get("_class") == "pandapowerNet" and isinstance(content.get("_object"), dict)
+    return read_pandapower(source.path.name, content["_object"]) if ours else None
 
 
 class _Reader:

@@ -45,6 +45,7 @@ GOVERNORS = {
     "IEEEG2": _Governor(7, gain=1),
     "IEEEG3": _Governor(14, droop=7),
 }
+SIGN = r"""^[ \t]*\d+[ \t,]+['"] *(GEN(CLS|RO[UE]|SA[LE]|TPJ1)|REGC\w+) *['"][^/]{0,999}/"""
 _CONVERTER = re.compile(r"REGC|REEC|REPC|REGFM|DER_?A|GDFORM|WT[34]|PV[GE]|CBEST|CSTAT|CSVGN")
 _CONTROL = re.compile(
     r"ES[ADS]|EX|IEEE[TX]|IEET|SEXS|SCRX|(AC|DC|ST)\d|PSS|STAB|IEEEST|IEE2ST|IEEEVC"

@@ -11,26 +11,19 @@ from ..network.equipment import Branch, Bus, Generator, Network, capacity, star_
 from .corrections import Corrections
 from .records import RawFile, Record, read_records
 
+SIGN = r"\A(?:\s*@!.*\n)*\s*[01][ \t,]+[0-9.]+[0-9., \t]*(/.*)?$"
 _SERIES = ("branch", "switching device", "transformer")
 # The winding that each status of a three-winding transformer takes out of service.
 _WINDING_OUT = {4: 0, 2: 1, 3: 2}
-# For equipment that we do not model, the fields of a line that may hold a terminal's bus.
-_TERMINALS = {
-    "two-terminal DC line": (0,),
-    "VSC DC line": (0,),
-    "multi-terminal DC line": (0,),
-    "FACTS device": (1, 2),
-    "GNE device": (3, 4),
-    "induction machine": (0,),
-}
-
-
-# The lines in one record of these. In the other sections a record starts with a quoted name.
-_RECORD_LINES = {
-    "two-terminal DC line": 3,
-    "VSC DC line": 3,
-    "FACTS device": 1,
-    "induction machine": 1,
+# For equipment that we do not model, the fields of a line that may hold a terminal's bus, and the
+# lines in one record. Where those vary, a record starts with a quoted name.
+_UNMODELLED = {
+    "two-terminal DC line": ((0,), 3),
+    "VSC DC line": ((0,), 3),
+    "multi-terminal DC line": ((0,), None),
+    "FACTS device": ((1, 2), 1),
+    "GNE device": ((3, 4), None),
+    "induction machine": ((0,), 1),
 }
 
 
@@ -140,9 +133,10 @@ def _add_branches(
     records = lines + [record for record in transformers if not record["K"]]
     for record, item in zip(records, parsed.branches, strict=True):
         kind = "transformer" if "windings" in record else "branch"
-        branch = powerio_bridge.branch(item, source.where(record["line"]), kind)
-        if "windings" in record:
-            branch = branch._replace(impedance=branch.impedance * corrections.factor(record, 0))
+        z = complex(item["r"], item["x"])
+        z *= corrections.factor(record, 0) if "windings" in record else 1
+        ratio, where = powerio_bridge.ratio(item), source.where(record["line"])
+        branch = Branch(record["I"], record["J"], z, ratio, item["in_service"], where, kind)
         network.branches.append(branch)
         for bus, shunt in ((branch.start, item["g_fr"]), (branch.end, item["g_to"])):
             if shunt and branch.live:
@@ -210,10 +204,9 @@ def _revision_33(raw: RawFile) -> str:
 
 
 def _add_unmodelled(source: Source, raw: RawFile, network: Network) -> None:
-    for section, positions in _TERMINALS.items():
+    for section, (positions, size) in _UNMODELLED.items():
         for i, (line, fields, _) in enumerate(raw.others.get(section, ())):
             buses = [bus for p in positions if p < len(fields) and (bus := integer(fields[p]))]
-            size = _RECORD_LINES.get(section)
             if i % size == 0 if size else i == 0 or fields[0].startswith(("'", '"')):
                 name = " ".join(unquoted(fields[0]).split())
                 network.add_unmodelled(source.where(line), f"{section} {name}", buses)

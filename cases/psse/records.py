@@ -20,6 +20,7 @@ Line = tuple[int, list[str], str | None]
 _BUS_RECORD = re.compile(r"""\s*\d+\s*[,\s]\s*(['"]).*\1\s*[,\s]\s*[\d.]""")
 _OLD_BUS_RECORD = re.compile(r"""\s*(?:[-+\d.eE]+[,\s]+){9}['"]""")
 _SYSTEM_WIDE = ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING")
+_KINDS = {int: "a whole number", float: "a finite number", str: "a name in quotes"}
 _ENDS = re.compile(r"end of (bus|load|fixed shunt|generator|branch|transformer) data", re.I)
 
 
@@ -221,9 +222,7 @@ class _Scanner:
                 if value and not 1e-30 < abs(value) < 1e30:
                     value = 0 if abs(value) < 1 else None
             if value is None:
-                need = {int: "a whole number", float: "a finite number", str: "a name in quotes"}[
-                    kind
-                ]
+                need = _KINDS[kind]
                 raise self._misfit(section, f"has {word[:30]!r} for {name}, which must be {need}")
             record[name] = value
         if section == "generator" and count > 1:

@@ -196,6 +196,4 @@ class CvxpyFormulation(Formulation):
     def _dual(self, constraint: Any, duals: dict[str, float]) -> Any:
         if not any(constraint is row for row in self._model.constraints):
             raise InputError(f"{constraint} was not among the constraints in the last solve.")
-        # CVXPY stores `a >= bound` as `bound <= a`, where raising the bound tightens it.
-        flipped = constraint.args[0].is_constant() and not constraint.args[1].is_constant()
-        return (-1.0 if flipped else 1.0) * self._signed(constraint)[()]
+        return self._model.direction(constraint) * self._signed(constraint)[()]

@@ -16,7 +16,7 @@ from ..check import kkt
 from ..oracle import Oracle
 from ..protocol import Attempt, Solver
 from ..search.starts import finite
-from .model import CvxpyModel, Lifted, Rows, substitute
+from .model import ALGEBRAIC, CvxpyModel, Lifted, excess, substitute
 
 # The program is scaled again at its answer if that is this many times off the guess.
 _RESCALE = 4.0
@@ -51,11 +51,9 @@ class CvxpyBackend:
         lifted = self.lifted
         own = len(self.quota_rows) + (self.model.worst_case is not None)
         edited = len(self.model.constraints) > own
-        if not (
-            self.limits.bounded
-            or edited
-            or self.lifted.rows(self._initial).by_x[0, : self._n].any()
-        ):
+        rows = lifted.rows(self._initial)
+        priced = rows.by_x[0, : self._n].any() or not rows.known[0]
+        if not (self.limits.bounded or edited or priced):
             raise no_limit(self.placement, self.limits)
         check_whole_devices(self.placement, [variable.name() for variable in lifted.added])
         if edited and lifted.affine.any():
@@ -65,10 +63,6 @@ class CvxpyBackend:
 
     def fallback(self) -> Array:
         return self._initial[: self._n]
-
-    def _sizes(self, x: Array, rows: Rows) -> Array:
-        sizes = np.abs(rows.by_x) @ np.abs(x) + np.abs(rows.by_inverse) @ (1 / x[: self._n])
-        return np.where(sizes > 0, sizes, 1.0)
 
     def _complete(self, inertia: Array, others: Array) -> Array:
         """x with this inertia, and the dual's variables at their best for it."""
@@ -81,11 +75,12 @@ class CvxpyBackend:
     def score(self, inertia: Array, near: Run | None = None) -> Run:
         x = self._complete(inertia, self._initial if near is None else near.x)
         values = self.lifted.values(x)
-        excess = np.where(self.lifted.equal, np.abs(values[1:]), values[1:])
-        if not (excess <= 0).all():
-            excess = np.nan_to_num(excess / self._sizes(x, self.lifted.rows(x))[1:], nan=np.inf)
-        cones = [np.max(cone.violation()) / np.abs(x).max() for cone in self.lifted.cones]
-        violation = max(excess.max(initial=0.0), self.limits.violation(inertia), *cones)
+        over = np.where(self.lifted.equal, np.abs(values[1:]), values[1:])
+        if not (over <= 0).all():
+            over = np.nan_to_num(over / self.lifted.rows(x).sizes[1:], nan=np.inf)
+        with np.errstate(all="ignore"):
+            cones = [np.max(cone.violation()) / np.abs(x).max() for cone in self.lifted.cones]
+        violation = max(over.max(initial=0.0), self.limits.violation(inertia), *cones)
         objective = np.nan_to_num(values[0], nan=np.inf, posinf=np.inf)
         return Run(inertia, x, float(objective), float(violation), evaluations=1)
 
@@ -104,17 +99,13 @@ class CvxpyBackend:
         if model.chi is not None:
             chi = cp.Variable(model.chi.size, nonneg=True)
             swap[id(model.chi)] = model.form.costs(unit).max() * chi
-        sizes = self._sizes(x, self.lifted.rows(x))
+        sizes = lifted.rows(x).sizes
         rows = []
         for k, constraint in enumerate(lifted.algebraic):
             size = sizes[1:][lifted.owner == k].reshape(constraint.shape, order="F")
-            row = cp.multiply(1 / size, substitute(constraint.expr, swap, True))
+            row = cp.multiply(1 / size, substitute(excess(constraint), swap, True))
             rows.append(row == 0 if lifted.equal[lifted.owner == k][0] else row <= -margin)
-        others = [
-            substitute(c, swap)
-            for c in model.constraints
-            if not any(c is a for a in lifted.algebraic)
-        ]
+        others = [substitute(c, swap) for c in model.constraints if not isinstance(c, ALGEBRAIC)]
         fixed = limits.reach <= limits.lower
         for where, relation in [
             (fixed, lambda i: scaled[i] == (limits.lower / unit)[i]),
@@ -130,6 +121,9 @@ class CvxpyBackend:
             objective = weights / (weights @ (1 / unit)) @ inverse
         # The constant term keeps every variable in the program, even one that nothing uses.
         program = cp.Problem(cp.Minimize(objective + 0 * cp.sum(scaled)), rows + others)
+        for variable in program.variables():
+            # Some atoms, such as cvar, fail to compile once their argument has a value.
+            variable.value = None
         attempt = self._solver.solve(program, self._options)
         if program.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE) and tie is None:
             raise InputError("The edited program is unbounded. Limit the variables that you added.")
@@ -208,7 +202,7 @@ class CvxpyBackend:
             units=units,
             sites=n,
             objective=float(rows.values[0]),
-            size=float(self._sizes(x, rows)[0]),
+            size=float(rows.sizes[0]),
             gradient=total[0],
             names=tuple(np.array(lifted.names, object)[keep]),
             values=rows.values[1:][keep],
@@ -236,4 +230,5 @@ class CvxpyBackend:
             + slope[moving] @ (best - run.x)[moving]
             + weight @ (1 / best[:n] - 1 / run.inertia)
         )
-        return float(bound) if np.isfinite(bound) and (weight >= 0).all() else None
+        valid = np.isfinite(bound) and (weight >= 0).all() and rows.known[prices != 0].all()
+        return float(bound) if valid else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import cvxpy as cp
+import numpy as np
 
 from ..protocol import Attempt, refused_options
 
@@ -43,7 +44,7 @@ class Conic:
         return f"cvxpy/{self.solver.lower()}"
 
     def solve(self, program: Any, options: Mapping[str, Any]) -> Attempt:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             # Accuracy is judged by our own duality gap.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             try:

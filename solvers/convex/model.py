@@ -6,13 +6,17 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.power import Power
-from cvxpy.constraints import Equality, Inequality
+from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 from scipy import sparse
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
+from ...models.limits.region import Mask
 from ...models.placement import Placement
 from ...models.proofs.exact import closed_form
+
+# Constraints that hold entry by entry, and so have a price for each. The others are cones.
+ALGEBRAIC = Inequality | Equality | NonNeg | NonPos | Zero
 
 
 class CvxpyModel:
@@ -76,10 +80,26 @@ class CvxpyModel:
         position = next(i for i, other in enumerate(self.constraints) if other is constraint)
         return "worst_case" if constraint is self.worst_case else f"constraints[{position}]"
 
+    def direction(self, constraint: Any) -> float:
+        """+1 if raising the constraint's bound eases its `excess`, and −1 if that tightens it."""
+        if not isinstance(constraint, ALGEBRAIC):
+            raise InputError(
+                f"{self.name(constraint)} is a cone, which has no one bound to put a price on. "
+                "Write it as an inequality, such as cvxpy.norm(x) <= bound."
+            )
+        # CVXPY stores `a >= bound` as `bound <= a`.
+        flipped = constraint.args[0].is_constant() and not constraint.args[-1].is_constant()
+        return -1.0 if flipped or isinstance(constraint, NonNeg) else 1.0
+
     def row_names(self, constraint: Any) -> list[str]:
         """One name for each entry of a constraint."""
         name = self.name(constraint)
         return [name] if constraint.size == 1 else [f"{name}[{k}]" for k in range(constraint.size)]
+
+
+def excess(constraint: Any) -> Any:
+    """The expression that an algebraic constraint holds at or below zero."""
+    return -constraint.expr if isinstance(constraint, NonNeg) else constraint.expr
 
 
 def substitute(node: Any, swap: dict[int, Any], balance: bool = False) -> Any:
@@ -102,11 +122,16 @@ def substitute(node: Any, swap: dict[int, Any], balance: bool = False) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The objective (row 0) and the algebraic constraints: values, and slopes by x and by 1/m."""
+    """The objective (row 0) and the algebraic constraints: values, and slopes by x and by 1/m.
+
+    `known` is false for a row that has no slope here. Zeros stand in for it, and prove nothing.
+    """
 
     values: Array
     by_x: Array
     by_inverse: Array
+    known: Mask
+    sizes: Array
 
 
 class Lifted:
@@ -127,17 +152,18 @@ class Lifted:
         swap[id(model.inverse)] = self._inverse
 
         self.sense = 1.0 if isinstance(model.objective, cp.Minimize) else -1.0
-        self.algebraic = [c for c in model.constraints if isinstance(c, Inequality | Equality)]
-        self.cones = [
-            substitute(c, swap)
-            for c in model.constraints
-            if not isinstance(c, Inequality | Equality)
-        ]
-        expressions = [self.sense * model.objective.expr, *(c.expr for c in self.algebraic)]
+        self.algebraic = [c for c in model.constraints if isinstance(c, ALGEBRAIC)]
+        expressions = [self.sense * model.objective.expr, *map(excess, self.algebraic)]
         self._expressions = [substitute(expression, swap) for expression in expressions]
+        self.cones = [
+            substitute(c, swap) for c in model.constraints if not isinstance(c, ALGEBRAIC)
+        ]
+        # Outside its domain an atom may still have a value, as 1/x has, but it means nothing.
+        self.cones += [c for expression in self._expressions for c in expression.domain]
         self.names = tuple(name for c in self.algebraic for name in model.row_names(c))
         self.owner = np.repeat(np.arange(len(self.algebraic)), [c.size for c in self.algebraic])
-        self.equal = np.array([isinstance(self.algebraic[k], Equality) for k in self.owner], bool)
+        self.equal = np.array([isinstance(c, Equality | Zero) for c in self.algebraic], bool)
+        self.equal = self.equal[self.owner]
         self.affine = np.array([self.algebraic[k].expr.is_affine() for k in self.owner], bool)
         self.plain = not self.cones and all(e.is_affine() for e in self._expressions)
         self._slopes: Array | None = None
@@ -162,22 +188,37 @@ class Lifted:
         """The rows at x, with their slopes (subgradients at a kink)."""
         values = self.values(x)
         if self._slopes is None or not self.plain:
-            self._slopes = self._differentiate()
-        return Rows(values, self._slopes[:, : len(x)], self._slopes[:, len(x) :])
+            self._slopes = np.vstack([self._differentiate(e) for e in self._expressions])
+        known = np.asarray(np.isfinite(self._slopes).all(axis=1))
+        by_x, by_inverse = np.hsplit(np.where(known[:, None], self._slopes, 0.0), [len(x)])
+        sizes = np.abs(by_x) @ np.abs(x) + np.abs(by_inverse) @ (1 / x[: self.sites])
+        if not known.all():
+            terms = [np.full(e.size, _largest_term(e)) for e in self._expressions]
+            sizes = np.where(known, sizes, np.concatenate(terms))
+        return Rows(values, by_x, by_inverse, known, np.where(sizes > 0, sizes, 1.0))
 
-    def _differentiate(self) -> Array:
-        blocks = []
-        for expression in self._expressions:
+    def _differentiate(self, expression: Any) -> Array:
+        """NaN where CVXPY has no slope: on the edge of an atom's domain, or for some atoms."""
+        variables = [*self._variables, self._inverse]
+        try:
             with np.errstate(all="ignore"):
                 slopes = {id(variable): slope for variable, slope in expression.grad.items()}
-            block = []
-            for variable in [*self._variables, self._inverse]:
-                slope: Any = slopes.get(id(variable))
-                slope = slope.toarray() if sparse.issparse(slope) else slope
-                shape = variable.size, expression.size
-                block.append(np.zeros(shape) if slope is None else np.reshape(slope, shape))
-            blocks.append(np.vstack(block).T)
-        return np.nan_to_num(np.vstack(blocks))
+        except (NotImplementedError, TypeError, IndexError):
+            slopes = dict.fromkeys(map(id, variables))
+        block = []
+        for variable in variables:
+            shape = variable.size, expression.size
+            slope: Any = slopes.get(id(variable), np.zeros(shape))
+            slope = slope.toarray() if sparse.issparse(slope) else slope
+            block.append(np.full(shape, np.nan) if slope is None else np.reshape(slope, shape))
+        return np.vstack(block).T
+
+
+def _largest_term(expression: Any) -> float:
+    with np.errstate(all="ignore"):
+        return max(
+            np.abs(np.nan_to_num(a.value, posinf=0, neginf=0)).max() for a in expression.args
+        )
 
 
 def _bounds(variable: Any) -> Array:

@@ -1,20 +1,25 @@
 """The grid: sites with inertia and damping, and the network that couples them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from math import pi
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .basics import checks
 from .basics.checks import Array, Label
 from .basics.errors import InputError, listing, unknown
+from .basics.lazy import lazy
 from .basics.size import check_size
 from .buses import BusNetwork
 from .inventory import Inventory
+from .systems.ports import System, swing
+
+# What no longer holds once an argument has changed.
+_DERIVED = {"laplacian": ("classical", "conductance", "buses"), "labels": ("buses",)}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -45,8 +50,8 @@ class Grid:
     frequency: float | None
     name: str
     assumptions: tuple[str, ...]
-    buses: BusNetwork | None = field(default=None)
-    inventory: Inventory | None = field(default=None)
+    buses: BusNetwork | None
+    inventory: Inventory | None
 
     def __init__(
         self,
@@ -75,8 +80,23 @@ class Grid:
             raise InputError(f"The Laplacian must be a square matrix, but has shape {shape}.")
         n = shape[0]
         check_size(n)
-        sites = _labels("labels", range(1, n + 1) if labels is None else labels, n)
+        if labels is None:
+            labels = _keys(laplacian) or range(1, n + 1)
+        sites = _labels("labels", labels, n)
         _check_distinct(sites)
+        laplacian, inertia, damping, classical, conductance, names, areas, ratings = (
+            _aligned(values, sites)
+            for values in (
+                laplacian,
+                inertia,
+                damping,
+                classical,
+                conductance,
+                names,
+                areas,
+                ratings,
+            )
+        )
         laplacian = checks.coupling("the Laplacian", laplacian, sites)
         _check_connected(laplacian, sites)
         if network not in ("lossless", "classical"):
@@ -86,7 +106,7 @@ class Grid:
         elif network == "classical":
             raise InputError(
                 "The classical network model needs the admittances of a network file, which this "
-                "grid lacks. Use the lossless model."
+                "grid lacks or has lost to a new Laplacian. Use the lossless model."
             )
         if conductance is not None:
             conductance = checks.coupling("the conductance matrix", conductance, sites)
@@ -123,8 +143,27 @@ class Grid:
         return f"Grid({name}{len(self)} sites, {self.network})"
 
     def with_(self, **changes: Any) -> "Grid":
-        """A copy with some arguments changed, checked afresh."""
-        return Grid(**{item.name: getattr(self, item.name) for item in fields(self)} | changes)
+        """A copy with some arguments changed, checked afresh.
+
+        `inertia`, `damping` and `ratings` may name some sites only. What came from the old
+        network is dropped with a new `laplacian`, and its other buses with new `labels`.
+        """
+        old = {item.name: getattr(self, item.name) for item in fields(self)}
+        for key in {"inertia", "damping", "ratings"} & set(changes):
+            if "labels" not in changes and old[key] is not None and _keys(changes[key]):
+                changes[key] = self.per_site(key.title(), changes[key], old[key])
+        for key, derived in _DERIVED.items():
+            if key in changes and not np.array_equal(changes[key], old[key]):
+                old |= dict.fromkeys(derived)
+        return Grid(**old | changes)
+
+    @lazy
+    def system(self) -> System:
+        """The grid's dynamics, as a linear system with ports."""
+        return swing(self.stiffness, self.inertia, self.damping, self.labels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
     def stiffness(self) -> Array:
@@ -168,7 +207,7 @@ class Grid:
             )
         return mws_per_unit(self.base_mva, self.frequency)
 
-    @cached_property
+    @lazy
     def _positions(self) -> dict[str, int]:
         return {str(label): i for i, label in enumerate(self.labels)}
 
@@ -176,24 +215,25 @@ class Grid:
         """The position of a site. A bus number may be given as text."""
         if str(label) in self._positions:
             return self._positions[str(label)]
-        error = unknown("bus", label, self.labels)
         if self._bus(label) is not None:
             raise InputError(
                 f"Bus {label} is in the network but is not a site: it has no machine with "
-                f"inertia. A row with its H in a machine table makes it one. {error}"
+                f"inertia. A row with its H in a machine table makes it one. The sites are "
+                f"{listing(self.labels, 12)}."
             )
-        raise error
+        raise unknown("bus", label, self.labels)
 
     def _bus(self, label: object) -> Label | None:
         buses = self.buses.node if self.buses else ()
         return next((bus for bus in buses if str(bus) == str(label)), None)
 
     def per_site(self, name: str, values: Any, missing: Any = 0.0, **rules: bool) -> Array:
-        """One checked value per site, from an array or from a mapping by label.
+        """One checked value per site, from an array, a mapping by label or a Solution.
 
         Labels left out get `missing`. `rules` are those of `checks.vector`.
         """
-        if isinstance(values, Mapping) or hasattr(values, "to_dict"):
+        values = _unwrapped(values)
+        if hasattr(values, "items"):
             filled = list(np.broadcast_to(missing, len(self)))
             pairs = [(self.index(label), value) for label, value in values.items()]
             _check_distinct([self.labels[i] for i, _ in pairs])
@@ -215,6 +255,44 @@ class Grid:
 def mws_per_unit(base_mva: float, frequency: float) -> float:
     """MW·s in one model unit of inertia, from m = 2·H·MBASE / (SBASE·ω)."""
     return base_mva * pi * frequency
+
+
+def _unwrapped(values: Any) -> Any:
+    """The inertia of a Solution or the like, by label where it knows its grid."""
+    grid = getattr(getattr(values, "problem", values), "grid", values)
+    if isinstance(grid, Grid) and hasattr(values, "inertia"):
+        return dict(zip(grid.labels, values.inertia, strict=True))
+    return getattr(values, "inertia", values)
+
+
+def _keys(values: Any) -> list[Any]:
+    """The labels that values carry. Pandas' own numbering from 0 is none."""
+    values = _unwrapped(values)
+    keys = list(values.keys()) if hasattr(values, "items") and not issparse(values) else []
+    return [] if hasattr(values, "iloc") and keys == list(range(len(keys))) else keys
+
+
+def _aligned(values: Any, sites: Sequence[Label]) -> Any:
+    """Values in the order of the sites, if they carry labels."""
+    values = _unwrapped(values)
+    if not _keys(values) and not (hasattr(values, "iloc") and set(sites) == set(values.keys())):
+        return values
+
+    def order(keys: Any) -> list[int]:
+        _check_distinct(keys)
+        position = {str(key): i for i, key in enumerate(keys)}
+        if odd := position.keys() ^ set(map(str, sites)):
+            raise InputError(
+                f"Values by label must name each site ({listing(sites)}) and no other bus, which "
+                f"fails at bus {listing(sorted(odd))}. Correct them, or give plain arrays."
+            )
+        return [position[str(site)] for site in sites]
+
+    columns = order(values.keys())
+    if hasattr(values, "columns"):
+        return values.iloc[order(values.index) if _keys(values.T) else columns, columns]
+    listed = [value for _, value in values.items()]
+    return [listed[i] for i in columns]
 
 
 def _labels(name: str, values: Any, n: int) -> tuple[Label, ...]:

@@ -46,7 +46,7 @@ def discretise(a: Array, b: Array, interval: float) -> tuple[Array, Array]:
 
 
 def noise_covariance(a: Array, intensity: Array, interval: float) -> Array:
-    """Q(h) = ∫₀ʰ exp(At)·diag(intensity)·exp(Aᵀt) dt: what white noise adds in one interval.
+    """Q(h) = ∫₀ʰ exp(At)·intensity·exp(Aᵀt) dt: what white noise adds in one interval.
 
     A series gives Q on a short interval, and Q(2h) = Q(h) + Φ·Q(h)·Φᵀ doubles it. Van Loan's
     block exponential would cost eight times as much, and overflows at heavily damped sites.
@@ -54,7 +54,7 @@ def noise_covariance(a: Array, intensity: Array, interval: float) -> Array:
     a, (scale, _) = linalg.matrix_balance(a, permute=False, separate=True)
     doublings = max(0, ceil(log2(2 * interval * linalg.norm(a, 1))))
     short = a * (interval / 2**doublings)
-    term = np.diag(intensity / scale**2 * (interval / 2**doublings))
+    term = intensity / np.outer(scale, scale) * (interval / 2**doublings)
     covariance, order = term.copy(), 1
     while np.abs(term).max() > np.finfo(float).eps * np.abs(covariance).max():
         order += 1

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -72,3 +73,53 @@ def test_one_machine_of_known_energy_converts_both_ways():
     assert grid.from_mws(6.5 * 900) == pytest.approx(m)
     with pytest.raises(gi.InputError, match="no power base"):
         random_grid(0).to_mws(1.0)
+
+
+def test_what_came_from_the_old_network_does_not_outlive_it():
+    grid = gi.load("kundur")
+    weaker = grid.with_(laplacian=grid.laplacian / 2)
+    assert weaker.classical is weaker.conductance is weaker.buses is None
+    assert grid.with_(laplacian=grid.laplacian.copy()).buses is grid.buses
+    assert grid.with_(labels=[4, 3, 2, 1]).shares(1).argmax() == 3
+    with pytest.raises(gi.InputError, match="new Laplacian"):
+        grid.with_(network="classical").with_(laplacian=grid.laplacian / 2)
+
+
+def test_labelled_values_go_to_their_own_sites():
+    table = pd.DataFrame(CHAIN, list("abc"), list("abc"))
+    values = pd.Series({"c": 3, "a": 1, "b": 2})
+    grid = gi.Grid(table.iloc[::-1], values, values, ratings=values, areas=values)
+    assert grid.labels == ("a", "b", "c")
+    assert np.array_equal(grid.laplacian, CHAIN)
+    for found in grid.inertia, grid.damping, grid.ratings, grid.areas:
+        assert list(found) == [1, 2, 3]
+    assert np.array_equal(gi.Grid(table, values, values, list("cba")).laplacian, CHAIN[::-1, ::-1])
+    assert list(grid.with_(damping=2 * values).damping) == [2, 4, 6]
+    with pytest.raises(gi.InputError, match="fails at bus b"):
+        gi.Grid(table, values.drop("b"), values)
+
+
+def test_the_numbering_that_pandas_adds_is_no_label():
+    grid = gi.Grid(pd.DataFrame(CHAIN), pd.Series([3, 2, 1]), [1, 1, 1])
+    assert (grid.labels, list(grid.inertia)) == ((1, 2, 3), [3, 2, 1])
+
+
+def test_a_solution_or_some_sites_will_do_for_an_inertia():
+    grid = gi.load("three-region")
+    problem = gi.Problem(grid, metric="primary-control", budget=405)
+    solution = problem.solve()
+    assert problem.cost(solution) == pytest.approx(solution.cost)
+    for found in (
+        gi.spectrum(grid, solution),
+        gi.simulate(grid, solution, step={4: -1}),
+        grid.with_(inertia=solution),
+    ):
+        assert np.array_equal(found.inertia, solution.inertia)
+    assert np.flatnonzero(grid.with_(inertia={4: 50}).inertia - grid.inertia) == [grid.index(4)]
+    with pytest.raises(gi.InputError, match="Unknown bus 10"):
+        gi.spectrum(random_grid(0, 9), solution)
+
+
+def test_a_bus_that_is_no_site_is_not_called_unknown():
+    with pytest.raises(gi.InputError, match=r"makes it one\. The sites are 1, 2, 3, 4\.$"):
+        gi.load("kundur").index(7)

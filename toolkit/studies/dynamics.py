@@ -12,7 +12,8 @@ from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError, UnstableError
 from ...models.grid import Grid
 from ...models.systems import responses as simulation
-from ...models.systems.modes import Complex, modes, state_matrix
+from ...models.systems.modes import Complex, modes
+from ...models.systems.ports import System
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -166,10 +167,10 @@ class Spectrum:
 
 def spectrum(grid: Grid, inertia: Any = None) -> Spectrum:
     """The modes of the grid, with its existing inertia or with the one given."""
-    m = _inertia(grid, inertia)
-    eigenvalues, participation = modes(grid.stiffness, m, grid.damping)
+    system = _system(grid, inertia)
+    eigenvalues, participation = modes(system)
     eigenvalues.setflags(write=False)
-    return Spectrum(grid, m, eigenvalues, checks.frozen(participation))
+    return Spectrum(grid, system.inertia, eigenvalues, checks.frozen(participation))
 
 
 def simulate(
@@ -192,7 +193,7 @@ def simulate(
     `inertia` is the existing one unless given. `duration` (s) and `samples` follow from the
     slowest and the fastest mode unless given.
     """
-    m = _inertia(grid, inertia)
+    system = _system(grid, inertia)
     if impulse is None and step is None and noise is None:
         raise InputError(
             "There is nothing to simulate. Give impulse={bus: size}, step={bus: size} or "
@@ -201,42 +202,38 @@ def simulate(
     kick, load = _injection(grid, "impulse", impulse), _injection(grid, "step", step)
     variance = None if noise is None else grid.per_site("The noise variance", noise)
     seed = checks.whole("The seed", seed)
-    a = state_matrix(grid.stiffness, m, grid.damping)
+    a, rotor, m = system.a, system.rotor, system.inertia
     time = _times(a, len(grid), duration, samples)
-
-    def state(speeds: Array) -> Array:
-        return np.concatenate([np.zeros(len(m) - 1), speeds])
-
     n, interval, count = len(m), time[1], len(time) - 1
     with np.errstate(over="ignore", invalid="ignore"):
-        transition, push = simulation.discretise(a, state(load / m), interval)
+        transition, push = simulation.discretise(a, rotor @ load, interval)
         _check_finite(transition, time)
         states, power = np.zeros((count + 1, len(a))), np.zeros((count + 1, n))
         if kick.any() or load.any():
             pushes = np.broadcast_to(push, (count, len(a)))
-            states = simulation.march(transition, state(kick / m), pushes)
-            power = load + m * (states @ a[n - 1 :].T)
+            states = simulation.march(transition, rotor @ kick, pushes)
+            power = load + m * (states @ (system.speed @ a).T)
         if variance is not None:
-            covariance = simulation.noise_covariance(a, state(variance / m**2), interval)
+            covariance = simulation.noise_covariance(a, rotor * variance @ rotor.T, interval)
             _check_finite(covariance, time)
             pushes = simulation.draw(covariance, count, seed)
             wander = simulation.march(transition, np.zeros(len(a)), pushes)
             states += wander
-            power[1:] += m * np.diff(wander[:, n - 1 :], axis=0) / interval
-        angle = np.pad(states[:, : n - 1], ((0, 0), (0, 1)))
+            power[1:] += m * np.diff(wander @ system.speed.T, axis=0) / interval
+        angle = states @ system.angle.T
         angle -= (angle @ (m / m.sum()))[:, None]
-    arrays = [time, angle, states[:, n - 1 :], power]
+        arrays = [time, angle, states @ system.speed.T, power]
     for array in arrays:
         _check_finite(array, time)
     return Response(grid, m, *map(checks.frozen, arrays))
 
 
-def _inertia(grid: Grid, inertia: Any) -> Array:
+def _system(grid: Grid, inertia: Any) -> System:
     if not isinstance(grid, Grid):
         raise InputError(f"Expected a Grid, such as gi.load(...) gives, not {type(grid).__name__}.")
     if inertia is None:
-        return grid.inertia
-    return grid.per_site("Inertia", inertia, missing=grid.inertia, positive=True)
+        return grid.system
+    return grid.system.with_inertia(grid.per_site("Inertia", inertia, grid.inertia, positive=True))
 
 
 def _injection(grid: Grid, kind: str, sizes: Any) -> Array:

@@ -159,7 +159,7 @@ def test_bad_input_is_named(arguments, message):
 
 def test_modes_need_neither_pandas_nor_matplotlib():
     code = (
-        "import sys, gridinertia as gi; from gridinertia.dynamics import spectrum;"
+        "import sys, gridinertia as gi; from gridinertia import spectrum;"
         "spectrum(gi.load('two-area')); print({'pandas', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

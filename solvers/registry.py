@@ -1,30 +1,18 @@
 """The solvers by name. CVXPY and IPOPT are imported only when one of theirs is asked for."""
 
-from collections.abc import Callable
+from importlib import import_module
 
 from ..models.basics.errors import InputError, unknown
 from .protocol import Solver
 
-
-def _ipopt(hessian: str) -> Solver:
-    from .nlp.ipopt import Ipopt
-
-    return Ipopt(hessian)
-
-
-def _scipy(method: str) -> Solver:
-    from .nlp.scipy_solvers import Scipy
-
-    return Scipy(method)
-
-
-_NLP: dict[str, Callable[[], Solver]] = {
-    "pyomo/ipopt": lambda: _ipopt("auto"),
-    "pyomo/ipopt-exact": lambda: _ipopt("exact"),
-    "pyomo/ipopt-bfgs": lambda: _ipopt("bfgs"),
-    "pyomo/ipopt-lbfgs": lambda: _ipopt("lbfgs"),
-    "scipy/slsqp": lambda: _scipy("SLSQP"),
-    "scipy/trust-constr": lambda: _scipy("trust-constr"),
+# The file in nlp/, the class in it, and its argument.
+_NLP = {
+    "pyomo/ipopt": ("ipopt", "Ipopt", "auto"),
+    "pyomo/ipopt-exact": ("ipopt", "Ipopt", "exact"),
+    "pyomo/ipopt-bfgs": ("ipopt", "Ipopt", "bfgs"),
+    "pyomo/ipopt-lbfgs": ("ipopt", "Ipopt", "lbfgs"),
+    "scipy/slsqp": ("scipy_solvers", "Scipy", "SLSQP"),
+    "scipy/trust-constr": ("scipy_solvers", "Scipy", "trust-constr"),
 }
 
 
@@ -49,9 +37,9 @@ def find_solver(solver: str | Solver) -> Solver:
             )
         return solver
     wanted = solver.lower()
-    for name, make in _NLP.items():
+    for name, (file, kind, argument) in _NLP.items():
         if wanted in (name, *name.split("/")):
-            return make()
+            return getattr(import_module(f".nlp.{file}", __package__), kind)(argument)
     for name, conic in _conic().items():
         if wanted in (name, *name.split("/")):
             return conic

@@ -70,13 +70,3 @@ def test_a_cost_needs_no_heavy_library(tmp_path):
     ).split()
     assert "scipy" in loaded
     assert not {"cvxpy", "pyomo", "cyipopt", "pandas", "matplotlib", "powerio"} & set(loaded)
-
-
-def test_a_solve_skips_scipy_stats_and_leaves_it_usable(tmp_path):
-    script = (
-        "import sys, scipy, gridinertia as gi\n"
-        "gi.Problem(gi.load('two-area'), budget=25).solve(starts=1)\n"
-        "print('scipy.stats' in sys.modules, scipy.stats.norm.cdf(0))"
-    )
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
-    assert printed.split() == ["False", "0.5"]

@@ -16,7 +16,6 @@ from ..models.basics.errors import InputError
 from ..models.placement import Placement
 from ..solvers import driver
 from ..solvers.backend import Backend
-from ..solvers.nlp.pyomo_import import import_pyomo
 from ..solvers.oracle import CallbackOracle, Callbacks, Oracle
 from ..solvers.protocol import Solver
 from ..solvers.registry import find_solver, formulation_of
@@ -120,7 +119,6 @@ class PyomoFormulation(Formulation):
     kind = "pyomo"
 
     def __init__(self, problem: "Problem", placement: Placement, callbacks: Callbacks | None):
-        import_pyomo()
         from ..solvers.nlp.bridge import Bridge
         from ..solvers.nlp.model import build_model
 

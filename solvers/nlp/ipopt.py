@@ -1,10 +1,10 @@
 """IPOPT through cyipopt, with a choice of Hessian."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from types import SimpleNamespace
 from typing import Any
 
 import cyipopt
@@ -73,6 +73,7 @@ class Ipopt:
     def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
         if self.hessian == "exact" and not program.has_hessian:
             raise InputError(f"{self.name} needs a hessian callback. Give one, or use pyomo/ipopt.")
+        options = _accepted(options)
         if self.hessian == "lbfgs":
             options = {"hessian_approximation": "limited-memory", **options}
         if program.worst_case:
@@ -101,15 +102,11 @@ def _feasible(nlp: Nlp, x: Array) -> bool:
 def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Attempt:
     callbacks = _Callbacks(nlp, exact)
     bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
-    ipopt = cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)
-    try:
-        for key, value in _OPTIONS.items():
+    # MUMPS is not safe in threads, but cyipopt holds the interpreter's lock whenever it runs.
+    with closing(cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)) as ipopt:
+        for key, value in {**_OPTIONS, **options}.items():
             ipopt.add_option(key, value)
-        for key, value in options.items():
-            _set_option(ipopt, key, value)
         x, info = ipopt.solve(start)
-    finally:
-        ipopt.close()
     if callbacks.error is not None:
         raise callbacks.error
     message = info["status_msg"].decode()
@@ -158,29 +155,30 @@ class _Callbacks:
         return self.error is None
 
 
-def _set_option(ipopt: Any, key: str, value: Any) -> None:
+def _accepted(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's options, each in the type that IPOPT wants.
+
+    IPOPT prints why it refuses an option, and heeds `print_level` only once it has solved. So they
+    are tried on a problem that has been solved, and standard output stays clean.
+    """
+    if not options:
+        return {}
+    constant = SimpleNamespace(objective=lambda x: 0.0, gradient=np.zeros_like)
+    with closing(cyipopt.Problem(1, 0, constant, [0.0], [0.0])) as silent:
+        for key in ("print_level", "sb", "option_file_name"):
+            silent.add_option(key, _OPTIONS[key])
+        silent.solve(np.zeros(1))
+        return {key: _typed(silent, key, value) for key, value in options.items()}
+
+
+def _typed(ipopt: Any, key: str, value: Any) -> Any:
     forms = [value]
     if isinstance(value, bool):
         forms = ["yes" if value else "no"]
     elif isinstance(value, Real):
         forms = [int(value), float(value)] if isinstance(value, Integral) else [float(value)]
-    with _silenced():
-        for form in forms:
-            try:
-                return ipopt.add_option(key, form)
-            except (TypeError, OverflowError):
-                continue
+    for form in forms:
+        with suppress(TypeError, OverflowError):
+            ipopt.add_option(key, form)
+            return form
     raise refused_options("IPOPT", {key: value}, "it has no such option, or no such value for it")
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Hide what IPOPT prints about a refused option: standard output may be carrying JSON."""
-    kept = os.dup(1)
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-            yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)

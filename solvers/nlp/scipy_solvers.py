@@ -1,14 +1,13 @@
 """SciPy's SLSQP and trust-constr on the compiled Pyomo model, as peers to IPOPT."""
 
-import traceback
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from ...models.basics.checks import Array
 from ..protocol import Attempt, refused_options
 from .scaled import Nlp
 
@@ -23,6 +22,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "initial_barrier_tolerance": 1e-5,
         "maxiter": 1000,
     },
+}
+# SciPy only warns of an option that it does not know, so these are the others that it does.
+_OTHERS = {
+    "SLSQP": "disp eps finite_diff_rel_step iprint workers",
+    "trust-constr": "disp factorization_method finite_diff_rel_step initial_constr_penalty "
+    "initial_tr_radius sparse_jacobian verbose workers",
 }
 # These methods cannot step back from an infinite value, but do from a large one.
 _LARGE = 1e10
@@ -39,41 +44,75 @@ class Scipy:
         return f"scipy/{self.method.lower()}"
 
     def solve(self, program: Nlp, options: Mapping[str, Any]) -> Attempt:
+        known = {*_OPTIONS[self.method], *_OTHERS[self.method].split()}
+        if unknown := [key for key in options if key not in known]:
+            raise refused_options(self.name, options, f"it has no option {unknown[0]}")
+        calls = _Calls()
         interior = self.method == "trust-constr"
-        start = program.inside(0.01) if interior else program.start
-        # trust-constr starts each slack at 1, which must be small beside the row.
-        scale = 100.0 if interior else 1.0
-        constraints = optimize.NonlinearConstraint(
-            lambda x: scale * np.minimum(program.constraints(x), _LARGE),
-            scale * program.low,
-            scale * program.high,
-            jac=lambda x: scale * program.jacobian(x),
-            # Left to estimate it, trust-constr takes a linear row to be curved, and crawls.
-            hess=(lambda x, v: program.hessian(x, scale * v, 0.0)) if program.has_hessian else None,
-        )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=r"scipy\.optimize")
-            warnings.filterwarnings("ignore", category=optimize.OptimizeWarning)
-            warnings.filterwarnings("ignore", "delta_grad == 0.0|Singular Jacobian")
-            warnings.filterwarnings("error", "Unknown solver options")
-            try:
-                result = optimize.minimize(
-                    lambda x: min(program.objective(x), _LARGE),
-                    start,
-                    jac=program.gradient,
-                    method=self.method,
-                    bounds=optimize.Bounds(program.lower, program.upper, keep_feasible=interior),
-                    constraints=[constraints] if len(program.low) else [],
-                    options=_OPTIONS[self.method] | dict(options),
-                )
-            except (optimize.OptimizeWarning, TypeError, ValueError, OverflowError) as error:
-                if not options or _from_evaluation(error):
-                    raise
-                raise refused_options(self.name, options, error) from None
+        try:
+            result = optimize.minimize(
+                calls.watch(lambda x: min(program.objective(x), _LARGE)),
+                program.inside(0.01) if interior else program.start,
+                jac=calls.watch(program.gradient),
+                hess=_Bfgs() if interior else None,
+                method=self.method,
+                bounds=optimize.Bounds(program.lower, program.upper, keep_feasible=interior),
+                constraints=(_interior_rows if interior else _slsqp_rows)(program, calls),
+                options=_OPTIONS[self.method] | dict(options),
+            )
+        except (TypeError, ValueError, OverflowError) as error:
+            if not options or calls.inside:
+                raise
+            raise refused_options(self.name, options, error) from None
         return Attempt(result.x, result.success, f"{self.method}: {result.message}", result.nit)
 
 
-def _from_evaluation(error: BaseException) -> bool:
-    """Whether the error came up through the NLP, as one from a user's callback does."""
-    frames = traceback.walk_tb(error.__traceback__)
-    return any(isinstance(frame.f_locals.get("self"), Nlp) for frame, _ in frames)
+class _Calls:
+    """Tells an error in an evaluation, such as a user's callback, from one of SciPy's own."""
+
+    inside = False
+
+    def watch(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Array) -> Any:
+            self.inside = True
+            result = function(*arguments)
+            self.inside = False
+            return result
+
+        return call
+
+
+class _Bfgs(optimize.BFGS):
+    """SciPy's own, but with no warning where the function is linear."""
+
+    def update(self, step: Array, change: Array) -> None:
+        if change.any():
+            super().update(step, change)
+
+
+def _slsqp_rows(nlp: Nlp, calls: _Calls) -> list[Any]:
+    """The rows as SLSQP takes them: each is zero, or at least zero."""
+    equal, eye = nlp.low == nlp.high, np.eye(len(nlp.low))
+    above, below = np.isfinite(nlp.low) & ~equal, np.isfinite(nlp.high) & ~equal
+
+    def rows(kind: str, signs: Array, limit: Array) -> dict[str, Any]:
+        values = calls.watch(lambda x: signs @ np.minimum(nlp.constraints(x), _LARGE) - limit)
+        return {"type": kind, "fun": values, "jac": calls.watch(lambda x: signs @ nlp.jacobian(x))}
+
+    sides = np.vstack([eye[above], -eye[below]]), np.append(nlp.low[above], -nlp.high[below])
+    return [rows("eq", eye[equal], nlp.low[equal]), rows("ineq", *sides)]
+
+
+def _interior_rows(nlp: Nlp, calls: _Calls) -> list[Any]:
+    # trust-constr starts each slack at 1, which must be small beside the row.
+    scale = 100.0
+    # Left to estimate the Hessian, it takes a linear row to be curved, and crawls.
+    curvature = calls.watch(lambda x, v: nlp.hessian(x, scale * v, 0.0))
+    rows = optimize.NonlinearConstraint(
+        calls.watch(lambda x: scale * np.minimum(nlp.constraints(x), _LARGE)),
+        scale * nlp.low,
+        scale * nlp.high,
+        jac=calls.watch(lambda x: scale * nlp.jacobian(x)),
+        hess=curvature if nlp.has_hessian else _Bfgs(),
+    )
+    return [rows] if len(nlp.low) else []

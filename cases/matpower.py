@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..models.basics.checks import Label
 from .files.text import Source, real
-from .network.equipment import Branch, Bus, Generator, Network, capacity
+from .network.equipment import Branch, Bus, Generator, Network, capacity, limit
 
 SIGN = r"^[ \t]*(\w+\.)?(baseMVA|bus)[ \t]*="
 _CODE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^%#])*""")
@@ -20,7 +20,7 @@ _WORD = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|[;\]}]|[^\s,;\]}]+""")
 _ASSIGNMENT = re.compile(r"(?:\w+\.)?([\w.]+)\s*=\s*(.*)")
 _CHANGE = re.compile(r"\b(bus|gen|branch|baseMVA)\s*(\([^=]*\))?\s*=(?!=)", re.I)
 # How many columns of each matrix we read.
-_COLUMNS = {"bus": 9, "gen": 9, "branch": 11, "dcline": 3}
+_COLUMNS = {"bus": 9, "gen": 10, "branch": 11, "dcline": 3}
 _CONVERTER_FUELS = {"wind", "solar", "ess", "storage", "battery"}
 _OPEN = ("inf", "nan")
 _AS_DATA = "Load the case in MATPOWER and write it out with savecase."
@@ -57,7 +57,7 @@ def read_matpower(source: Source) -> Network:
     fuels = _texts(source, fields, "genfuel", "gen")
     position: Counter[Label] = Counter()
     for (line, row), fuel in zip(_numbers(source, fields, "gen"), fuels, strict=True):
-        at, p, q, q_max, q_min, _, mva, status, p_max = row
+        at, p, q, q_max, q_min, setpoint, mva, status, p_max, _ = row
         label = bus(line, at)
         position[label] += 1
         network.generators.append(
@@ -71,15 +71,25 @@ def read_matpower(source: Source) -> Network:
                 capacity(p_max, q_max, q_min),
                 converter=fuel.lower() in _CONVERTER_FUELS,
                 rated=mva > 0,
+                setpoint=setpoint,
+                p_max=limit(p_max, base),
+                q_limits=(q_min / base, q_max / base),
             )
         )
     network.doubt_default_bases()
+    parallel: Counter[frozenset[int]] = Counter()
     for line, row in _numbers(source, fields, "branch"):
         ends = bus(line, row[0]), bus(line, row[1])
-        ratio = rect(row[8] or 1.0, math.radians(row[9]))
-        network.branches.append(
-            Branch(*ends, complex(row[2], row[3]), ratio, row[10] > 0, source.where(line))
+        parallel[frozenset(ends)] += 1
+        branch = Branch(
+            *ends,
+            complex(row[2], row[3]),
+            rect(row[8] or 1.0, math.radians(row[9])),
+            row[10] > 0,
+            source.where(line),
+            circuit=str(parallel[frozenset(ends)]),
         )
+        network.branches.append(branch.with_shunts(0.5j * row[4], 0.5j * row[4]))
     for line, (start, end, _) in _numbers(source, fields, "dcline"):
         ends = bus(line, start), bus(line, end)
         network.add_unmodelled(source.where(line), f"DC line from bus {ends[0]} to {ends[1]}", ends)
@@ -91,7 +101,7 @@ def _add_buses(source: Source, fields: dict[str, list[_Row]], network: Network) 
     lines: dict[float, int] = {}
     names = _texts(source, fields, "bus_name", "bus")
     for (line, row), name in zip(_numbers(source, fields, "bus"), names, strict=True):
-        number, kind, load, _, shunt, _, area, magnitude, angle = row
+        number, kind, p, q, conductance, susceptance, area, magnitude, angle = row
         if not (number.is_integer() and number >= 0 and kind in (1, 2, 3, 4)):
             raise source.error(line, "a bus needs a whole number, and a type from 1 to 4.")
         if number in lines:
@@ -100,9 +110,11 @@ def _add_buses(source: Source, fields: dict[str, list[_Row]], network: Network) 
             )
         lines[number] = line
         voltage = rect(magnitude, math.radians(angle))
-        where = source.where(line)
-        network.buses.append(Bus(int(number), voltage, kind != 4, where, name, int(area)))
-        network.draw(int(number), (load + shunt * magnitude * magnitude) / network.base_mva)
+        label, where = int(number), source.where(line)
+        bus = Bus(label, voltage, kind != 4, where, name, int(area), kind=int(kind))
+        network.buses.append(bus)
+        network.add_load(label, complex(p, q) / network.base_mva)
+        network.add_shunt(label, complex(conductance, susceptance) / network.base_mva)
     return lines
 
 
@@ -183,6 +195,8 @@ def _numbers(
     source: Source, fields: dict[str, list[_Row]], name: str
 ) -> Iterator[tuple[int, list[float]]]:
     rows, need = fields.get(name, []), _COLUMNS[name]
+    if name == "gen" and all(len(row.words) == need - 1 for row in rows):
+        rows = [_Row(line, [*words, "0"]) for line, words in rows]  # no Pmin
     usual = Counter(len(row.words) for row in rows).most_common(1)
     for line, words in rows:
         if len(words) != usual[0][0] or len(words) < need:
@@ -195,8 +209,8 @@ def _numbers(
         for column, word in enumerate(words[:need], 1):
             value = real(word)
             # The limits and the base of a generator may be left open.
-            if name == "gen" and column in (4, 5, 7, 9) and word.lower().lstrip("+-") in _OPEN:
-                value = 0.0
+            if name == "gen" and column in (4, 5, 7, 9, 10) and word.lower().lstrip("+-") in _OPEN:
+                value = 0.0 if column == 7 else -math.inf if column in (5, 10) else math.inf
             if value is None:
                 raise source.error(
                     line, f"column {column} of mpc.{name} is {word[:30]!r}, not a finite number."

@@ -11,6 +11,8 @@ from .matching import Unit
 
 # Per unit on the machine's base, for a machine whose data has none.
 TYPICAL_REACTANCE = 0.3
+# The least reactance before an infinite bus, for files that give it none at all.
+_STIFFEST = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Machine(NamedTuple):
         return self.unit.generator.bus
 
     @property
+    def infinite(self) -> bool:
+        """Whether this is an infinite bus: a fixed voltage behind its reactance, and no site."""
+        return "infinite" in self.assumed
+
+    @property
     def energy(self) -> float:
         """Stored kinetic energy, in MW·s."""
         return self.h * self.mva
@@ -54,12 +61,13 @@ class Machine(NamedTuple):
 
 
 def make_machines(units: Sequence[Unit], typical_h: float | None) -> list[Machine]:
-    """The units that have inertia."""
-    return [
+    """The units that have inertia, with any infinite buses; or none, if those are all."""
+    machines = [
         _machine(unit, typical_h)
         for unit in units
         if unit.machine or unit.row or unit.generator.infinite or (typical_h and not unit.converter)
     ]
+    return [] if all(machine.infinite for machine in machines) else machines
 
 
 def _machine(unit: Unit, typical_h: float | None) -> Machine:
@@ -73,8 +81,10 @@ def _machine(unit: Unit, typical_h: float | None) -> Machine:
     assumed = set()
     h, mva, reactance = stated("h"), stated("mva"), stated("reactance")
     rated = generator.rated or mva is not None
-    if generator.infinite and (h is None or mva is None):
-        h = 0.0
+    if generator.infinite and h is not None and mva is None:
+        raise fault(where, f"{generator.title} is an external grid, so its H needs an MVA too.")
+    if h is None if generator.infinite else h == 0 and _is_classical(unit):
+        return _infinite_bus(unit, where, reactance, mva or generator.mva)
     if h is None:
         if typical_h is None or unit.converter or unit.added:
             raise fault(where, f"{generator.title} has no H. Fill it in, or remove the row.")
@@ -102,19 +112,22 @@ def _machine(unit: Unit, typical_h: float | None) -> Machine:
     return Machine(unit, mva, h, damping, gain, reactance, where, rated, frozenset(assumed))
 
 
+def _is_classical(unit: Unit) -> bool:
+    return unit.machine is not None and unit.machine.model == "GENCLS"
+
+
+def _infinite_bus(unit: Unit, where: str, reactance: float | None, mva: float) -> Machine:
+    generator = unit.generator
+    own = generator.reactance or 0.0 if reactance is None else reactance
+    total = max(own + generator.step_up * mva / generator.mva, _STIFFEST)
+    return Machine(unit, mva, 0.0, 0.0, 0.0, total, where, True, frozenset({"infinite"}))
+
+
 def check_machine(machine: Machine, modelling: Modelling) -> None:
     title, where = machine.unit.generator.title, machine.where
     table = f"a machine table, with {option('machines')}"
-    if machine.h == 0:
-        external = machine.unit.generator.infinite
-        mark = "is an external grid, which is" if external else "has H = 0, which marks"
-        raise fault(
-            where,
-            f"{title} {mark} an infinite bus, and the model has no bus of fixed "
-            f"frequency. Give it the H and MVA of the system that it stands for in {table}: for "
-            f"example the header 'bus,id,H,MVA' and the row "
-            f"'{machine.bus},{machine.unit.generator.id},5,100000'.",
-        )
+    if machine.infinite:
+        return
     if machine.gain < 0 and modelling.droop_as_damping and machine.unit.governor:
         raise fault(
             machine.unit.governor.where,
@@ -139,6 +152,7 @@ def machine_notes(machines: Sequence[Machine], modelling: Modelling) -> list[str
     def some(assumed: str) -> list[Machine]:
         return [machine for machine in machines if assumed in machine.assumed]
 
+    machines = [machine for machine in machines if not machine.infinite]
     floor = modelling.damping_floor
     governed = [machine for machine in machines if machine.gain]
     added = [machine for machine in machines if machine.unit.added]

@@ -1,6 +1,7 @@
 """A network as every reader delivers it: per unit on the system base, under the user's labels."""
 
-from cmath import isfinite
+import logging
+from cmath import inf, isfinite
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from ..files.text import fault
 # A reactance below this, in per unit, joins its two buses into one.
 NO_REACTANCE = 1e-9
 
+log = logging.getLogger("gridinertia")
+
 
 class Bus(NamedTuple):
     label: Label
@@ -22,6 +25,9 @@ class Bus(NamedTuple):
     area: Label | None = None
     # A transformer's star point, or another node that the user has no number for.
     hidden: bool = False
+    # In a power flow: 1 for a given P and Q, 2 for a given P and |V|, and 3 for the slack.
+    kind: int = 1
+    position: tuple[float, float] | None = None
 
 
 class Branch(NamedTuple):
@@ -34,10 +40,18 @@ class Branch(NamedTuple):
     live: bool
     where: str
     kind: str = "branch"
+    circuit: str = "1"
+    # Admittances to earth at the start and the end, as those buses see them.
+    shunts: tuple[complex, complex] = (0, 0)
 
     @property
     def title(self) -> str:
         return f"{self.kind} from bus {self.start} to {self.end}"
+
+    def with_shunts(self, start: complex, end: complex) -> "Branch":
+        """The branch with these admittances at the two ends of its impedance."""
+        _check(self.where, "ratio", self.ratio if self.live else 1, 1e-6)
+        return self._replace(shunts=(start / abs(self.ratio) ** 2, end)) if self.live else self
 
 
 class Generator(NamedTuple):
@@ -57,6 +71,12 @@ class Generator(NamedTuple):
     # Whether `mva` is a true rating, and whether this stands for a grid of unlimited size.
     rated: bool = True
     infinite: bool = False
+    # The voltage that it holds, at the bus `regulated` if that is not its own.
+    setpoint: float | None = None
+    regulated: Label | None = None
+    # On the system base, like its output.
+    p_max: float | None = None
+    q_limits: tuple[float, float] = (-inf, inf)
 
     @property
     def title(self) -> str:
@@ -67,9 +87,9 @@ class Generator(NamedTuple):
 class Network:
     """What a network file holds.
 
-    `demand` is the active power that loads and shunts draw at each bus, and `unmetered` holds the
-    buses that also draw an amount we do not compute (DC terminals). They serve only to tell
-    whether the voltages are a solved power flow.
+    `loads` is the power that the load records draw at each bus, at the file's voltage, and `shunts`
+    the admittance to earth there. `unmetered` holds the buses that also draw an amount that we do
+    not compute (DC terminals).
     """
 
     name: str
@@ -80,14 +100,40 @@ class Network:
     buses: list[Bus] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
-    demand: dict[Label, float] = field(default_factory=dict)
+    loads: dict[Label, complex] = field(default_factory=dict)
+    shunts: dict[Label, complex] = field(default_factory=dict)
     unmetered: set[Label] = field(default_factory=set)
     totals: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    # Whether the buses' positions are (longitude, latitude) in degrees, rather than (x, y).
+    geographic: bool = False
 
-    def draw(self, bus: Label, power: float) -> None:
-        self.demand[bus] = self.demand.get(bus, 0.0) + power
+    @property
+    def demand(self) -> dict[Label, float]:
+        """The active power that loads and all shunts draw at each bus."""
+        conductance = {bus.label: self.shunts.get(bus.label, 0).real for bus in self.buses}
+        for branch in self.branches:
+            if branch.live:
+                conductance[branch.start] += branch.shunts[0].real
+                conductance[branch.end] += branch.shunts[1].real
+        return {
+            label: self.loads.get(label, 0).real + conductance[label] * abs(voltage) ** 2
+            for label, voltage, *_ in self.buses
+        }
+
+    def add_load(self, bus: Label, power: complex) -> None:
+        self.loads[bus] = self.loads.get(bus, 0) + power
+
+    def add_shunt(self, bus: Label, admittance: complex) -> None:
+        self.shunts[bus] = self.shunts.get(bus, 0) + admittance
+
+    def warn(self, text: str) -> None:
+        """Tell of a doubtful value, a skipped model or a guess that changes the grid."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            log.warning(text)
 
     def skip(self, where: str, record: str, reason: str) -> None:
         self.skipped.append(Skipped(where, record, reason))
@@ -97,10 +143,25 @@ class Network:
         self.unmetered.update(buses)
         self.skip(where, record, "adds no inertia or coupling; it counts as a load or a source")
 
+    def add_flexible_load(self, generator: Generator) -> None:
+        """A generator that can only draw power is MATPOWER's way to write a dispatchable load."""
+        if generator.live:
+            self.add_load(generator.bus, -generator.output)
+        self.skip(generator.where, generator.title, "can only draw power, so it counts as a load")
+
     def doubt_default_bases(self) -> None:
         """A file without ratings has one default in every generator's MBASE."""
-        if all(generator.mva in (100, self.base_mva) for generator in self.generators):
+        if all(g.mva in (100, self.base_mva) for g in self.generators if g.rated):
             self.generators = [generator._replace(rated=False) for generator in self.generators]
+
+    def guess_geographic(self) -> None:
+        """For a file that does not say: degrees fit the globe, and a sketch has round numbers."""
+        points = [bus.position for bus in self.buses if bus.position]
+        fit = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+        fine = sum(round(x, 2) != x for x, _ in points) > len(points) / 2
+        # Layout programs centre their drawings on the origin, where the globe has only sea.
+        centred = all(min(axis) <= 0 <= max(axis) for axis in zip(*points, strict=True))
+        self.geographic = fit and fine and not centred
 
     def add_star(self, legs: Sequence[Branch], voltages: Sequence[complex]) -> None:
         """Add windings that meet at one hidden bus, given the voltages at their starts.
@@ -136,14 +197,23 @@ def capacity(*limits: float) -> float | None:
     return max((abs(limit) for limit in limits if 0 < abs(limit) < 9000), default=None)
 
 
+def limit(value: float, base_mva: float) -> float | None:
+    """A limit in MW as per unit, unless it is a stand-in for 'none' such as 9999."""
+    return value / base_mva if 0 <= value < 9000 else None
+
+
 def check_network(network: Network) -> None:
     """Refuse numbers that no power system has, before they overflow in the reduction."""
     _check(network.name, "system base", network.base_mva, 1e-12)
     _check(network.name, "frequency", network.frequency or 1.0, 1e-12)
     for bus in network.buses:
         _check(bus.where, "voltage", bus.voltage if bus.live else 0)
+        _check(bus.where, "load", network.loads.get(bus.label, 0))
+        _check(bus.where, "shunt", network.shunts.get(bus.label, 0))
     for branch in network.branches:
         if branch.live:
+            for shunt in branch.shunts:
+                _check(branch.where, "shunt", shunt)
             _check(branch.where, "impedance", branch.impedance)
             _check(branch.where, "ratio", branch.ratio, 1e-6)
     for generator in network.generators:

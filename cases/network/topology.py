@@ -43,13 +43,13 @@ def drop_out_of_service(network: Network) -> None:
         )
 
 
-def _groups(network: Network, branches: Iterable[Branch]) -> dict[Label, int]:
+def groups(network: Network, branches: Iterable[Branch]) -> dict[Label, int]:
     """For each bus, the number of the group that these branches join it to."""
     position = {bus.label: i for i, bus in enumerate(network.buses)}
     ends = np.array([(position[b.start], position[b.end]) for b in branches], int).reshape(-1, 2)
     graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(position),) * 2)
-    groups = connected_components(graph, directed=False)[1]
-    return dict(zip(position, groups.tolist(), strict=True))
+    numbers = connected_components(graph, directed=False)[1]
+    return dict(zip(position, numbers.tolist(), strict=True))
 
 
 def merged_nodes(network: Network) -> dict[Label, int]:
@@ -60,20 +60,20 @@ def merged_nodes(network: Network) -> dict[Label, int]:
             f"The buses at the ends of {counted(len(ties), 'branch')} without reactance are "
             "merged, so that they share one angle."
         )
-    return _groups(network, ties)
+    return groups(network, ties)
 
 
 def keep_island(
     network: Network, machines: Sequence[Machine], choice: Label | None
 ) -> list[Machine]:
     """Cut the network down to one island, and return its machines."""
-    island = _groups(network, network.branches)
+    island = groups(network, network.branches)
     members: dict[int, list[Label]] = {}
     for bus in network.buses:
         if not bus.hidden:
             members.setdefault(island[bus.label], []).append(bus.label)
-    count = Counter(island[machine.bus] for machine in machines)
-    energy = dict.fromkeys(count, 0.0)
+    count = Counter(island[machine.bus] for machine in machines if not machine.infinite)
+    energy = dict.fromkeys(island.values(), 0.0)
     for machine in machines:
         energy[island[machine.bus]] += machine.energy
     ranked = sorted(count, key=lambda i: (-len(members[i]), -energy[i], i))

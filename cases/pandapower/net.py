@@ -7,12 +7,13 @@ the element models are written out here.
 from cmath import rect
 from collections import Counter
 from collections.abc import Mapping
-from math import asin, copysign, radians, sqrt
+from math import asin, copysign, pi, radians, sqrt
 from typing import Any
 
 from ...models.basics.checks import Label
-from ..files.text import Source, counted, fault, integer
-from ..network.equipment import Branch, Bus, Generator, Network, capacity, star_impedances
+from ..files.text import Source, fault, integer
+from ..network.equipment import Branch, Bus, Network, star_impedances
+from .injections import add_injections
 from .tables import Element, Tables
 
 # Equipment that only draws or feeds power here, with its columns that name a bus.
@@ -20,7 +21,8 @@ _UNMODELLED = {
     "dcline": ("from_bus", "to_bus"),
     "vsc": ("bus",),
     "xward": ("bus",),
-    "motor": ("bus",),
+    "svc": ("bus",),
+    "ssc": ("bus",),
 }
 _SIDES = ("hv", "mv", "lv")
 # pandapower's default for a switch that has an impedance.
@@ -50,7 +52,9 @@ class _Reader:
             if not switch.flag("closed", True)
         }
         self._add_buses()
-        self._add_generators()
+        self.network.guess_geographic()
+        self.parallel: Counter[frozenset[Label]] = Counter()
+        add_injections(tables, self.network)
         self._add_lines()
         for trafo in tables["trafo"].values():
             self._add_transformer(trafo)
@@ -58,17 +62,8 @@ class _Reader:
             self._add_three_windings(trafo)
         for table, columns in _UNMODELLED.items():
             for item in tables[table].values():
-                buses = [self._bus(item, column) for column in columns]
+                buses = [self.tables.bus(item, column) for column in columns]
                 self.network.add_unmodelled(item.where, f"{table} {item.index}", buses)
-
-    def _bus(self, item: Element, column: str = "bus") -> int:
-        number = item.number(column)
-        if number not in self.tables["bus"]:
-            raise fault(item.where, f"{column} is {number:g}, which the bus table lacks.")
-        return int(number)
-
-    def _kv(self, bus: int) -> float:
-        return self.tables["bus"][bus].positive("vn_kv")
 
     def _add_buses(self) -> None:
         for index, bus in self.tables["bus"].items():
@@ -77,78 +72,64 @@ class _Reader:
             self.voltage[index] = voltage
             zone = bus.text("zone")
             area = zone or None if integer(zone) is None else integer(zone)
+            position = self.tables.position(bus)
             self.network.buses.append(
-                Bus(index, voltage, bus.live, bus.where, bus.text("name"), area)
-            )
-            self.network.draw(index, result.number("p_mw", 0.0) / self.base)
-
-    def _add_generators(self) -> None:
-        position: Counter[int] = Counter()
-        unrated = 0
-        for table in ("ext_grid", "gen", "sgen", "storage"):
-            for item in self.tables[table].values():
-                bus, result = self._bus(item), self.tables.result(table, item)
-                position[bus] += 1
-                output = complex(result.number("p_mw", 0.0), result.number("q_mvar", 0.0))
-                output *= (-1 if table == "storage" else 1) / self.base
-                rating = max(item.number("sn_mva", 0.0), 0.0)
-                limits = (item.number(key, 0.0) for key in ("max_p_mw", "max_q_mvar", "min_q_mvar"))
-                size = rating or capacity(*limits) or abs(item.number("p_mw", 0.0))
-                converter = table in ("sgen", "storage")
-                unrated += item.live and not (rating or converter)
-                self.network.generators.append(
-                    Generator(
-                        bus,
-                        str(position[bus]),
-                        output,
-                        size or self.base,
-                        item.live,
-                        item.where,
-                        converter=converter,
-                        rated=rating > 0,
-                        infinite=table == "ext_grid" and not size,
-                    )
-                )
-                # The results hold each bus's demand net of its generators.
-                self.network.draw(bus, output.real)
-                if table == "ext_grid" and item.live and size:
-                    self.network.notes.append(
-                        f"The external grid at bus {bus} has power limits, so it is taken for a "
-                        "generator, not an infinite bus."
-                    )
-        if unrated:
-            self.network.notes.append(
-                f"For {counted(unrated, 'generator')} without sn_mva, the largest power limit (or "
-                "else the set point) is the machine's base, unless a machine table gives its MVA."
+                Bus(index, voltage, bus.live, bus.where, bus.text("name"), area, position=position)
             )
 
     def _add(
-        self, item: Element, kind: str, ends: tuple[int, int], z: complex, ratio: complex = 1
+        self,
+        item: Element,
+        kind: str,
+        ends: tuple[int, int],
+        z: complex,
+        shunts: tuple[complex, complex] = (0, 0),
+        ratio: complex = 1,
     ) -> None:
         code = {"line": "l", "transformer": "t"}.get(kind)
-        closed = not any((code, item.index, bus) in self.opened for bus in ends)
-        live = item.live and closed and item.flag("closed", True)
-        self.network.branches.append(Branch(*ends, z, ratio, live, item.where, kind))
+        closed = [(code, item.index, bus) not in self.opened for bus in ends]
+        self.parallel[frozenset(ends)] += 1
+        circuit = str(self.parallel[frozenset(ends)])
+        live = item.live and item.flag("closed", True)
+        branch = Branch(*ends, z, ratio, live, item.where, kind, circuit)
+        self.network.branches.append(
+            branch.with_shunts(*shunts)._replace(live=live and all(closed))
+        )
+        if live and sum(closed) == 1:
+            # A branch that is open at one end still draws its charging current at the other.
+            near, far = shunts if closed[0] else shunts[::-1]
+            drawn = (near + far / (1 + z * far or 1)) / (abs(ratio) ** 2 if closed[0] else 1)
+            self.network.add_shunt(ends[closed.index(True)], drawn)
 
     def _add_lines(self) -> None:
         for table in ("line", "impedance", "tcsc"):
             for item in self.tables[table].values():
-                ends = self._bus(item, "from_bus"), self._bus(item, "to_bus")
-                per_ohm = self.base / self._kv(ends[0]) ** 2
+                ends = self.tables.bus(item, "from_bus"), self.tables.bus(item, "to_bus")
+                per_ohm = self.base / self.tables.kv(ends[0]) ** 2
+                shunts = [0j, 0j]
                 if table == "line":
                     z = complex(item.number("r_ohm_per_km"), item.number("x_ohm_per_km"))
                     z *= item.number("length_km") / item.positive("parallel", 1) * per_ohm
+                    shunts = [self._charging(item) / per_ohm / 2] * 2
                 elif table == "impedance":
-                    z = self._impedance(item)
+                    z, scale = self._impedance(item), item.positive("sn_mva") / self.base
+                    shunts = [item.phasor(f"g{end}_pu", f"b{end}_pu") * scale for end in "ft"]
                 else:
                     z = 1j * per_ohm * self._controlled_reactance(item)
-                self._add(item, table, ends, z)
+                self._add(item, table, ends, z, (shunts[0], shunts[1]))
         for item in self.tables["switch"].values():
             if item.text("et") == "b":
-                ends = self._bus(item), self._bus(item, "element")
-                size = item.number("z_ohm", 0.0) * self.base / self._kv(ends[0]) ** 2
+                ends = self.tables.bus(item), self.tables.bus(item, "element")
+                size = item.number("z_ohm", 0.0) * self.base / self.tables.kv(ends[0]) ** 2
                 direction = complex(_SWITCH_R_OVER_X, 1)
                 self._add(item, "switch", ends, size * direction / abs(direction))
+
+    def _charging(self, line: Element) -> complex:
+        """In siemens."""
+        farads = line.number("c_nf_per_km", 0.0) * 1e-9
+        omega = 2 * pi * (self.network.frequency or 50.0)
+        per_km = complex(line.number("g_us_per_km", 0.0) * 1e-6, omega * farads)
+        return per_km * line.number("length_km") * line.positive("parallel", 1)
 
     def _impedance(self, item: Element) -> complex:
         forth = complex(item.number("rft_pu"), item.number("xft_pu"))
@@ -167,13 +148,16 @@ class _Reader:
 
     def _add_transformer(self, trafo: Element) -> None:
         trafo = self._at_tap(trafo)
-        ends = self._bus(trafo, "hv_bus"), self._bus(trafo, "lv_bus")
+        ends = self.tables.bus(trafo, "hv_bus"), self.tables.bus(trafo, "lv_bus")
         high, low = (self._nominal(trafo, side) * _tap(trafo, side) for side in ("hv", "lv"))
         z = _short_circuit(trafo, "") * self.base / trafo.positive("sn_mva")
         z *= abs(low) ** 2 / trafo.positive("parallel", 1)
         shift = rect(1, radians(trafo.number("shift_degree", 0.0)))
-        self._add(trafo, "transformer", ends, z, high / low * shift)
-        self._draw_iron_losses(trafo, ends[0])
+        # pandapower's T circuit, with the magnetising branch in the middle, as its equal π.
+        y = self._magnetising(trafo, "sn_mva") * trafo.positive("parallel", 1) / abs(low) ** 2
+        factor = 1 + z * y / 4 or 1
+        half = y / 2 / factor
+        self._add(trafo, "transformer", ends, z * factor, (half, half), high / low * shift)
 
     def _add_three_windings(self, trafo: Element) -> None:
         trafo = self._at_tap(trafo)
@@ -185,22 +169,25 @@ class _Reader:
         ]
         legs = []
         for side, z in zip(_SIDES, star_impedances(*pairs), strict=True):
-            bus, tap = self._bus(trafo, f"{side}_bus"), _tap(trafo, side)
+            bus, tap = self.tables.bus(trafo, f"{side}_bus"), _tap(trafo, side)
             shift = rect(1, -radians(trafo.number(f"shift_{side}_degree", 0.0)))
             z /= abs(tap) ** 2 if trafo.flag("tap_at_star_point") else 1
             live = trafo.live and ("t3", trafo.index, bus) not in self.opened
             ratio = self._nominal(trafo, side) * tap * shift
             star = f"the star point of trafo3w {trafo.index}"
             legs.append(Branch(bus, star, z, ratio, live, trafo.where, "transformer winding"))
+        legs[0] = legs[0].with_shunts(self._magnetising(trafo, "sn_hv_mva"), 0)
         self.network.add_star(legs, [self.voltage[leg.start] for leg in legs])
-        self._draw_iron_losses(trafo, legs[0].start)
 
-    def _draw_iron_losses(self, trafo: Element, bus: Label) -> None:
-        if trafo.live:
-            self.network.draw(bus, trafo.number("pfe_kw", 0.0) / 1e3 / self.base)
+    def _magnetising(self, trafo: Element, rating: str) -> complex:
+        losses = trafo.number("pfe_kw", 0.0) / 1e3
+        size = trafo.number("i0_percent", 0.0) / 100 * trafo.positive(rating)
+        return complex(losses, -sqrt(max(size * size - losses * losses, 0))) / self.base
 
     def _nominal(self, trafo: Element, side: str) -> float:
-        return trafo.positive(f"vn_{side}_kv") / self._kv(self._bus(trafo, f"{side}_bus"))
+        return trafo.positive(f"vn_{side}_kv") / self.tables.kv(
+            self.tables.bus(trafo, f"{side}_bus")
+        )
 
     def _at_tap(self, trafo: Element) -> Element:
         """The transformer with the values that its characteristic gives for its tap."""

@@ -32,6 +32,9 @@ class Element:
             raise fault(self.where, f"{column} is {value:g}, and must be above zero. Correct it.")
         return value
 
+    def phasor(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
+
     def text(self, column: str) -> str:
         value = self.values.get(column)
         if isinstance(value, Real):
@@ -61,6 +64,27 @@ class Tables:
     def result(self, table: str, element: Element) -> Element:
         """The element's row of the power flow's results, which is empty before one is run."""
         return self[f"res_{table}"].get(element.index) or Element(element.where, None, {})
+
+    def bus(self, item: Element, column: str = "bus") -> int:
+        number = item.number(column)
+        if number not in self["bus"]:
+            raise fault(item.where, f"{column} is {number:g}, which the bus table lacks.")
+        return int(number)
+
+    def kv(self, bus: int) -> float:
+        return self["bus"][bus].positive("vn_kv")
+
+    def position(self, bus: Element) -> tuple[float, float] | None:
+        """From the bus's GeoJSON point or, before pandapower 3, from the table bus_geodata."""
+        old = self["bus_geodata"].get(bus.index)
+        try:
+            if old:
+                x, y = old.values["x"], old.values["y"]
+            else:
+                x, y, *_ = json.loads(bus.text("geo"))["coordinates"]
+            return (float(x), float(y)) if math.isfinite(x + y) else None
+        except (TypeError, ValueError, KeyError, OverflowError, RecursionError):
+            return None
 
     def _elements(self, table: str) -> dict[Any, Element]:
         frame = _unwrapped(self.net.get(table))

@@ -7,11 +7,11 @@ REVISIONS = range(29, 36)
 
 # What PSS/E takes for a field that is left out. Other numbers are 0.
 DEFAULTS: dict[str, float | str] = dict.fromkeys(
-    ("IDE", "AREA", "VM", "STAT", "ZX", "CW", "CZ", "CM"), 1
-) | {"NAME": "", "ID": "1", "CKT": "1"}
+    ("IDE", "AREA", "VM", "STAT", "ZX", "VS", "CW", "CZ", "CM"), 1
+) | {"PT": 9999, "QT": 9999, "QB": -9999, "NAME": "", "ID": "1", "CKT": "1"}
 
 _WHOLE = {"I", "J", "K", "IDE", "AREA", "ZONE", "STAT", "NREG", "CW", "CZ", "CM", "COD", "TAB"}
-_WHOLE |= {"WMOD", "MET", "DGENF", "ZCOD"}
+_WHOLE |= {"WMOD", "MET", "DGENF", "ZCOD", "IREG"}
 _TEXT = {"NAME", "ID", "CKT", "VECGRP"}
 
 
@@ -63,9 +63,9 @@ def layouts(revision: int) -> dict[str, Layout]:
     machine = f"MBASE . ZX . XT . STAT . PT . {'.' * (revision == 35)} {owners} WMOD"
     lines = {
         "bus": ("I NAME BASKV IDE AREA ZONE . VM VA", 1, 13),
-        "load": ("I ID STAT . . PL . IP . YP . . . ." + " DGENP . DGENF" * new, 1, 18),
+        "load": ("I ID STAT . . PL QL IP IQ YP YQ . . ." + " DGENP DGENQ DGENF" * new, 1, 18),
         "fixed shunt": ("I ID STAT GL BL", 1, 5),
-        "generator": (f"I ID PG QG QT QB . . {'NREG' * (revision == 35)} {machine}", 1, 30),
+        "generator": (f"I ID PG QG QT QB VS IREG {'NREG' * (revision == 35)} {machine}", 1, 30),
         "branch": (f"I J CKT R X B {'NAME' if new else 'RATEA'} {rates} GI BI GJ BJ STAT", 5, 34),
         "switching device": (f"I J CKT X {rates} STAT", 2, 21),
         "transformer": (f"I J K CKT CW CZ CM MAG1 MAG2 . NAME STAT {owners} VECGRP ZCOD", 2, 22),
@@ -79,7 +79,7 @@ def layouts(revision: int) -> dict[str, Layout]:
     if 31 <= revision <= 33:
         lines["branch"] = (lines["branch"][0] + " MET", 5, 24)
     if revision <= 30:
-        lines["bus"] = ("I NAME BASKV IDE GL . AREA ZONE VM VA", 1, 13)
+        lines["bus"] = ("I NAME BASKV IDE GL BL AREA ZONE VM VA", 1, 13)
     return {
         name: Layout(
             tuple(

@@ -6,8 +6,8 @@ from typing import Any
 
 from ...models.basics.checks import Label
 from ..files import powerio_bridge
-from ..files.text import Source, integer, unquoted
-from ..network.equipment import Branch, Bus, Generator, Network, capacity, star_impedances
+from ..files.text import Source, integer, real, unquoted
+from ..network.equipment import Branch, Bus, Generator, Network, capacity, limit, star_impedances
 from .corrections import Corrections
 from .records import RawFile, Record, read_records
 
@@ -36,7 +36,8 @@ def read_raw(source: Source) -> Network:
         voltage = rect(record["VM"], radians(record["VA"]))
         where = source.where(record["line"])
         live = record["IDE"] != 4
-        network.buses.append(Bus(record["I"], voltage, live, where, record["NAME"], record["AREA"]))
+        bus = Bus(record["I"], voltage, live, where, record["NAME"], record["AREA"])
+        network.buses.append(bus._replace(kind=record["IDE"]))
     voltages = {bus.label: bus.voltage for bus in network.buses}
     network.generators = [
         _generator(source, record, raw.base_mva) for record in raw.records.get("generator", ())
@@ -104,6 +105,10 @@ def _generator(source: Source, record: Record, base_mva: float) -> Generator:
         reactance=record["ZX"],
         step_up=record["XT"],
         converter=record["WMOD"] != 0,
+        setpoint=record["VS"],
+        regulated=record["IREG"] if record["IREG"] not in (0, record["I"]) else None,
+        p_max=limit(record["PT"], base_mva),
+        q_limits=(record["QB"] / base_mva, record["QT"] / base_mva),
     )
 
 
@@ -117,10 +122,22 @@ def _add_demand(
                 title = f"{section} {record['ID']} at bus {bus}"
                 network.skip(source.where(record["line"]), title, "out of service")
                 continue
-            v = abs(voltages[bus])
-            power = record.get("PL", 0) - record.get("DGENP", 0) * record.get("DGENF", 0)
-            power += v * (record.get("IP", 0) + v * (record.get("YP", 0) + record.get("GL", 0)))
-            network.draw(bus, power / raw.base_mva)
+
+            def part(real: str, imaginary: str, record: Record = record) -> complex:
+                return complex(record.get(real, 0), record.get(imaginary, 0)) / raw.base_mva
+
+            if section != "load":
+                network.add_shunt(bus, part("GL", "BL"))
+                continue
+            # YQ has the sign of a susceptance.
+            v = abs(voltages[bus]) or 1.0
+            power = part("PL", "QL") + v * part("IP", "IQ") + v * v * part("YP", "YQ").conjugate()
+            network.add_load(bus, power - part("DGENP", "DGENQ") * record.get("DGENF", 0))
+    at = {29: 6, 30: 7, 31: 7, 35: 11}.get(raw.revision, 9)
+    for _, fields, _ in raw.others.get("switched shunt", ()):
+        on = at < 9 or fields[at // 2 - 1 :][:1] != ["0"]
+        if on and integer(fields[0]) in voltages and at < len(fields):
+            network.add_shunt(int(fields[0]), 1j * (real(fields[at]) or 0) / raw.base_mva)
     network.totals["loads read"] = len(raw.records.get("load", ()))
 
 
@@ -136,22 +153,17 @@ def _add_branches(
         z = complex(item["r"], item["x"])
         z *= corrections.factor(record, 0) if "windings" in record else 1
         ratio, where = powerio_bridge.ratio(item), source.where(record["line"])
-        branch = Branch(record["I"], record["J"], z, ratio, item["in_service"], where, kind)
-        network.branches.append(branch)
-        for bus, shunt in ((branch.start, item["g_fr"]), (branch.end, item["g_to"])):
-            if shunt and branch.live:
-                network.draw(bus, shunt * abs(voltages[bus]) ** 2)
+        shunts = complex(item["g_fr"], item["b_fr"]), complex(item["g_to"], item["b_to"])
+        ends, live = (record["I"], record["J"]), item["in_service"]
+        network.branches.append(Branch(*ends, z, ratio, live, where, kind, record["CKT"], shunts))
     for record in switches:
         where, closed = source.where(record["line"]), record["STAT"] != 0
-        network.branches.append(
-            Branch(record["I"], record["J"], 1j * record["X"], 1, closed, where, "switch")
-        )
+        ends, z = (record["I"], record["J"]), 1j * record["X"]
+        network.branches.append(Branch(*ends, z, 1, closed, where, "switch", record["CKT"]))
     records = [record for record in transformers if record["K"]]
     for record, item in zip(records, parsed.transformers_3w if records else (), strict=True):
         legs = _windings(record, item, corrections, source.where(record["line"]))
         network.add_star(legs, [voltages[leg.start] for leg in legs])
-        if item["mag_g"]:
-            network.unmetered.add(record["I"])
     network.notes += corrections.notes()
 
 
@@ -174,6 +186,8 @@ def _windings(
             record["STAT"] != 0 and _WINDING_OUT.get(record["STAT"]) != i,
             where,
             "transformer winding",
+            record["CKT"],
+            (0 if i else complex(item["mag_g"], item["mag_b"]), 0),
         )
         for i, (winding, impedance) in enumerate(zip(item["windings"], impedances, strict=True))
     ]

@@ -104,11 +104,9 @@ def test_the_dyr_file_of_another_case_is_refused(raw, dyr):
         gi.load(shared(f"grids/{raw}.raw"), shared(f"grids/{dyr}.dyr"))
 
 
-def test_the_way_round_an_infinite_bus_works(tmp_path):
+def test_a_table_makes_a_machine_of_an_infinite_bus(tmp_path):
     files = shared("grids/infinite-bus.raw"), shared("grids/infinite-bus.dyr")
-    with pytest.raises(gi.InputError, match=r"line 1: .* bus 101 .* infinite bus") as error:
-        gi.load(*files)
-    (tmp_path / "stiff.csv").write_text("\n".join(str(error.value).split("'")[1::2]))
+    (tmp_path / "stiff.csv").write_text("bus,id,H,MVA\n101,1,5,100000")
     grid = gi.load(*files, machines=tmp_path / "stiff.csv")
     np.testing.assert_allclose(grid.to_mws(grid.inertia), [500_000, 617.5])
 

@@ -53,7 +53,6 @@ def test_switches_open_lines_and_join_buses(samples):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"ext_grid": {3: {"bus": 0}}}, "ext_grid 3: .*infinite bus.*--machines"),
         ({"gen": {2: {"bus": 9}}}, "gen 2: bus is 9"),
         ({"line": {6: {"from_bus": 0, "to_bus": 70}}}, "line 6: r_ohm_per_km is None"),
     ],

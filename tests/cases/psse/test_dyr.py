@@ -95,7 +95,6 @@ def test_a_missing_slash_is_named_on_any_line(samples, line):
         ("1 'GENCLS' 1 5,5 0 /", "has 3 values"),
         ("1 'GENCLS' 1 five 0 /", "'five' where a number belongs"),
         ("1 'GENCLS' 1 -5 0 /", "H of generator 1 at bus 1 is -5"),
-        ("1 'GENCLS' 1 0 0 /", "infinite bus"),
         ("l 'GENCLS' 1 5 0 /", "must start with its bus number"),
         ("1 'GENCLS 1 5 0 /", "quote"),
         ("1 'GENCLS' 1 5 0 / 1 'TGOV1' 1 .05 1 1 1 1 1 1 /", "second record follows the slash"),

@@ -1,0 +1,139 @@
+"""What feeds or draws power at the buses of a pandapower net."""
+
+import re
+from collections import Counter
+from math import inf, sqrt
+
+from ...models.basics.errors import listing
+from ..files.text import counted
+from ..network.equipment import Generator, Network, capacity, limit
+from .tables import Element, Tables
+
+_SOURCES = ("ext_grid", "gen", "sgen", "storage")
+_CONVERTER_TYPE = re.compile(r"\b(pv|wp|wt)\b|solar|wind|photovolt|batter", re.I)
+
+
+def add_injections(tables: Tables, network: Network) -> None:
+    _add_generators(tables, network)
+    _add_loads(tables, network)
+    _add_shunts(tables, network)
+
+
+def _add_generators(tables: Tables, network: Network) -> None:
+    position: Counter[int] = Counter()
+    kinds: dict[object, int] = {}
+    restored, unrated = [], 0
+    for table in _SOURCES:
+        for item in tables[table].values():
+            bus = tables.bus(item)
+            position[bus] += 1
+            generator = _generator(tables, table, item, str(position[bus]), network.base_mva)
+            if table != "storage" and item.number("min_p_mw", 0.0) < 0 == generator.p_max:
+                network.add_flexible_load(generator)
+                continue
+            network.generators.append(generator)
+            if not item.live:
+                continue
+            unrated += not (generator.rated or generator.converter or generator.infinite)
+            if table in ("ext_grid", "gen"):
+                slack = table == "ext_grid" or item.flag("slack")
+                kinds[bus] = max(kinds.get(bus, 2), 3 if slack else 2)
+            elif not generator.converter:
+                restored.append(generator)
+            if table == "ext_grid" and not generator.infinite:
+                network.notes.append(
+                    f"The external grid at bus {bus} has power limits, so it is taken for a "
+                    "generator, not an infinite bus."
+                )
+    network.buses = [bus._replace(kind=kinds.get(bus.label, 1)) for bus in network.buses]
+    if all(map(_is_converted, tables["gen"].values())):
+        network.doubt_default_bases()
+    if unrated:
+        network.notes.append(
+            f"For {counted(unrated, 'generator')} without sn_mva, the largest power limit (or "
+            "else the set point) is the machine's base, unless a machine table gives its MVA."
+        )
+    if restored:
+        network.warn(
+            f"Taken for machines, not converters: {counted(len(restored), 'static generator')} "
+            f"({sum(g.mva for g in restored):,.0f} MVA, at bus "
+            f"{listing(dict.fromkeys(g.bus for g in restored), 5)}) with no type, controllable "
+            "and with power limits, as pandapower makes them from the generators of a MATPOWER "
+            "case. Give any that is a converter a type, such as 'PV'."
+        )
+
+
+def _is_converted(item: Element) -> bool:
+    """Whether this looks like a row of MATPOWER's generators, after pandapower's from_ppc."""
+    limits = all(item.text(column) for column in ("max_p_mw", "min_p_mw", "max_q_mvar"))
+    return limits and item.flag("controllable") and not item.text("type")
+
+
+def _generator(tables: Tables, table: str, item: Element, name: str, base: float) -> Generator:
+    result = tables.result(table, item)
+    output = item.phasor("p_mw", "q_mvar") * item.number("scaling", 1.0)
+    output = result.phasor("p_mw", "q_mvar") if result.text("p_mw") else output
+    rating = max(item.number("sn_mva", 0.0), 0.0)
+    p_max, q_max = item.number("max_p_mw", inf), item.number("max_q_mvar", inf)
+    q_min = item.number("min_q_mvar", -inf)
+    size = rating or capacity(p_max, q_max, q_min) or abs(item.number("p_mw", 0.0))
+    converter = table == "storage" or (table == "sgen" and not _is_converted(item))
+    infinite = table == "ext_grid" and not size
+    # Only its short-circuit power says how stiff an external grid is.
+    strength = item.number("s_sc_max_mva", 0.0)
+    return Generator(
+        tables.bus(item),
+        name,
+        output * (-1 if table == "storage" else 1) / base,
+        size or base,
+        item.live,
+        item.where,
+        capacity(p_max, q_max, q_min),
+        reactance=(base / strength if strength > 0 else 0.0) if infinite else None,
+        converter=converter or bool(_CONVERTER_TYPE.search(item.text("type"))),
+        rated=rating > 0,
+        infinite=infinite,
+        setpoint=item.number("vm_pu", 0.0) or None,
+        p_max=None if table == "storage" else limit(p_max, base),
+        q_limits=(q_min / base, q_max / base),
+    )
+
+
+def _add_loads(tables: Tables, network: Network) -> None:
+    """A power flow's results hold a load's power at its voltage; its own row, at 1 per unit."""
+    for table in ("load", "motor", "asymmetric_load", "asymmetric_sgen"):
+        for item in tables[table].values():
+            result = tables.result(table, item)
+            if not item.live:
+                network.skip(item.where, f"{table} {item.index}", "out of service")
+                continue
+            power = result.phasor("p_mw", "q_mvar") if result.text("p_mw") else _nominal(item)
+            sign = -1 if table == "asymmetric_sgen" else 1
+            network.add_load(tables.bus(item), sign * power / network.base_mva)
+
+
+def _nominal(item: Element) -> complex:
+    power = sum(item.phasor(f"p{x}_mw", f"q{x}_mvar") for x in ("", "_a", "_b", "_c"))
+    if item.text("pn_mech_mw"):
+        active = item.number("pn_mech_mw") * item.number("loading_percent", 100.0)
+        cosine = min(item.positive("cos_phi"), 1.0)
+        power = active / item.positive("efficiency_percent", 100.0)
+        power *= complex(1, sqrt(1 - cosine**2) / cosine)
+    return power * item.number("scaling", 1.0)
+
+
+def _add_shunts(tables: Tables, network: Network) -> None:
+    base = network.base_mva
+    for item in tables["shunt"].values():
+        bus, result = tables.bus(item), tables.result("shunt", item)
+        if not item.live:
+            continue
+        power = item.phasor("p_mw", "q_mvar") * item.number("step", 1.0)
+        power *= (tables.kv(bus) / item.positive("vn_kv", tables.kv(bus))) ** 2
+        if result.number("vm_pu", 0.0) > 1e-3:
+            power = result.phasor("p_mw", "q_mvar") / result.number("vm_pu") ** 2
+        network.add_shunt(bus, power.conjugate() / base)
+    for item in (*tables["ward"].values(), *tables["xward"].values()):
+        if item.live:
+            network.add_load(tables.bus(item), item.phasor("ps_mw", "qs_mvar") / base)
+            network.add_shunt(tables.bus(item), item.phasor("pz_mw", "qz_mvar").conjugate() / base)

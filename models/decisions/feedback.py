@@ -1,0 +1,245 @@
+"""How an allocation changes a system: a static output feedback, with a gain linear in the amounts.
+
+The system, with the states of the chosen entries joined on after its own, has p ports:
+
+    x′ = A·x + B·u + f        y = C·x + D·u + g        u = diag(K)·y
+
+f and g come from a source: a disturbance, an event, or the ports of another loop.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from ..basics.checks import Array, Label
+
+System = Any
+Index = NDArray[np.intp]
+
+
+class Source(Protocol):
+    """What joins the system's x′, and the angles and then the voltages of some buses.
+
+    Each is a vector, or has a column for each of several inputs.
+    """
+
+    @property
+    def force(self) -> Array: ...
+
+    def jump(self, buses: Sequence[Label]) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loop(ABC):
+    """Port i belongs to entry `entries[i]` of x, and its gain is `scale`·(x − `base`) there.
+
+    `own` holds the rows of A for the joined states. Among themselves these form 2 × 2 blocks.
+    `power` lists the ports of active power, one for each of `chosen`, and `buses` those at which
+    the ports stand, if they are not at rotors. A loop is a source too, with an input for each port.
+    """
+
+    system: System
+    base: Array
+    entries: Index
+    scale: float
+    power: Index
+    buses: tuple[Label, ...]
+    own: Array
+    b: Array
+    c: Array
+    d: Array
+
+    @property
+    def chosen(self) -> Index:
+        """The entries of x that have ports."""
+        return self.entries[self.power]
+
+    @property
+    def force(self) -> Array:
+        return self.b[: len(self.system.a)]
+
+    @abstractmethod
+    def jump(self, buses: Sequence[Label]) -> Array:
+        """What each port adds at once to the angles and voltages of these buses."""
+
+    @abstractmethod
+    def feel(self, source: Source) -> tuple[Array, Array]:
+        """The source's part of f at the joined states, and g."""
+
+    def gain(self, x: Array) -> Array:
+        """K."""
+        return self.scale * (x - self.base)[self.entries]
+
+    def to_amounts(self, slopes: Array) -> Array:
+        """Derivatives by x from those by K, along the last axis. Zero where x has no port."""
+        result = np.zeros((len(self.base), *slopes.shape[:-1]))
+        np.add.at(result, self.entries, self.scale * np.moveaxis(slopes, -1, 0))
+        return np.moveaxis(result, 0, -1)
+
+    def inertia(self, x: Array) -> Array:
+        """The inertia at the system's sites."""
+        return np.asarray(self.system.inertia)
+
+    def inertia_slopes(self, by_site: Array) -> Array:
+        """Derivatives by x from those by `inertia`."""
+        return np.zeros(len(self.base))
+
+    def widened(self, rows: Array) -> Array:
+        """Outputs of the system's states, such as its `speed`, as outputs of the loop's."""
+        return np.concatenate([rows, np.zeros((*rows.shape[:-1], len(self.own)))], axis=-1)
+
+    def close(self, x: Array) -> "Closed":
+        return Closed(self, self.gain(x))
+
+
+class Closed:
+    """The loop at one allocation: x′ = a·x + force and y = out·x + const, with `drive`'s terms.
+
+    A change of the gains adds into·diag(dK)·y to x′. Each port injects gain·y, per unit.
+    """
+
+    def __init__(self, loop: Loop, gain: Array) -> None:
+        self.loop, self.gain = loop, gain
+        self._inverse = linalg.inv(np.eye(len(gain)) - loop.d * gain) if len(gain) else loop.d
+        self.out = self._inverse @ loop.c
+        # Few rows feel the ports, and the others keep their exact zeros.
+        rows = np.flatnonzero(loop.b.any(axis=1))
+        fed = loop.b[rows] * gain
+        self.into = loop.b.copy()
+        self.into[rows] += fed @ self._inverse @ loop.d
+        order = len(loop.system.a)
+        self.a = np.zeros((len(loop.b), len(loop.b)))
+        self.a[:order, :order], self.a[order:] = loop.system.a, loop.own
+        self.a[rows] += fed @ self.out
+
+    def drive(self, source: Source) -> tuple[Array, Array]:
+        """The closed loop's force and const under a source."""
+        own, felt = self.loop.feel(source)
+        const = self._inverse @ felt
+        return np.concatenate([source.force, own]) + (self.loop.b * self.gain) @ const, const
+
+    def slopes(self, by_a: Array, by_force: Array, const: Array) -> Array:
+        """∂f/∂x from ∂f/∂a and ∂f/∂force, for a source with this const."""
+        pull = by_a @ self.out.T + np.atleast_2d(by_force.T).T @ np.atleast_2d(const.T)
+        return self.loop.to_amounts(np.vecdot(self.into, pull, axis=0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RotorLoop(Loop):
+    """Added inertia takes power in proportion to its site's acceleration: y = −speed·x′."""
+
+    sites: Index
+
+    def jump(self, buses: Sequence[Label]) -> Array:
+        return np.zeros((2 * len(buses), len(self.sites)))
+
+    def feel(self, source: Source) -> tuple[Array, Array]:
+        return source.force[:0], -self.system.speed[self.sites] @ source.force
+
+    def inertia(self, x: Array) -> Array:
+        inertia = np.array(self.system.inertia)
+        inertia[self.sites] += self.gain(x)
+        return inertia
+
+    def inertia_slopes(self, by_site: Array) -> Array:
+        return self.to_amounts(by_site[self.sites])
+
+
+def rotor_loop(system: System, labels: Sequence[Label], base: Array, chosen: Any = None) -> Loop:
+    """x is the inertia of the sites `labels`, of which `base` is in the system already.
+
+    `chosen` is a mask or an index array. A site that the system has lost gets no port.
+    """
+    place = {label: i for i, label in enumerate(system.sites)}
+    wanted = positions(chosen, len(labels)).tolist()
+    entries = np.array([i for i in wanted if labels[i] in place], np.intp)
+    sites = np.array([place[labels[i]] for i in entries.tolist()], np.intp)
+    b, speed = system.rotor[:, sites], system.speed[sites]
+    moved = np.flatnonzero(speed.any(axis=0))
+    c = -speed[:, moved] @ system.a[moved]
+    ports = np.arange(len(sites))
+    return RotorLoop(system, base, entries, 1.0, ports, (), system.a[:0], b, c, -speed @ b, sites)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Converters:
+    """Grid-forming devices, per unit on their own ratings, each with angle δ and speed ν in rad/s:
+
+        δ′ = ν        ν′ = −swing·p − decay·ν        p = active·(δ − θ)        q = −reactive·ΔV
+
+    θ and V are those of the device's bus.
+    """
+
+    buses: tuple[Label, ...]
+    active: Array
+    reactive: Array
+    swing: Array
+    decay: Array
+
+    @classmethod
+    def on(
+        cls, system: System, buses: Sequence[Label], h: Array, damping: Array, reactance: Array
+    ) -> "Converters":
+        voltage = system.voltage(buses) if len(buses) else np.zeros(0)
+        reactive = voltage / reactance
+        return cls(
+            tuple(buses), voltage * reactive, reactive, system.omega / (2 * h), damping / (2 * h)
+        )
+
+    def feel(self, bus_outputs: Array) -> tuple[Array, Array]:
+        """What the buses' angles and voltages add to (δ′, ν′) of each device in turn, and to y."""
+        felt = -(np.concatenate([self.active, self.reactive]) * bus_outputs.T).T
+        own = np.zeros_like(felt)
+        own[1::2] = -(self.swing * felt[: len(self.buses)].T).T
+        return own, felt
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DeviceLoop(Loop):
+    """The ports are each device's p, then each one's q, and the gains are the ratings."""
+
+    converters: Converters
+
+    def jump(self, buses: Sequence[Label]) -> Array:
+        return direct(self.system, buses, self.buses)
+
+    def feel(self, source: Source) -> tuple[Array, Array]:
+        return self.converters.feel(source.jump(self.buses) if self.buses else source.force[:0])
+
+
+def device_loop(
+    system: System, converters: Converters, chosen: Index, size: int, scale: float
+) -> Loop:
+    """The converters are the entries `chosen` of an x of this size. `scale`·x is per unit."""
+    buses, k, order = converters.buses, len(chosen), len(system.a)
+    own, c = converters.feel(system.outputs(buses) if k else system.a[:0])
+    own, c = np.pad(own, ((0, 0), (0, 2 * k))), np.pad(c, ((0, 0), (0, 2 * k)))
+    each = np.arange(k)
+    angle, speed = order + 2 * each, order + 2 * each + 1
+    own[::2, :order] = -system.drift
+    own[2 * each, speed] = 1.0
+    own[2 * each + 1, angle] = -converters.swing * converters.active
+    own[2 * each + 1, speed] = -converters.decay
+    c[each, angle] = converters.active
+    fed, d = converters.feel(direct(system, buses, buses))
+    b = np.vstack([system.inputs(buses) if k else system.a[:, :0], fed])
+    entries = np.concatenate([chosen, chosen])
+    return DeviceLoop(system, np.zeros(size), entries, scale, each, buses, own, b, c, d, converters)
+
+
+def direct(system: System, outputs_at: Sequence[Label], inputs_at: Sequence[Label]) -> Array:
+    """The system's direct term. With no bus on one side, the system needs no network."""
+    if not (len(outputs_at) and len(inputs_at)):
+        return np.zeros((2 * len(outputs_at), 2 * len(inputs_at)))
+    return np.asarray(system.direct(outputs_at, inputs_at))
+
+
+def positions(chosen: Any, size: int) -> Index:
+    """The entries that a mask or an index array picks, or all of them for None."""
+    every = np.arange(size)
+    return every if chosen is None else every[chosen] if len(chosen) else every[:0]

@@ -1,0 +1,67 @@
+"""The RAW and DYR files that a grid was read from, kept for the simulator and for export."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from ...models.basics.checks import Label
+from ..files.text import FilePath, Source, decode, read_bytes
+from ..network import power_flow, topology
+from ..network.equipment import Branch, Network
+from .raw import read_raw
+
+
+class File(NamedTuple):
+    path: Path
+    data: bytes
+
+    @property
+    def source(self) -> Source:
+        return decode(self.path, self.data)
+
+
+class Solved(NamedTuple):
+    """One island at its exact power flow. `moved` says that this is not the state in the file."""
+
+    network: Network
+    opened: list[Branch]
+    moved: bool
+
+
+@dataclass(frozen=True)
+class PsseFiles:
+    """The files as they were read, and the changes to them.
+
+    `retired` holds (bus, id) of machines, and `outages` (from, to, circuit or None) of branches.
+    """
+
+    raw: File = field(repr=False)
+    dyr: tuple[File, ...] = field(repr=False)
+    retired: tuple[tuple[Label, str], ...] = ()
+    outages: tuple[tuple[Label, Label, str | None], ...] = ()
+
+    @classmethod
+    def read(cls, raw: FilePath, dyr: Iterable[FilePath]) -> "PsseFiles":
+        first, *rest = (File(Path(p).absolute(), read_bytes(Path(p))) for p in (raw, *dyr))
+        return cls(first, tuple(rest))
+
+    def solved(self, bus: Label) -> Solved:
+        """The island of this bus, after the outages. Its notes tell where the state moved."""
+        network = read_raw(self.raw.source)
+        topology.drop_out_of_service(network)
+        island = topology.groups(network, network.branches)
+        topology._drop_other_islands(network, {b for b in island if island[b] == island[bus]})
+        opened: list[Branch] = []
+        for outage in self.outages:
+            opened += power_flow.find_branches(network, *outage)
+            # A later outage between the same buses means one of the circuits that are left.
+            network.branches = [b._replace(live=b not in opened) for b in network.branches]
+        network.branches = [branch._replace(live=True) for branch in network.branches]
+        moved = bool(opened) or not power_flow.is_solved(network)
+        network.notes.clear()
+        given = {bus.label: bus.voltage for bus in network.buses}
+        power_flow.solve(network, opened)
+        if not moved and max(abs(bus.voltage - given[bus.label]) for bus in network.buses) < 0.01:
+            network.notes.clear()
+        return Solved(network, opened, moved)

@@ -1,6 +1,6 @@
 """What a solver must provide. Ours and the user's are run, searched with and checked alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -35,6 +35,28 @@ class Solver(Protocol):
 
     def solve(self, program: Any, options: Mapping[str, Any]) -> Attempt:
         """Solve the program, with the user's options. An unknown option should be an error."""
+
+
+class Guard:
+    """Keeps the first error of any evaluation, such as a user's callback, from a solver's library.
+
+    The library sees `signal` instead, then and at every later call.
+    """
+
+    def __init__(self, signal: type[Exception]) -> None:
+        self._signal = signal
+        self.error: BaseException | None = None
+
+    def __call__(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            if self.error is None:
+                try:
+                    return function(*arguments)
+                except BaseException as error:
+                    self.error = error
+            raise self._signal
+
+        return call
 
 
 def refused_options(solver: str, options: Mapping[str, Any], cause: object) -> InputError:

@@ -1,6 +1,6 @@
 """IPOPT through cyipopt, with a choice of Hessian."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
-from ..protocol import Attempt, refused_options
+from ..protocol import Attempt, Guard, refused_options
 from .scaled import Nlp
 
 # The exact Hessian takes n⁴ operations, so past this size it is used only when asked for.
@@ -100,59 +100,37 @@ def _feasible(nlp: Nlp, x: Array) -> bool:
 
 
 def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Attempt:
-    callbacks = _Callbacks(nlp, exact)
+    # After an exception, cyipopt would carry on with made-up values.
+    guard, steps = Guard(cyipopt.CyIpoptEvaluationError), [0]
+    entries = np.nonzero(nlp.jacobian_pattern)
+    triangle = np.nonzero(np.tril(np.outer(nlp.curved, nlp.curved)))
+
+    def intermediate(_mode: int, iteration: int, *_progress: float) -> bool:
+        steps.append(iteration)
+        return guard.error is None
+
+    callbacks = SimpleNamespace(
+        objective=guard(nlp.objective),
+        gradient=guard(nlp.gradient),
+        constraints=guard(nlp.constraints),
+        jacobian=guard(lambda x: nlp.jacobian(x)[entries]),
+        hessian=guard(lambda *at: nlp.hessian(*at, exact=exact)[triangle]),
+        jacobianstructure=lambda: entries,
+        hessianstructure=lambda: triangle,
+        intermediate=intermediate,
+    )
     bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
     # MUMPS is not safe in threads, but cyipopt holds the interpreter's lock whenever it runs.
     with closing(cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)) as ipopt:
         for key, value in {**_OPTIONS, **options}.items():
             ipopt.add_option(key, value)
         x, info = ipopt.solve(start)
-    if callbacks.error is not None:
-        raise callbacks.error
+    if guard.error is not None:
+        raise guard.error
     message = info["status_msg"].decode()
     if info["status"] == _INVALID_OPTION:
         raise refused_options("IPOPT", options, message)
-    return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", callbacks.iterations)
-
-
-class _Callbacks:
-    """The NLP in cyipopt's terms.
-
-    After an exception cyipopt carries on with made-up values, and may report a later one. So the
-    first is kept here, and every call after it fails at once.
-    """
-
-    def __init__(self, nlp: Nlp, exact: bool) -> None:
-        self.error: BaseException | None = None
-        self.iterations = 0
-        self._entries = np.nonzero(nlp.jacobian_pattern)
-        self._triangle = np.nonzero(np.tril(np.outer(nlp.curved, nlp.curved)))
-        self.objective = self._guarded(nlp.objective)
-        self.gradient = self._guarded(nlp.gradient)
-        self.constraints = self._guarded(nlp.constraints)
-        self.jacobian = self._guarded(lambda x: nlp.jacobian(x)[self._entries])
-        self.hessian = self._guarded(lambda *at: nlp.hessian(*at, exact=exact)[self._triangle])
-
-    def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Array) -> Any:
-            if self.error is None:
-                try:
-                    return function(*arguments)
-                except BaseException as error:
-                    self.error = error
-            raise cyipopt.CyIpoptEvaluationError
-
-        return call
-
-    def jacobianstructure(self) -> Any:
-        return self._entries
-
-    def hessianstructure(self) -> Any:
-        return self._triangle
-
-    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
-        self.iterations = iteration
-        return self.error is None
+    return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", steps[-1])
 
 
 def _accepted(options: Mapping[str, Any]) -> dict[str, Any]:

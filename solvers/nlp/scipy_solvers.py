@@ -1,6 +1,6 @@
 """SciPy's SLSQP and trust-constr on the compiled Pyomo model, as peers to IPOPT."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from ...models.basics.checks import Array
-from ..protocol import Attempt, refused_options
+from ..protocol import Attempt, Guard, refused_options
 from .scaled import Nlp
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -47,39 +47,24 @@ class Scipy:
         known = {*_OPTIONS[self.method], *_OTHERS[self.method].split()}
         if unknown := [key for key in options if key not in known]:
             raise refused_options(self.name, options, f"it has no option {unknown[0]}")
-        calls = _Calls()
+        guard = Guard(ValueError)
         interior = self.method == "trust-constr"
         try:
             result = optimize.minimize(
-                calls.watch(lambda x: min(program.objective(x), _LARGE)),
+                guard(lambda x: min(program.objective(x), _LARGE)),
                 program.inside(0.01) if interior else program.start,
-                jac=calls.watch(program.gradient),
+                jac=guard(program.gradient),
                 hess=_Bfgs() if interior else None,
                 method=self.method,
                 bounds=optimize.Bounds(program.lower, program.upper, keep_feasible=interior),
-                constraints=(_interior_rows if interior else _slsqp_rows)(program, calls),
+                constraints=(_interior_rows if interior else _slsqp_rows)(program, guard),
                 options=_OPTIONS[self.method] | dict(options),
             )
         except (TypeError, ValueError, OverflowError) as error:
-            if not options or calls.inside:
-                raise
+            if guard.error is not None or not options:
+                raise guard.error or error from None
             raise refused_options(self.name, options, error) from None
         return Attempt(result.x, result.success, f"{self.method}: {result.message}", result.nit)
-
-
-class _Calls:
-    """Tells an error in an evaluation, such as a user's callback, from one of SciPy's own."""
-
-    inside = False
-
-    def watch(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Array) -> Any:
-            self.inside = True
-            result = function(*arguments)
-            self.inside = False
-            return result
-
-        return call
 
 
 class _Bfgs(optimize.BFGS):
@@ -90,29 +75,29 @@ class _Bfgs(optimize.BFGS):
             super().update(step, change)
 
 
-def _slsqp_rows(nlp: Nlp, calls: _Calls) -> list[Any]:
+def _slsqp_rows(nlp: Nlp, guard: Guard) -> list[Any]:
     """The rows as SLSQP takes them: each is zero, or at least zero."""
     equal, eye = nlp.low == nlp.high, np.eye(len(nlp.low))
     above, below = np.isfinite(nlp.low) & ~equal, np.isfinite(nlp.high) & ~equal
 
     def rows(kind: str, signs: Array, limit: Array) -> dict[str, Any]:
-        values = calls.watch(lambda x: signs @ np.minimum(nlp.constraints(x), _LARGE) - limit)
-        return {"type": kind, "fun": values, "jac": calls.watch(lambda x: signs @ nlp.jacobian(x))}
+        values = guard(lambda x: signs @ np.minimum(nlp.constraints(x), _LARGE) - limit)
+        return {"type": kind, "fun": values, "jac": guard(lambda x: signs @ nlp.jacobian(x))}
 
     sides = np.vstack([eye[above], -eye[below]]), np.append(nlp.low[above], -nlp.high[below])
     return [rows("eq", eye[equal], nlp.low[equal]), rows("ineq", *sides)]
 
 
-def _interior_rows(nlp: Nlp, calls: _Calls) -> list[Any]:
+def _interior_rows(nlp: Nlp, guard: Guard) -> list[Any]:
     # trust-constr starts each slack at 1, which must be small beside the row.
     scale = 100.0
     # Left to estimate the Hessian, it takes a linear row to be curved, and crawls.
-    curvature = calls.watch(lambda x, v: nlp.hessian(x, scale * v, 0.0))
+    curvature = guard(lambda x, v: nlp.hessian(x, scale * v, 0.0))
     rows = optimize.NonlinearConstraint(
-        calls.watch(lambda x: scale * np.minimum(nlp.constraints(x), _LARGE)),
+        guard(lambda x: scale * np.minimum(nlp.constraints(x), _LARGE)),
         scale * nlp.low,
         scale * nlp.high,
-        jac=calls.watch(lambda x: scale * nlp.jacobian(x)),
+        jac=guard(lambda x: scale * nlp.jacobian(x)),
         hess=curvature if nlp.has_hessian else _Bfgs(),
     )
     return [rows] if len(nlp.low) else []

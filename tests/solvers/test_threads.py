@@ -5,6 +5,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import scipy.linalg  # noqa: F401  (It loads a BLAS.)
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import gridinertia as gi

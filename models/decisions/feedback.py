@@ -126,7 +126,7 @@ class Closed:
     def slopes(self, by_a: Array, by_force: Array, const: Array) -> Array:
         """∂f/∂x from ∂f/∂a and ∂f/∂force, for a source with this const."""
         pull = by_a @ self.out.T + np.atleast_2d(by_force.T).T @ np.atleast_2d(const.T)
-        return self.loop.to_amounts(np.vecdot(self.into, pull, axis=0))
+        return self.loop.to_amounts(np.vecdot(self.into.T, pull.T))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

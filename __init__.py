@@ -10,7 +10,7 @@ __version__ = VERSION
 # Names are imported on first use, so that `gridinertia --help` does not wait for NumPy.
 _EXPORTS = {
     "Attempt": "solvers.protocol",
-    "Callbacks": "solvers.oracle",
+    "Callbacks": "solvers.callbacks",
     "Grid": "models.grid",
     "InfeasibleError": "models.basics.errors",
     "InputError": "models.basics.errors",
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from .models.grid import Grid as Grid
     from .models.limits.rocof import RocofLimit as RocofLimit
     from .models.metric import Metric as Metric
-    from .solvers.oracle import Callbacks as Callbacks
+    from .solvers.callbacks import Callbacks as Callbacks
     from .solvers.protocol import Attempt as Attempt
     from .solvers.protocol import Solver as Solver
     from .solvers.registry import solver_names as solver_names

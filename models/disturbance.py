@@ -1,11 +1,12 @@
 """Where the disturbance acts: fixed strengths, or a set from which an adversary picks."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .aggregate import Aggregate, linear_program
 from .basics import checks
 from .basics.checks import Array, Label
 from .basics.errors import InputError, listing, unknown
@@ -27,54 +28,29 @@ class WorstCase:
     polytope: tuple[Any, Any] | None = None
     scenarios: Any = None
 
+    def __post_init__(self) -> None:
+        if isinstance(self.scenarios, Iterable) and not isinstance(self.scenarios, str | Mapping):
+            # A generator can be read only once.
+            vars(self)["scenarios"] = tuple(self.scenarios)
+
 
 @dataclass(frozen=True, eq=False)
-class Disturbances:
+class Disturbances(Aggregate):
     """The set {patternsᵀ·u : u ≥ 0, G·u ≤ h}, checked against one grid.
 
     This one form holds a polytope (one pattern per site), a hull (one pattern per scenario, with
-    Σu ≤ 1) and a fixed disturbance (the hull of one). The rows of G have a largest entry of 1.
+    Σu ≤ 1) and a fixed disturbance (the hull of one). A pattern has a strength at each of `places`.
     """
 
-    kind: str
     patterns: Array
     names: tuple[Label, ...]
-    G: Array
-    h: Array
     description: str
-
-    @property
-    def robust(self) -> bool:
-        """Whether an adversary chooses."""
-        return self.kind != "fixed"
+    places: tuple[Label, ...]
 
     @property
     def by_site(self) -> bool:
         """Whether each pattern is a unit disturbance at one site."""
         return self.kind in ("simplex", "polytope")
-
-    def maximise(self, costs: Array) -> tuple[Array, Array]:
-        """Solve max costsᵀu over the set. Gives u, and the y that solves min hᵀy, Gᵀy ≥ costs."""
-        if self.kind != "polytope":
-            worst = int(np.argmax(costs))
-            return self.h[0] * np.eye(1, len(costs), worst)[0], costs[[worst]]
-        unit = np.abs(costs).max() or 1.0
-        size = np.abs(self.h).max()
-        result = _linear_program(-costs / unit, self.G, self.h / size)
-        return np.maximum(result.x, 0) * size, np.maximum(-result.ineqlin.marginals, 0) * unit
-
-    def worst(self, site_costs: Array) -> Array:
-        """The disturbance in the set that costs most, given g."""
-        return self.maximise(self.patterns @ site_costs)[0] @ self.patterns
-
-    def stretch(self, direction: Array) -> Array | None:
-        """The largest multiple of these weights on the patterns that is in the set, if any is."""
-        use = self.G @ direction.clip(0) if len(direction) else np.zeros(1)
-        if not (use > 0).any():
-            return None
-        u = direction.clip(0) * np.min(self.h[use > 0] / use[use > 0])
-        inside = (u >= 0).all() and (self.G @ u <= self.h + 1e-12 * np.abs(self.h).max()).all()
-        return u if inside else None
 
 
 def disturbances(given: Any, grid: Grid) -> Disturbances:
@@ -83,10 +59,15 @@ def disturbances(given: Any, grid: Grid) -> Disturbances:
         given = WorstCase()
     if not isinstance(given, WorstCase):
         v, description = _fixed(given, grid)
-        return _hull("fixed", v[None], ("cost",), description)
+        return _hull(grid, "fixed", v[None], ("cost",), description)
     if given.scenarios is not None:
         return _scenarios(given, grid)
     return _polytope(given, grid)
+
+
+def each_place(chosen: Disturbances) -> Disturbances:
+    """A unit disturbance at each of the same places."""
+    return replace(chosen, patterns=np.eye(len(chosen.places)), names=chosen.places)
 
 
 def _fixed(given: Any, grid: Grid) -> tuple[Array, str]:
@@ -111,9 +92,13 @@ def _fixed(given: Any, grid: Grid) -> tuple[Array, str]:
     return grid.ratings / grid.ratings.sum(), "in proportion to machine rating"
 
 
-def _hull(kind: str, patterns: Array, names: tuple[Label, ...], description: str) -> Disturbances:
+def _hull(
+    grid: Grid, kind: str, patterns: Array, names: tuple[Label, ...], description: str
+) -> Disturbances:
     ones = np.ones((1, len(patterns)))
-    return Disturbances(kind, checks.frozen(patterns), names, ones, np.ones(1), description)
+    return Disturbances(
+        kind, ones, np.ones(1), checks.frozen(patterns), names, description, grid.labels
+    )
 
 
 def _scenarios(given: WorstCase, grid: Grid) -> Disturbances:
@@ -130,7 +115,7 @@ def _scenarios(given: WorstCase, grid: Grid) -> Disturbances:
     if not patterns:
         raise InputError("The disturbance set is empty: it has no scenario. Give at least one.")
     names = tuple(range(1, len(patterns) + 1))
-    return _hull("hull", np.array(patterns), names, f"the worst of {len(names)} scenarios")
+    return _hull(grid, "hull", np.array(patterns), names, f"the worst of {len(names)} scenarios")
 
 
 def _polytope(given: WorstCase, grid: Grid) -> Disturbances:
@@ -162,7 +147,7 @@ def _polytope(given: WorstCase, grid: Grid) -> Disturbances:
     if not simplex:
         _check_polytope(G, h, grid)
     kind = "simplex" if simplex else "polytope"
-    return Disturbances(kind, checks.frozen(np.eye(n)), grid.labels, G, h, description)
+    return Disturbances(kind, G, h, checks.frozen(np.eye(n)), grid.labels, description, grid.labels)
 
 
 def _inequalities(polytope: Any, n: int) -> tuple[Array, Array]:
@@ -183,23 +168,16 @@ def _inequalities(polytope: Any, n: int) -> tuple[Array, Array]:
 def _check_polytope(G: Array, h: Array, grid: Grid) -> None:
     n = len(grid)
     h = h / (np.abs(h).max(initial=0) or 1.0)
-    if _linear_program(np.zeros(n), G, h).status != 0:
+    if linear_program(np.zeros(n), G, h).status != 0:
         raise InputError(
             "The disturbance set is empty: no v ≥ 0 meets all of its limits. Loosen them."
         )
-    ray = _linear_program(-np.ones(n), G, np.zeros_like(h), upper=1.0).x
+    ray = linear_program(-np.ones(n), G, np.zeros_like(h), upper=1.0).x
     if ray.sum() > 0.5:
         buses = listing(grid.labels[i] for i in np.flatnonzero(ray > 1e-9))
         raise InputError(
             f"The disturbance set is unbounded: v can grow without limit at bus {buses}. "
             "Add a total, or a limit there."
         )
-    if _linear_program(-np.ones(n), G, h).x.sum() <= 0:
+    if linear_program(-np.ones(n), G, h).x.sum() <= 0:
         raise InputError("The disturbance set is empty but for v = 0. Loosen its limits.")
-
-
-def _linear_program(cost: Array, G: Array, h: Array, upper: float | None = None) -> Any:
-    from scipy.optimize import linprog
-
-    tight = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
-    return linprog(cost, A_ub=G, b_ub=h, bounds=(0, upper), method="highs-ds", options=tight)

@@ -4,70 +4,79 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from numpy.typing import NDArray
 
+from .aggregate import Aggregate
 from .basics.checks import Array
-from .disturbance import Disturbances
-from .grid import Grid
+from .decisions.decision import Decision
 from .limits.region import FEASIBLE, Limits
-from .metric import Weights
+from .measure import Measure
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Minimise max over the disturbances of vᵀg(m), plus sparsity·Σ(m − existing), in limits.
+    """Minimise the aggregate of the cost's outputs, plus sparsity·Σ(x − base), within the limits.
 
-    `kernel` names the Lyapunov back end.
+    `order` says how dear an evaluation is: the sites of a swing model with as many states.
     """
 
-    grid: Grid
-    weights: Weights
-    disturbances: Disturbances
+    decision: Decision
+    cost: Measure
+    aggregate: Aggregate
     limits: Limits
     sparsity: float = 0.0
     max_sites: int | None = None
     device_size: float | None = None
-    kernel: str = "auto"
+    order: int = 0
 
     @cached_property
-    def angle_trace(self) -> float:
-        """tr(N·L⁺)."""
-        n, angle, laplacian = len(self.grid), self.weights.angle, self.grid.laplacian
-        if angle is laplacian or not angle.any():
-            return n - 1.0 if angle.any() else 0.0
-        lifted = laplacian + np.abs(laplacian).max() / n
-        return float(np.trace(linalg.solve(lifted, angle, assume_a="pos")))
+    def leading(self) -> Array:
+        """The w of a model Σ wᵢ/(xᵢ + offsetᵢ) of the cost: known, or from its first slopes."""
+        known = self.cost.leading()
+        return self.fitted(self.cost.fresh(), self.limits.lower) if known is None else known
 
-    def penalty(self, inertia: Array) -> float:
+    def fitted(self, cost: Measure, x: Array) -> Array:
+        """The w with which that model has the cost's gradient at x."""
+        mix = self.aggregate.leading_mix(cost.values(x))
+        return -cost.gradient(x, mix) * self.limits.size(x) ** 2
+
+    @cached_property
+    def site_of(self) -> NDArray[np.intp]:
+        """For each entry of x, the first entry at its bus, which stands for that site."""
+        first: dict[object, int] = {}
+        return np.array([first.setdefault(bus, i) for i, bus in enumerate(self.decision.buses)])
+
+    def penalty(self, x: Array) -> float:
         """The ℓ1 penalty on what is added."""
-        return self.sparsity * float((inertia - self.grid.inertia).sum())
+        return self.sparsity * float((x - self.decision.base).sum())
 
-    def used(self, inertia: Array) -> list[int]:
-        """The positions of the sites that get inertia."""
-        return np.flatnonzero(inertia > self.grid.inertia * (1 + FEASIBLE)).tolist()
+    def used(self, x: Array) -> list[int]:
+        """The sites at which something is added."""
+        base = self.decision.base
+        return np.unique(self.site_of[x - base > FEASIBLE * self.limits.size(base)]).tolist()
 
-    def too_many_sites(self, inertia: Array) -> bool:
-        """Whether more sites get inertia than may."""
-        return self.max_sites is not None and len(self.used(inertia)) > self.max_sites
+    def too_many_sites(self, x: Array) -> bool:
+        """Whether more sites are used than may be."""
+        return self.max_sites is not None and len(self.used(x)) > self.max_sites
 
-    def split_devices(self, inertia: Array) -> list[int]:
-        """The positions of the sites whose addition is no whole number of devices."""
+    def split_devices(self, x: Array) -> list[int]:
+        """The entries whose addition is no whole number of devices."""
         if self.device_size is None:
             return []
-        count = (inertia - self.grid.inertia) / self.device_size
+        count = (x - self.decision.base) / self.device_size
         off = np.abs(count - count.round()) * self.device_size
-        return np.flatnonzero(off > FEASIBLE * inertia).tolist()
+        return np.flatnonzero(off > FEASIBLE * self.limits.size(x)).tolist()
 
-    def admits(self, inertia: Array) -> bool:
+    def admits(self, x: Array) -> bool:
         """Whether the limits on the number of sites and on whole devices are met."""
-        return not (self.too_many_sites(inertia) or self.split_devices(inertia))
+        return not (self.too_many_sites(x) or self.split_devices(x))
 
     def with_devices(self, counts: Array) -> Array:
-        """The inertia with so many devices at each site."""
-        return self.grid.inertia + (self.device_size or 0.0) * counts
+        """The x with so many devices at each entry."""
+        return self.decision.base + (self.device_size or 0.0) * counts
 
     def device_range(self, limits: Limits) -> tuple[Array, Array]:
-        """The fewest and the most whole devices that each site can take within these limits."""
-        size, existing = self.device_size or 1.0, self.grid.inertia
-        fewest = np.ceil((limits.lower * (1 - FEASIBLE / 10) - existing).clip(0) / size)
-        return fewest, np.floor((limits.reach * (1 + FEASIBLE / 10) - existing) / size)
+        """The fewest and the most whole devices that each entry can take within these limits."""
+        size, base = self.device_size or 1.0, self.decision.base
+        fewest = np.ceil((limits.lower * (1 - FEASIBLE / 10) - base).clip(0) / size)
+        return fewest, np.floor((limits.reach * (1 + FEASIBLE / 10) - base) / size)

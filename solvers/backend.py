@@ -3,40 +3,56 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import KW_ONLY, dataclass, replace
+from enum import Enum
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..models.basics.checks import Array
 from ..models.basics.errors import InputError, listing
 from ..models.limits.region import FEASIBLE, Limits, Quota
+from ..models.measure import Measure
 from ..models.placement import Placement
 from .check.kkt import Linearisation
-from .oracle import Oracle
-
-TIME_LIMIT = "the time limit was reached"
-INTERRUPT = "it was interrupted"
+from .protocol import Attempt
 
 # A solver that reports success further outside a limit than this has made a false claim.
 FALSE_CLAIM = 1e-6
 
 
+class Reason(Enum):
+    """Why a solve ended early."""
+
+    TIME_LIMIT = "the time limit was reached"
+    INTERRUPT = "it was interrupted"
+
+    @property
+    def message(self) -> str:
+        return f"Stopped because {self.value}. This is the best feasible point so far."
+
+
 class Stop(Exception):
-    """The solve must end now, with what it has. The argument says why."""
+    """The solve must end now, with what it has. The argument is the `Reason`."""
+
+
+def reason(stop: BaseException) -> Reason:
+    """The reason behind a `Stop` or a KeyboardInterrupt."""
+    return stop.args[0] if isinstance(stop, Stop) else Reason.INTERRUPT
 
 
 def check_clock(deadline: float) -> None:
     """Stop once the deadline has passed. It is a wall-clock time, which workers share."""
     if time.time() > deadline:
-        raise Stop(TIME_LIMIT)
+        raise Stop(Reason.TIME_LIMIT)
 
 
 def no_limit(placement: Placement, limits: Limits) -> InputError:
-    """The error for a solve in which inertia is free and unlimited."""
-    buses = listing(placement.grid.labels[i] for i in np.flatnonzero(np.isinf(limits.reach)))
+    """The error for a solve in which the decision is free and unlimited."""
+    decision = placement.decision
+    buses = listing(decision.buses[i] for i in np.flatnonzero(np.isinf(limits.reach)))
     return InputError(
-        f"There is no limit on the inertia at bus {buses}, so there is no optimum. "
+        f"There is no limit on the {decision.noun} at bus {buses}, so there is no optimum. "
         "Give a budget, caps (upper) or a sparsity penalty."
     )
 
@@ -46,30 +62,29 @@ def check_whole_devices(placement: Placement, added: Sequence[str]) -> None:
     if placement.device_size and added:
         raise InputError(
             f"Whole devices cannot be combined with an added variable ({listing(added)}). "
-            "Write the constraints on the inertia alone."
+            f"Write the constraints on the {placement.decision.noun} alone."
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """A point, scored by us and not by the solver, and how it was reached.
+class Run(Attempt):
+    """A solver's attempt with our own score of its point: the one record of a local solve.
 
-    `x` holds all of the formulation's variables. `violation` is the largest relative excess over
-    a constraint. `claimed_violation` is the same at the solver's own point, before any repair,
-    where it reported success.
+    `x` holds all of the formulation's variables, and `amounts` the decision's, within `limits`.
+    `violation` is the largest relative excess over a constraint. `claimed_violation` is the same
+    at the solver's own point, before any repair, where it reported success.
     """
 
-    inertia: Array
-    x: Array
+    success: bool = False
+    _: KW_ONLY
+    amounts: Array
+    limits: Any = None
     objective: float = math.inf
     violation: float = math.inf
-    converged: bool = False
-    message: str = ""
-    iterations: int = 0
     evaluations: int = 0
     unstable: int = 0
     claimed_violation: float = 0.0
-    stopped: str = ""
+    stopped: Reason | None = None
 
     @property
     def feasible(self) -> bool:
@@ -83,7 +98,7 @@ class Run:
 
     def moved_to(self, other: "Run") -> "Run":
         """This solve's record, with another point in place of its own."""
-        point = {name: getattr(other, name) for name in ("inertia", "x", "objective", "violation")}
+        point = {name: getattr(other, name) for name in ("amounts", "x", "objective", "violation")}
         return replace(self, **point)
 
     def beats(self, other: "Run", margin: float = 1e-9) -> bool:
@@ -98,28 +113,30 @@ class Backend(Protocol):
 
     `limits` are those of the placement that the user's edits left standing. `quota_rows` and
     `dual_rows` name the rows of the quotas and of the min-max dual. `remark` follows a proof.
+    `measure` is the cost, ours or the user's, and `sense` is −1 where the user maximises.
     """
 
     name: str
     placement: Placement
-    oracle: Oracle
+    measure: Measure
     limits: Limits
     quota_rows: dict[str, Quota]
     dual_rows: list[str]
     convex: bool
+    sense: float
     remark: str
 
     def run(self, start: Array, limits: Limits, deadline: float) -> Run:
         """Solve locally from `start`, within the bounds of `limits`."""
 
-    def score(self, inertia: Array, near: Run | None = None) -> Run:
+    def score(self, amounts: Array, near: Run | None = None) -> Run:
         """Score an allocation. Variables of the user's keep the values they have in `near`."""
 
     def refine(self, run: Run, limits: Limits) -> Run:
         """Break ties between optima, where the formulation has a rule for it."""
 
-    def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> Linearisation:
-        """The objective and the constraints to first order, with costs from `oracle`."""
+    def linearise(self, run: Run, limits: Limits, measure: Measure) -> Linearisation:
+        """The objective and the constraints to first order, with costs from `measure`."""
 
     def lower_bound(self, run: Run, limits: Limits) -> float | None:
         """A proved bound on the objective within `limits`, helped by a good point there."""
@@ -131,4 +148,4 @@ class Backend(Protocol):
         """An allocation that meets the linear constraints, for when no solve finishes."""
 
     def prepare(self) -> None:
-        """Called once, first. Raises if nothing limits the inertia, or if constraints conflict."""
+        """Called once, first. Raises if nothing limits x, or if constraints conflict."""

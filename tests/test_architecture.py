@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -39,6 +40,12 @@ def imported_by(folder):
 def test_imports_run_one_way(folder):
     ours = {name.split(".")[1] for name in imported_by(folder) if name.startswith("gridinertia")}
     assert ours and ours <= {folder, "models"}
+
+
+def test_no_file_imports_itself_through_others():
+    # A TopologicalSorter names the circle if there is one.
+    graph = {module(path): set(imports(path)) for path in SOURCES}
+    assert set(TopologicalSorter(graph).static_order()) >= set(graph)
 
 
 def test_models_know_numpy_and_scipy_only():

@@ -4,26 +4,26 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..models.basics import checks
 from ..models.basics.checks import Array
 from ..models.basics.errors import InputError
-from ..models.placement import Placement
+from ..models.h2.swing import lossless
 from ..solvers import driver
 from ..solvers.backend import Backend
-from ..solvers.oracle import CallbackOracle, Callbacks, Oracle
+from ..solvers.callbacks import Callbacks
+from ..solvers.check.verdict import Verdict
 from ..solvers.protocol import Solver
 from ..solvers.registry import find_solver, formulation_of
+from ..solvers.search.multistart import Search
 from ..solvers.workers import Workers
 from .solution import Solution
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .statement import Statement
 
 log = logging.getLogger("gridinertia")
 
@@ -32,10 +32,9 @@ class Formulation(ABC):
     """A problem written out for one modelling library. `inertia[label]` is a site's variable."""
 
     kind: str
-    _callbacks: Callbacks | None = None
 
-    def __init__(self, problem: "Problem", placement: Placement) -> None:
-        self.problem, self._placement = problem, placement
+    def __init__(self, problem: Statement, callbacks: Callbacks | None) -> None:
+        self.problem, self._placement, self._callbacks = problem, problem._placement, callbacks
         # When `Problem.solve` builds the formulation, its clock is already running.
         self._began: float | None = None
         self._duals: dict[str, float] | None = None
@@ -51,7 +50,7 @@ class Formulation(ABC):
         options: Mapping[str, Any] | None = None,
         jobs: int | None = None,
         scheduler: str | None = None,
-    ) -> Solution:
+    ) -> Solution[Any]:
         """Solve the model as it stands now. The arguments are those of `Problem.solve`."""
         began, self._began = self._began or time.time(), None
         seed = checks.whole("seed", seed)
@@ -65,9 +64,9 @@ class Formulation(ABC):
         if formulation_of(found) != self.kind:
             raise InputError(f"{found.name} cannot solve a {self.kind} formulation. Use 'auto'.")
         seeds = self._seeds(start)
-        if self._placement.grid.network == "classical" and self._callbacks is None:
+        if self._callbacks is None and not lossless(self._placement.cost):
             # An unstable grid has no finite cost to improve on: say so before any search.
-            self.problem.site_costs(self._placement.grid.inertia)
+            self.problem.cost(self._placement.decision.base)
         backend = self._backend(found, options or {})
         ours = type(found).__module__.startswith("gridinertia.")
         if jobs is None and (self._callbacks is not None or not ours):
@@ -75,12 +74,18 @@ class Formulation(ABC):
             jobs = 1
         built = time.time() - began
         with Workers(jobs, scheduler) as workers:
-            outcome = driver.solve(
-                backend, workers, starts=starts, seed=seed, seeds=seeds, deadline=deadline
-            )
-        self._duals = outcome.verdict.prices.rows
-        sense = self._store(backend, outcome.verdict.run.x, outcome.verdict.costs)
-        solution = Solution._of(self.problem, backend, outcome, sense, seed, built)
+            search = Search(backend, workers, seed=seed, starts=starts, seeds=seeds)
+            verdict = driver.solve(search, deadline)
+        self._duals = verdict.duals
+        self._store(backend, verdict)
+        solution = Solution(
+            **vars(verdict),
+            problem=self.problem,
+            seed=seed,
+            build_time=built,
+            _measure=backend.measure.fresh(),
+            _limits=backend.limits,
+        )
         for warning in solution.warnings:
             log.warning(warning)
         return solution
@@ -88,10 +93,10 @@ class Formulation(ABC):
     def _seeds(self, start: Any) -> list[Array]:
         if start is None:
             return []
+        start = list(start) if isinstance(start, Iterator) else start
         several = isinstance(start, list | tuple) and not any(map(np.isscalar, start))
-        grid = self._placement.grid
-        points = [getattr(one, "inertia", one) for one in (start if several else [start])]
-        return [grid.per_site("The start", m, grid.inertia, positive=True) for m in points]
+        decision = self._placement.decision
+        return [decision.vector("The start", one) for one in (start if several else [start])]
 
     def dual(self, constraint: Any) -> Any:
         """How much the objective improves per unit by which the constraint's bound rises.
@@ -106,8 +111,8 @@ class Formulation(ABC):
     def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend: ...
 
     @abstractmethod
-    def _store(self, backend: Any, x: Array, costs: Array) -> float:
-        """Put the answer into the user's model. Returns −1 if it maximises, else 1."""
+    def _store(self, backend: Any, verdict: Verdict) -> None:
+        """Put the answer into the user's model."""
 
     @abstractmethod
     def _dual(self, constraint: Any, duals: dict[str, float]) -> Any: ...
@@ -118,30 +123,27 @@ class PyomoFormulation(Formulation):
 
     kind = "pyomo"
 
-    def __init__(self, problem: "Problem", placement: Placement, callbacks: Callbacks | None):
+    def __init__(self, problem: Statement, callbacks: Callbacks | None) -> None:
         from ..solvers.nlp.bridge import Bridge
-        from ..solvers.nlp.model import build_model
+        from ..solvers.nlp.model import LiveModel
 
-        super().__init__(problem, placement)
-        self._callbacks = callbacks
-        oracle = Oracle(placement) if callbacks is None else CallbackOracle(placement, callbacks)
-        self.model = build_model(placement, oracle)
-        self.inertia = self.model.inertia
-        self._bridge = Bridge(self.model)
+        super().__init__(problem, callbacks)
+        cost = self._placement.cost.fresh() if callbacks is None else problem._measure(callbacks)
+        self._live = LiveModel(self._placement, cost)
+        self.model = self._live.model
+        setattr(self, self._placement.decision.name, self._live.variable)
+        self._bridge = Bridge(self._live)
         self._original = self._bridge.program
 
     def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
         from ..solvers.nlp.backend import NlpBackend
         from ..solvers.nlp.bridge import Bridge
 
-        self._bridge = Bridge(self.model)
-        oracle = self.model.h2.get_external_model().oracle.fresh()
-        program = self._bridge.program
-        return NlpBackend(self._placement, program, self._original, oracle, solver, options)
+        self._bridge = now = Bridge(self._live)
+        return NlpBackend(self._placement, now.program, self._original, now.box, solver, options)
 
-    def _store(self, backend: Any, x: Array, costs: Array) -> float:
-        self._bridge.store(x, costs, self._duals or {})
-        return self._bridge.program.sense
+    def _store(self, backend: Any, verdict: Verdict) -> None:
+        self._bridge.store(verdict.run.x, verdict.outputs, verdict.duals)
 
     def _dual(self, constraint: Any, duals: dict[str, float]) -> Any:
         if getattr(constraint, "is_indexed", bool)():
@@ -160,16 +162,18 @@ class CvxpyFormulation(Formulation):
 
     kind = "cvxpy"
 
-    def __init__(self, problem: "Problem", placement: Placement) -> None:
+    def __init__(self, problem: Statement, callbacks: Callbacks | None) -> None:
         from ..solvers.convex.model import CvxpyModel
 
-        super().__init__(problem, placement)
-        self._model = model = CvxpyModel(placement)
+        if callbacks is not None:
+            raise InputError("Callbacks need the NLP: CVXPY cannot call them. Use solver='auto'.")
+        super().__init__(problem, callbacks)
+        self._model = model = CvxpyModel(self._placement)
         self.variable, self.cost, self.penalty = model.variable, model.cost, model.penalty
         self.objective, self.constraints = model.objective, list(model.constraints)
         self.budget = next((row for q, row in model.quotas.items() if q.area is None), None)
         self.inertia = MappingProxyType(
-            {label: model.variable[i] for i, label in enumerate(placement.grid.labels)}
+            {label: model.variable[i] for i, label in enumerate(problem.grid.labels)}
         )
 
     def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
@@ -178,13 +182,12 @@ class CvxpyFormulation(Formulation):
         self._model.objective, self._model.constraints = self.objective, list(self.constraints)
         return CvxpyBackend(self._model, solver, options)
 
-    def _store(self, backend: Any, x: Array, costs: Array) -> float:
+    def _store(self, backend: Any, verdict: Verdict) -> None:
         lifted = backend.lifted
-        for variable, value in zip(lifted.originals, lifted.split(x), strict=True):
+        for variable, value in zip(lifted.originals, lifted.split(verdict.run.x), strict=True):
             variable.save_value(value)
         for constraint in lifted.algebraic:
             constraint.dual_variables[0].save_value(np.array(self._signed(constraint)))
-        return float(lifted.sense)
 
     def _signed(self, constraint: Any) -> Array:
         """The dual in CVXPY's own convention, which is that of lhs − rhs ≤ 0."""
@@ -195,3 +198,6 @@ class CvxpyFormulation(Formulation):
         if not any(constraint is row for row in self._model.constraints):
             raise InputError(f"{constraint} was not among the constraints in the last solve.")
         return self._model.direction(constraint) * self._signed(constraint)[()]
+
+
+FORMULATIONS = {form.kind: form for form in (PyomoFormulation, CvxpyFormulation)}

@@ -3,20 +3,26 @@
 import numpy as np
 
 from ..models.basics.errors import listing
+from ..models.disturbance import Disturbances
+from ..models.grid import Grid
 from ..models.limits.rocof import RocofLimit
 from ..models.metric import Metric
 from ..models.placement import Placement
 
 
 def describe(
-    placement: Placement, metric: str | Metric, rocof: RocofLimit | None
+    grid: Grid,
+    placement: Placement,
+    chosen: Disturbances,
+    metric: str | Metric,
+    rocof: RocofLimit | None,
 ) -> dict[str, str]:
     """One line for each setting in use, with amounts in the grid's unit."""
-    grid, limits = placement.grid, placement.limits
+    limits = placement.limits
     lines = {
         "Grid": f"{grid.name or 'given as matrices'}, {len(grid)} sites, {grid.network} network, "
         f"{grid.amount(grid.inertia.sum())} of inertia",
-        "Disturbance": placement.disturbances.description,
+        "Disturbance": chosen.description,
         "Metric": metric if isinstance(metric, str) else "the user's own",
     }
     for quota in reversed(limits.quotas):

@@ -8,141 +8,162 @@ import numpy as np
 from ..basics import checks
 from ..basics.checks import Array
 from ..basics.errors import InfeasibleError, InputError, listing, unknown
+from ..decisions.decision import Decision
 from ..grid import Grid
 from ..placement import Placement
 from .region import FEASIBLE, Limits, Mask, Quota
-from .rocof import RocofLimit
 
 # Limits that miss by less than this, relatively, differ by rounding alone and are taken as equal.
 _ROUNDING = 1e-12
-# Below this share of a site's inertia, a whole number of devices is lost in the tolerances.
+# Below this share of a site's size, a whole number of devices is lost in the tolerances.
 _SMALLEST_DEVICE = 100 * FEASIBLE
 
 
 def make_limits(
-    grid: Grid,
+    decision: Decision,
     budget: Any = None,
     upper: Any = None,
     eligible: Any = None,
     area_budgets: Any = None,
-    rocof: RocofLimit | None = None,
+    need: tuple[Array, str] | None = None,
 ) -> Limits:
-    """Check the limits, alone and against each other."""
-    existing = grid.inertia
-    caps = _caps(grid, upper)
+    """Check the limits, alone and against each other. `need` is a least x, and what asks for it."""
+    existing = decision.base
+    caps = _caps(decision, upper)
     if (short := caps < existing * (1 - _ROUNDING)).any():
         raise InfeasibleError(
-            f"The cap is below the existing inertia at {_amounts(grid, existing - caps, short)}. "
-            "A cap is a site's total, existing inertia included: raise it by at least that much."
+            f"The cap is below the existing inertia at {_amounts(decision, existing - caps, short)}"
+            ". A cap is a site's total, existing inertia included: raise it by at least that much."
         )
-    caps = np.where(_eligible(grid, eligible), np.maximum(caps, existing), existing)
-    quotas = _area_quotas(grid, area_budgets)
+    caps = np.where(_eligible(decision, eligible), np.maximum(caps, existing), existing)
+    quotas = _area_quotas(decision, area_budgets)
     if budget is not None:
-        quotas.append(Quota(None, np.ones(len(grid), bool), checks.number("The budget", budget)))
+        quotas.append(
+            Quota(None, np.ones(len(decision.buses), bool), checks.number("The budget", budget))
+        )
     for quota in quotas:
         held = existing[quota.members].sum()
         if quota.total < held * (1 - _ROUNDING):
             raise InfeasibleError(
-                f"The {quota.name} of {grid.amount(quota.total)} is below the existing inertia of "
-                f"{grid.amount(held)}, by {grid.amount(held - quota.total)}. A budget is a total, "
-                "existing inertia included: raise it by at least that much."
+                f"The {quota.name} of {decision.amount(quota.total)} is below the existing "
+                f"inertia of {decision.amount(held)}, by {decision.amount(held - quota.total)}. A "
+                "budget is a total, existing inertia included: raise it by at least that much."
             )
     lower = existing
-    if rocof is not None:
-        if not isinstance(rocof, RocofLimit):
-            raise InputError("rocof must be a RocofLimit(steps={bus: power}, limit=Hz/s).")
-        lower = np.maximum(existing, rocof.least_inertia(grid))
-        _check_need(grid, lower, caps, quotas, f"The RoCoF limit of {rocof.limit:g} Hz/s")
-    return Limits(checks.frozen(lower), checks.frozen(np.maximum(caps, lower)), tuple(quotas))
+    if need is not None:
+        lower = np.maximum(existing, need[0])
+        _check_need(decision, lower, caps, quotas, need[1])
+    upper = checks.frozen(np.maximum(caps, lower))
+    return Limits(checks.frozen(lower), upper, tuple(quotas), decision.offset)
 
 
 def check_discrete(placement: Placement) -> None:
     """Check that few sites and whole devices can still supply what the RoCoF limit needs."""
-    grid, limits = placement.grid, placement.limits
+    decision, limits = placement.decision, placement.limits
     if placement.too_many_sites(limits.lower):
-        need = _amounts(grid, limits.lower - grid.inertia, limits.lower > grid.inertia)
+        need = _amounts(decision, limits.lower - decision.base, limits.lower > decision.base)
         raise InfeasibleError(
             f"The RoCoF limit needs inertia at {need}, but the limit on sites is "
             f"{placement.max_sites}. Allow {len(placement.used(limits.lower))}, or ease the limit."
         )
     if size := placement.device_size:
-        if size < _SMALLEST_DEVICE * grid.inertia.max():
+        if size < _SMALLEST_DEVICE * (largest := limits.size(decision.base).max()):
             raise InputError(
-                f"A device of {grid.amount(size)} is too small to count beside the largest site's "
-                f"{grid.amount(grid.inertia.max())}. Check its unit, or leave the size out."
+                f"A device of {decision.amount(size)} is too small to count beside the largest "
+                f"site's {decision.amount(largest)}. Check its unit, or leave the size out."
             )
         least = placement.with_devices(placement.device_range(limits)[0])
-        cause = f"In whole devices of {grid.amount(size)}, the RoCoF limit"
-        _check_need(grid, least, limits.upper, list(limits.quotas), cause)
+        cause = f"In whole devices of {decision.amount(size)}, the RoCoF limit"
+        _check_need(decision, least, limits.upper, list(limits.quotas), cause)
 
 
-def violations(placement: Placement, inertia: Array) -> list[str]:
-    """A sentence for each limit that an allocation breaks."""
-    grid, limits = placement.grid, placement.limits
-    rocof = np.where(limits.lower > grid.inertia, limits.lower, 0.0)
-    found = [
-        f"{what} at {_amounts(grid, excess, excess > FEASIBLE * inertia)}."
-        for what, excess in [
-            ("Below the existing inertia", grid.inertia - inertia),
-            ("Short of the RoCoF limit's need", rocof - inertia),
-            ("Over the cap", inertia - limits.upper),
+def unit_slips(placement: Placement) -> list[str]:
+    """A warning where the limits are so wide that they were probably meant in another unit."""
+    decision, limits = placement.decision, placement.limits
+    existing, most = decision.base.sum(), limits.repair(limits.reach.clip(0, 1e100)).sum()
+    return [
+        f"{what} is {decision.amount(amount)}, which is {amount / existing:,.0f}× the grid's "
+        "inertia. Check its unit: Python takes model units, and grid.from_mws converts to them."
+        for what, amount, usual in [
+            ("The total that the budget and caps allow", most if limits.bounded else 0, 20),
+            ("One device", placement.device_size or 0, 2),
         ]
-        if (excess > FEASIBLE * inertia).any()
+        if amount > usual * existing
+    ]
+
+
+def violations(placement: Placement, x: Array) -> list[str]:
+    """A sentence for each limit that an allocation breaks."""
+    decision, limits = placement.decision, placement.limits
+    rocof = np.where(limits.lower > decision.base, limits.lower, 0.0)
+    allowed = FEASIBLE * limits.size(x)
+    found = [
+        f"{what} at {_amounts(decision, excess, excess > allowed)}."
+        for what, excess in [
+            ("Below the existing inertia", decision.base - x),
+            ("Short of the RoCoF limit's need", rocof - x),
+            ("Over the cap", x - limits.upper),
+        ]
+        if (excess > allowed).any()
     ]
     for quota in limits.quotas:
-        if (excess := inertia[quota.members].sum() - quota.total) > FEASIBLE * quota.total:
-            found.append(f"Over the {quota.name} by {grid.amount(excess)}.")
-    if placement.too_many_sites(inertia):
-        used = len(placement.used(inertia))
-        found.append(f"Adds inertia at {used} sites, and at most {placement.max_sites} may get it.")
-    if split := placement.split_devices(inertia):
-        found.append(f"Not whole devices at bus {listing(grid.labels[i] for i in split)}.")
+        if (excess := x[quota.members].sum() - quota.total) > FEASIBLE * quota.total:
+            found.append(f"Over the {quota.name} by {decision.amount(excess)}.")
+    if placement.too_many_sites(x):
+        used = len(placement.used(x))
+        found.append(f"Adds at {used} sites, and at most {placement.max_sites} may get it.")
+    if split := placement.split_devices(x):
+        found.append(f"Not whole devices at bus {listing(decision.buses[i] for i in split)}.")
     return found
 
 
-def _check_need(grid: Grid, least: Array, caps: Array, quotas: list[Quota], cause: str) -> None:
-    added = least - grid.inertia
+def _check_need(
+    decision: Decision, least: Array, caps: Array, quotas: list[Quota], cause: str
+) -> None:
+    added = least - decision.base
     conflicts = []
     if (over := least > caps * (1 + _ROUNDING)).any():
         conflicts.append(
-            f"the caps and eligible buses fall short at {_amounts(grid, least - caps, over)}"
+            f"the caps and eligible buses fall short at {_amounts(decision, least - caps, over)}"
         )
     for quota in quotas:
         if (excess := least[quota.members].sum() - quota.total) > _ROUNDING * quota.total:
-            conflicts.append(f"the {quota.name} falls short by {grid.amount(excess)}")
+            conflicts.append(f"the {quota.name} falls short by {decision.amount(excess)}")
     if conflicts:
         raise InfeasibleError(
-            f"{cause} takes {grid.amount(added.sum())} of added inertia, at "
-            f"{_amounts(grid, added, added > 0)}; {' and '.join(conflicts)}. "
+            f"{cause} takes {decision.amount(added.sum())} of added inertia, at "
+            f"{_amounts(decision, added, added > 0)}; {' and '.join(conflicts)}. "
             "Raise those limits, or ease the RoCoF limit."
         )
 
 
-def _amounts(grid: Grid, amounts: Array, where: Mask) -> str:
+def _amounts(decision: Decision, amounts: Array, where: Mask) -> str:
     largest_first = sorted(np.flatnonzero(where), key=lambda i: -amounts[i])
-    return listing((f"bus {grid.labels[i]} ({grid.amount(amounts[i])})" for i in largest_first), 12)
+    return listing(
+        (f"bus {decision.buses[i]} ({decision.amount(amounts[i])})" for i in largest_first), 12
+    )
 
 
-def _caps(grid: Grid, upper: Any) -> Array:
+def _caps(decision: Decision, upper: Any) -> Array:
     if upper is None:
         upper = np.inf
-    each = np.full(len(grid), upper) if np.isscalar(upper) else upper
-    return grid.per_site("The cap", each, np.inf, infinite=True)
+    each = np.full(len(decision.buses), upper) if np.isscalar(upper) else upper
+    return decision.vector("The cap", each, np.inf, infinite=True)
 
 
-def _eligible(grid: Grid, eligible: Any) -> Mask:
+def _eligible(decision: Decision, eligible: Any) -> Mask:
     if eligible is None:
-        return np.ones(len(grid), bool)
+        return np.ones(len(decision.buses), bool)
     if isinstance(eligible, str) or not np.iterable(eligible):
-        raise InputError(f"eligible must be a list of buses, such as [{grid.labels[0]!r}].")
-    mask = np.zeros(len(grid), bool)
-    mask[[grid.index(label) for label in eligible]] = True
+        raise InputError(f"eligible must be a list of buses, such as [{decision.buses[0]!r}].")
+    mask = np.zeros(len(decision.buses), bool)
+    mask[[i for bus in eligible for i in decision.entries(bus)]] = True
     if not mask.any():
         raise InputError("The list of eligible buses is empty. Name one, or leave the list out.")
     return mask
 
 
-def _area_quotas(grid: Grid, area_budgets: Any) -> list[Quota]:
+def _area_quotas(decision: Decision, area_budgets: Any) -> list[Quota]:
     if area_budgets is None:
         return []
     if not isinstance(area_budgets, Mapping):
@@ -150,16 +171,16 @@ def _area_quotas(grid: Grid, area_budgets: Any) -> list[Quota]:
     if len({str(area) for area in area_budgets}) < len(area_budgets):
         raise InputError("An area has two budgets. Give each area once.")
     return [
-        Quota(area, area_members(grid, area), checks.number(f"Area {area}", total))
+        Quota(area, area_members(decision, area), checks.number(f"Area {area}", total))
         for area, total in area_budgets.items()
     ]
 
 
-def area_members(grid: Grid, area: object) -> Mask:
+def area_members(owner: Grid | Decision, area: object) -> Mask:
     """Which sites lie in an area. Its number may be given as text."""
-    if grid.areas is None:
+    if owner.areas is None:
         raise InputError("This grid has no areas. Load a file that has them, or give areas=.")
-    members = np.array([str(own) == str(area) for own in grid.areas])
+    members = np.array([str(own) == str(area) for own in owner.areas])
     if not members.any():
-        raise unknown("area", area, dict.fromkeys(grid.areas))
+        raise unknown("area", area, dict.fromkeys(owner.areas))
     return members

@@ -16,7 +16,7 @@ FEASIBLE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Quota:
-    """A limit on the total inertia of an area's sites, or of all sites where `area` is None."""
+    """A limit on the total of an area's entries, or of all where `area` is None."""
 
     area: Label | None
     members: Mask
@@ -30,15 +30,23 @@ class Quota:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """lower ≤ m ≤ upper, and quotas: disjoint areas first, then the budget over all sites."""
+    """lower ≤ x ≤ upper, and quotas: disjoint areas first, then the budget over all entries.
+
+    Tolerances are relative to `size(x)`, with the decision's `offset`.
+    """
 
     lower: Array
     upper: Array
     quotas: tuple[Quota, ...] = ()
+    offset: Array | float = 0.0
+
+    def size(self, x: Array) -> Array:
+        """The natural scale of each entry, which is above zero."""
+        return x + self.offset
 
     @property
     def bounded(self) -> bool:
-        """Whether no site can take inertia without end."""
+        """Whether no entry can grow without end."""
         return bool(np.isfinite(self.reach).all())
 
     @property
@@ -56,24 +64,25 @@ class Limits:
         upper[list(sites)] = self.upper[list(sites)]
         return replace(self, upper=upper)
 
-    def fill(self, weights: Array, price: float = 0.0) -> Array:
-        """The m that minimises Σ wᵢ/mᵢ + price·Σ mᵢ: clip(t·√w, lower, upper), t a water level.
+    def fill(self, weights: Array, price: Array | float = 0.0) -> Array:
+        """The x that minimises Σ wᵢ/mᵢ + price·x, for m = size(x): m = clip(t·√w), t a water level.
 
-        A quota acts on those after it as a cap at its own level. Sites with w ≤ 0 get nothing.
+        A quota acts on those after it as a cap at its own level. Entries with w ≤ 0 get nothing.
         """
-        root = np.sqrt(np.maximum(weights, 0.0))
-        m = np.where(root > 0, self.upper, self.lower)
-        if price > 0:
-            m = np.clip(root / np.sqrt(price), self.lower, m)
+        root, lower = np.sqrt(np.maximum(weights, 0.0)), self.size(self.lower)
+        m = np.where(root > 0, self.size(self.upper), lower)
+        if np.all(price):
+            m = np.clip(root / np.sqrt(price), lower, m)
         for quota in self.quotas:
             inside = quota.members
-            if m[inside].sum() > quota.total:
-                m[inside] = _level(root[inside], self.lower[inside], m[inside], quota.total)
-        return m
+            total = quota.total + (self.offset * inside).sum()
+            if m[inside].sum() > total:
+                m[inside] = _level(root[inside], lower[inside], m[inside], total)
+        return np.clip(m - self.offset, self.lower, self.upper)
 
-    def repair(self, inertia: Array) -> Array:
+    def repair(self, x: Array) -> Array:
         """A feasible point close by. Sites at their cap stay there if the others can give way."""
-        m = np.clip(inertia, self.lower, self.upper)
+        m = np.clip(x, self.lower, self.upper)
         for quota in self.quotas:
             for giving in (quota.members & (m < self.upper), quota.members):
                 excess = m[quota.members].sum() - quota.total
@@ -83,23 +92,27 @@ class Limits:
                     m[giving] = self.lower[giving] + kept * added
         return m
 
-    def snap(self, inertia: Array, tolerance: float) -> Array:
+    def snap(self, x: Array, tolerance: float) -> Array:
         """Move onto each bound and quota that is within a relative tolerance."""
-        m = np.where(inertia >= self.upper * (1 - tolerance), self.upper, inertia)
-        m = np.where(inertia <= self.lower * (1 + tolerance), self.lower, m)
+        m = np.where(self.size(x) >= self.size(self.upper) * (1 - tolerance), self.upper, x)
+        m = np.where(self.size(x) <= self.size(self.lower) * (1 + tolerance), self.lower, m)
         free = (m > self.lower) & (m < self.upper)
         for quota in self.quotas:
             spare = quota.total - m[quota.members].sum()
             added = (m - self.lower) * (free & quota.members)
-            if abs(spare) < tolerance * m[free & quota.members].sum():
+            if abs(spare) < tolerance * self.size(m)[free & quota.members].sum():
                 m += spare * added / added.sum()
                 free &= ~quota.members
         return self.repair(m)
 
-    def violation(self, inertia: Array) -> float:
+    def violation(self, x: Array) -> float:
         """The largest relative excess over any limit; zero for a feasible point."""
-        excess = [inertia[quota.members].sum() / quota.total - 1 for quota in self.quotas]
-        below, above = 1 - inertia / self.lower, inertia / self.upper - 1
+        m = self.size(x)
+        excess = [
+            (x[quota.members].sum() - quota.total) / (quota.total or m.max())
+            for quota in self.quotas
+        ]
+        below, above = 1 - m / self.size(self.lower), m / self.size(self.upper) - 1
         return float(max(0.0, below.max(), above.max(), *excess))
 
 

@@ -42,6 +42,10 @@ class RocofLimit:
         power = [np.abs(grid.shares(bus)) * step for bus, step in self.steps.items()]
         return np.max(power, axis=0) / (2 * pi * self.limit)
 
+    def need(self, grid: Grid) -> tuple[Array, str]:
+        """That inertia, and what messages call its cause."""
+        return self.least_inertia(grid), f"The RoCoF limit of {self.limit:g} Hz/s"
+
     def rates(self, grid: Grid, inertia: Array) -> Array:
         """Each site's initial rate in Hz/s, under the step that is worst for it."""
         return self.limit * self.least_inertia(grid) / inertia

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.errors import InputError
+from ..h2.swing import SwingCost, lossless
 from ..limits.region import Limits
 from ..placement import Placement
 
@@ -42,24 +43,24 @@ def _frequency_weights(v: Array, s: Array, d: Array) -> tuple[list[Array], list[
     return [w[0], w[3]], [w[1], w[2]]
 
 
-def _even_disturbance(placement: Placement) -> list[Array]:
+def _even_disturbance(cost: SwingCost) -> list[Array]:
     """The largest multiple of d that an adversary may pick: its cost is known exactly."""
-    chosen = placement.disturbances
-    even = chosen.stretch(placement.grid.damping) if chosen.by_site else None
+    chosen = cost.disturbances
+    even = chosen.stretch(cost.grid.damping) if chosen.by_site else None
     return [] if even is None else [even]
 
 
 def cost_bounds(placement: Placement, inertia: Array, v: Array) -> Bounds:
     """Bounds on the cost at an allocation, where `v` is the disturbance in force there."""
-    if placement.grid.network != "lossless":
-        raise InputError("The bounds hold for the lossless network model only.")
-    d, s = placement.grid.damping, placement.weights.frequency_at(inertia)
-    angle = placement.angle_trace / 2
+    if (cost := lossless(placement.cost)) is None:
+        raise InputError("The bounds hold for inertia on the swing model's lossless network only.")
+    d, s = cost.grid.damping, cost.weights.frequency_at(inertia)
+    angle = cost.angle_trace / 2
     total = angle + (s / inertia).sum() / 2
     below, above = _frequency_weights(v, s, d)
     lower = (v / d).min() * angle + max(w @ (1 / inertia) for w in below)
     upper = (v / d).max() * angle + min(w @ (1 / inertia) for w in above)
-    lower = max([lower, *((even / d).min() * total for even in _even_disturbance(placement))])
+    lower = max([lower, *((even / d).min() * total for even in _even_disturbance(cost))])
     return Bounds(
         float(lower),
         float(upper),
@@ -68,19 +69,17 @@ def cost_bounds(placement: Placement, inertia: Array, v: Array) -> Bounds:
     )
 
 
-def optimum_bound(
-    placement: Placement, limits: Limits, disturbances: Iterable[Array]
-) -> float | None:
-    """A proved lower bound on the objective within `limits`, from disturbances in the set.
+def optimum_bound(placement: Placement, limits: Limits, mixes: Iterable[Array]) -> float | None:
+    """A proved lower bound on the objective within `limits`, from weights in the aggregate's set.
 
     It is the least value of a convex lower bound on the cost, which water filling finds exactly.
     """
-    grid, weights = placement.grid, placement.weights
-    if grid.network != "lossless":
+    if (cost := lossless(placement.cost)) is None:
         return None
-    constant = (placement.angle_trace + weights.kinetic * len(grid)) / 2
+    grid, weights = cost.grid, cost.weights
+    constant = (cost.angle_trace + weights.kinetic * len(grid)) / 2
     best = -np.inf
-    for v in [*disturbances, *_even_disturbance(placement)]:
+    for v in [*(mix @ cost.disturbances.patterns for mix in mixes), *_even_disturbance(cost)]:
         # The other lower bound has negative weights, so it is not convex.
         w = _frequency_weights(v, weights.frequency, grid.damping)[0][0].clip(0)
         m = limits.fill(w, placement.sparsity)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..basics.checks import ROUNDING, Array
 from ..basics.errors import InputError
+from ..h2.swing import lossless
 from ..placement import Placement
 
 
@@ -31,12 +32,12 @@ def closed_form(placement: Placement) -> ClosedForm:
 
     With N = 0 and S = cD it is c/2·Σ vᵢ/mᵢ. With v = λd it is λ/2·(tr(NL⁺) + Σ Sᵢᵢ/mᵢ).
     """
-    grid, weights, patterns = placement.grid, placement.weights, placement.disturbances.patterns
-    if grid.network != "lossless":
+    if (cost := lossless(placement.cost)) is None:
         raise NotExactError(
-            "CVXPY solves only the exact cases, which need the symmetric stiffness matrix of the "
-            "lossless network model. Use solver='auto' on the classical one."
+            "CVXPY solves only the exact cases, which need the swing model, and the symmetric "
+            "stiffness matrix of the lossless network model. Use solver='auto'."
         )
+    grid, weights, patterns = cost.grid, cost.weights, cost.disturbances.patterns
 
     def uneven(name: str, ratio: Array) -> str:
         if np.ptp(ratio) <= ROUNDING * ratio.max():
@@ -63,10 +64,10 @@ def closed_form(placement: Placement) -> ClosedForm:
         half = ratios.mean(axis=1) / 2
         return ClosedForm(
             "a uniform ratio of disturbance to damping",
-            half * (placement.angle_trace + weights.kinetic * len(grid)),
+            half * (cost.angle_trace + weights.kinetic * len(grid)),
             np.outer(half, weights.frequency),
         )
-    if placement.disturbances.by_site:
+    if cost.disturbances.by_site:
         not_uniform = "the worst case lets v vary"
     raise NotExactError(
         "CVXPY solves only the exact cases, and this problem is neither. Primary-control effort "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.basics.checks import Array, Label
-from ..oracle import CallbackOracle
+from ..callbacks import CallbackCost
 
 _STEP = 1e-5
 _TOLERANCE = 1e-4
@@ -36,24 +36,27 @@ class DerivativeCheck:
         )
 
 
-def check_derivatives(oracle: CallbackOracle, inertia: Array) -> DerivativeCheck:
-    """Compare each derivative that the user gave with differences of the callback below it."""
-    labels, found = oracle.placement.grid.labels, []
+def check_derivatives(cost: CallbackCost, x: Array, size: Array) -> DerivativeCheck:
+    """Compare each derivative that the user gave with differences of the callback below it.
+
+    `size` is the scale of each entry of x.
+    """
+    found = []
     for name, parent in _DERIVATIVE_OF.items():
-        if getattr(oracle.callbacks, name) is None:
+        if getattr(cost.callbacks, name) is None:
             continue
-        given, value = oracle.call(name, inertia), oracle.call(parent, inertia)
+        given, value = cost.call(name, x), cost.call(parent, x)
         columns = [
-            (oracle.call(parent, inertia + step) - oracle.call(parent, inertia - step)) / step.sum()
-            for step in np.diag(_STEP * inertia)
+            (cost.call(parent, x + step) - cost.call(parent, x - step)) / step.sum()
+            for step in np.diag(_STEP * size)
         ]
         estimate = np.stack(columns, axis=-1) / 2
         # Differences cannot resolve an entry that is tiny beside the function's own value.
-        size = np.abs(value) + 1e-3 * np.abs(value).max()
-        noise = np.maximum(1e-3 * np.multiply.outer(size, 1 / inertia), np.finfo(float).tiny)
+        level = np.abs(value) + 1e-3 * np.abs(value).max()
+        noise = np.maximum(1e-3 * np.multiply.outer(level, 1 / size), np.finfo(float).tiny)
         error = np.abs(given - estimate) / np.maximum(np.abs(estimate), noise)
         at = np.unravel_index(error.argmax(), error.shape)
-        entry = tuple(labels[i] for i in at)
+        entry = tuple(axis[i] for axis, i in zip(cost.axes(name), at, strict=True))
         found.append(
             DerivativeCheck(name, entry, float(given[at]), float(estimate[at]), float(error[at]))
         )

@@ -9,7 +9,7 @@ from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, listing
 from ...models.limits.region import FEASIBLE
 
-# Inertia may move by this share in the linear model. A constraint further off has no price.
+# Each amount may move by this share in the linear model. A constraint further off has no price.
 _RADIUS = 1e-2
 # Where several sets of multipliers fit, this picks the least: the worth of easing a limit.
 _TIE_BREAK = 1e-7
@@ -19,7 +19,7 @@ _TIE_BREAK = 1e-7
 class Linearisation:
     """Minimise objective + gradientᵀ·Δ, with low ≤ values + jacobian·Δ ≤ high and bounds on x + Δ.
 
-    The first `sites` variables are the inertia. `size` is the objective's natural size.
+    The first `sites` variables are the decision's. `size` is the objective's natural size.
     """
 
     x: Array
@@ -61,11 +61,14 @@ def multipliers(linear: Linearisation) -> Multipliers:
     from scipy.optimize import linprog
 
     count, rows = len(linear.x), len(linear.values)
+    unknown = Multipliers(np.zeros(rows), np.zeros(count), np.inf)
+    if not np.isfinite(linear.gradient).all():
+        return unknown
     scaled = linear.jacobian * linear.units
     size = np.abs(scaled).sum(axis=1)
     size[size == 0] = 1.0
     columns = sparse.csc_array((scaled / size[:, None]).T)
-    # Other variables follow the inertia wherever it goes, so their radius is far wider.
+    # Other variables follow the decision wherever it goes, so their radius is far wider.
     radius = np.where(np.arange(count) < linear.sites, 1.0, 1e3)
     room = [
         np.minimum((linear.upper - linear.x) / linear.units / _RADIUS, radius),
@@ -88,7 +91,7 @@ def multipliers(linear: Linearisation) -> Multipliers:
         options={"dual_feasibility_tolerance": 1e-10, "presolve": False},
     )
     if result.x is None:
-        return Multipliers(np.zeros(rows), np.zeros(count), np.inf)
+        return unknown
     found = result.x / magnify
     up, down, high, low = np.split(found, np.cumsum([count, count, rows]))
     bounds = up * (room[0] < 0.5) - down * (room[1] < 0.5)

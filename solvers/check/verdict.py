@@ -1,16 +1,14 @@
 """The final check: cost, feasibility, optimality and prices, all recomputed outside the solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models.basics.checks import Array
+from ...models.basics.checks import Array, frozen
 from ...models.basics.errors import InfeasibleError, UnstableError, listing
 from ...models.limits.feasibility import violations
-from ...models.limits.region import Limits
-from ...models.placement import Placement
-from ..backend import FALSE_CLAIM, Backend, Run
-from ..oracle import Oracle
+from ...models.measure import Measure
+from ..backend import FALSE_CLAIM, Backend, Reason, Run
 from ..search.multistart import SAME, Search
 from . import kkt
 
@@ -18,122 +16,162 @@ from . import kkt
 PROVED = 1e-6
 # `locally_optimal` needs a first-order residual no larger than this.
 STATIONARY = 1e-4
-_BY_SOLVER = "Proved optimal by the conic solver's own duality gap, and checked for feasibility."
 
 
-@dataclass(frozen=True, eq=False)
-class Prices:
-    """What easing each limit is worth, per model unit, and how well that explains the point."""
-
-    limits: dict[str, float]
-    rows: dict[str, float]
-    rocof: Array
-    residual: float | None
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
-    """What the check found. `Solution` documents the fields."""
+    """The best `run` of all the `runs`, and what the check found. `Solution` documents the rest.
+
+    `relaxed` is the best run without regard to whole devices. `outputs` are the cost's, and `mix`
+    their weights. `duals` has the price of each row, and `floor_prices` that of each lower bound.
+    """
 
     run: Run
-    costs: Array
+    runs: tuple[Run, ...]
+    relaxed: Run | None
+    scored: int
+    solver: str
+    outputs: Array
+    mix: Array
     cost: float
     objective: float
     lower_bound: float | None
     status: str
     message: str
+    stopped: Reason | None
     residual: float | None
     violation: float
     false_claim: str | None
-    disturbance: Array
     value_after: Array
-    prices: Prices
-    warnings: tuple[str, ...]
+    prices: dict[str, float]
+    duals: dict[str, float]
+    floor_prices: Array
+    findings: tuple[str, ...]
+    solve_time: float = field(default=0.0, kw_only=True)
+    check_time: float = field(default=0.0, kw_only=True)
+
+    @property
+    def _rivals(self) -> list[Run]:
+        """The runs that had the answer's sites to work with."""
+        upper = (self.relaxed or self.run).limits.upper
+        return [run for run in self.runs if np.array_equal(run.limits.upper, upper)]
+
+    @property
+    def starts(self) -> int:
+        return len(self._rivals)
+
+    @property
+    def starts_at_best(self) -> int:
+        aim = self.relaxed or self.run
+        return sum(run.feasible and not aim.beats(run, SAME) for run in self._rivals)
+
+    @property
+    def iterations(self) -> int:
+        return sum(run.iterations for run in self.runs)
+
+    @property
+    def evaluations(self) -> int:
+        return self.scored + sum(run.evaluations for run in self.runs)
 
 
-def check(search: Search, run: Run, oracle: Oracle, stopped: str) -> Verdict:
-    """Judge the search's best point, with costs from `oracle`, which the solver did not use."""
-    backend, placement, limits = search.backend, search.placement, search.best_limits
-    chosen, m = placement.disturbances, run.inertia
-    if not np.isfinite(run.objective) and "unstable" in run.message:
+def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) -> Verdict:
+    """Judge the search's best point, with costs from `measure`, which the solver did not use."""
+    backend, placement, x = search.backend, search.placement, run.amounts
+    if run.unstable and not np.isfinite(run.objective):
         raise UnstableError(f"Every allocation tried is unstable. {run.message}")
-    linear = backend.linearise(run, limits, oracle)
-    if not run.feasible or not placement.admits(m):
-        why = f" ({stopped})" if stopped else ""
-        broken = listing(linear.broken() or violations(placement, m)) or "a cone constraint"
+    linear = backend.linearise(run, run.limits, measure)
+    if not run.feasible or not placement.admits(x):
+        why = f" ({stopped.value})" if stopped else ""
+        broken = listing(linear.broken() or violations(placement, x)) or "a cone constraint"
         raise InfeasibleError(
             f"No allocation was found that meets every constraint{why}. The nearest breaks "
             f"{broken}. Loosen the constraints, or give a feasible start."
         )
-    costs = oracle.costs(m)
-    cost, mix = oracle.worst(m)
+    outputs, objective = measure.values(x), linear.objective
+    mix = placement.aggregate.maximise(outputs)[0]
+    cost = float(mix @ outputs)
+    findings = _findings(search, run, measure, cost, objective)
 
-    prices = _prices(backend, run, limits, linear)
-    residual = prices.residual
+    priced = search.relaxed or run
+    if priced is not run:
+        linear = backend.linearise(priced, priced.limits, measure)
+    duals, bounds, residual = _multipliers(backend, priced, linear)
     if placement.device_size:
         residual = None
-        if search.relaxed is not None:
-            prices = _prices(backend, *search.relaxed, backend.linearise(*search.relaxed, oracle))
-    elif chosen.robust:
-        mix = _saddle(backend, prices, costs, mix)
-    gradient = oracle.gradient(m, mix)
+    elif placement.aggregate.robust:
+        mix = _saddle(backend, duals, outputs, mix)
+    floors = (-bounds).clip(0) * (placement.limits.lower > placement.decision.base)
 
-    objective = linear.objective
-    bound = _lower_bound(search, run)
+    bound = search.proved
+    if bound is None:
+        bound = backend.lower_bound(priced, backend.limits)
+    # Where a kink or a cone leaves no derivative to check, the conic solver's own gap is the proof.
+    by_solver = residual is None and run.limits is backend.limits and not placement.device_size
+    if bound is not None and bound - objective > PROVED * max(abs(objective), abs(cost)):
+        findings.append(
+            f"A lower bound ({bound:.8g}) came out above the objective ({objective:.8g}), so it "
+            "is wrong. Nothing is claimed as proved."
+        )
+        bound, by_solver = None, False
     status, message = _status(search, run, objective, bound, residual, stopped)
-    if message == _BY_SOLVER:
-        # Ours is loose at a kink or a cone, and would seem to contradict the solver's proof.
-        bound = None
+    if by_solver and status == "locally_optimal":
+        # Our bound is loose there, and would seem to contradict that proof.
+        status, bound = "optimal", None
+        message = "Proved optimal by the conic solver's own duality gap; feasibility is checked."
     return Verdict(
         run=run,
-        costs=costs,
+        runs=tuple(search.runs),
+        relaxed=search.relaxed,
+        scored=search.scored,
+        solver=backend.name,
+        outputs=outputs,
+        mix=mix,
         cost=cost,
-        objective=objective,
-        lower_bound=None if bound is None or not oracle.own else min(bound, objective),
+        objective=backend.sense * objective,
+        lower_bound=None if bound is None or backend.sense < 0 else min(bound, objective),
         status=status,
         message=message,
+        stopped=stopped,
         residual=residual,
-        violation=max(run.violation, backend.limits.violation(m)),
+        violation=max(run.violation, backend.limits.violation(x)),
         false_claim=_false_claim(search, run, residual),
-        disturbance=mix @ chosen.patterns,
-        value_after=-gradient,
-        prices=prices,
-        warnings=tuple(_warnings(search, run, oracle, cost, objective)),
+        value_after=frozen(-measure.gradient(x, mix)),
+        prices=_prices(backend, priced, duals, bounds, floors),
+        duals=duals,
+        floor_prices=floors,
+        findings=tuple(findings),
     )
 
 
-def _prices(backend: Backend, run: Run, limits: Limits, linear: kkt.Linearisation) -> Prices:
-    grid = backend.placement.grid
+def _multipliers(
+    backend: Backend, run: Run, linear: kkt.Linearisation
+) -> tuple[dict[str, float], Array, float | None]:
+    """The prices of the rows and of x's bounds, and how well they explain the point."""
     found = kkt.multipliers(linear)
-    rows = dict(zip(linear.names, found.rows.tolist(), strict=True))
-    residual: float | None = found.residual
-    unexplained = found.residual > STATIONARY and run.converged
-    if unexplained and (theirs := backend.solver_prices(run, limits)) is not None:
-        rows, residual = theirs, None
-    named = {quota.name: rows.get(name, 0.0) for name, quota in backend.quota_rows.items()}
-    bounds = found.bounds[: len(grid)]
-    for i in np.flatnonzero((bounds > 0) & (limits.upper > grid.inertia)):
-        named[f"cap at bus {grid.labels[i]}"] = float(bounds[i])
-    rocof = (-bounds).clip(0) * (backend.placement.limits.lower > grid.inertia)
-    for i in np.flatnonzero(rocof):
-        named[f"RoCoF at bus {grid.labels[i]}"] = float(rocof[i])
-    return Prices(named, rows, rocof, residual)
+    bounds, unexplained = found.bounds[: linear.sites], found.residual > STATIONARY and run.success
+    if unexplained and (theirs := backend.solver_prices(run, run.limits)) is not None:
+        return theirs, bounds, None
+    return dict(zip(linear.names, found.rows.tolist(), strict=True)), bounds, found.residual
 
 
-def _saddle(backend: Backend, prices: Prices, costs: Array, worst: Array) -> Array:
+def _prices(
+    backend: Backend, run: Run, duals: dict[str, float], bounds: Array, floors: Array
+) -> dict[str, float]:
+    """What easing each of the problem's own limits is worth, by name."""
+    decision = backend.placement.decision
+    named = {quota.name: duals.get(name, 0.0) for name, quota in backend.quota_rows.items()}
+    for limit, prices in ("cap", bounds * (run.limits.upper > decision.base)), ("RoCoF", floors):
+        for i in np.flatnonzero(prices > 0):
+            named[f"{limit} at bus {decision.labels[i]}"] = float(prices[i])
+    return named
+
+
+def _saddle(backend: Backend, duals: dict[str, float], costs: Array, worst: Array) -> Array:
     """The dual's multipliers, if they are a worst disturbance: no allocation does better on it."""
-    mix = backend.placement.disturbances.stretch(
-        np.array([prices.rows.get(name, 0.0) for name in backend.dual_rows])
+    mix = backend.placement.aggregate.stretch(
+        np.array([duals.get(name, 0.0) for name in backend.dual_rows])
     )
     return mix if mix is not None and mix @ costs >= (1 - SAME / 10) * (worst @ costs) else worst
-
-
-def _lower_bound(search: Search, run: Run) -> float | None:
-    backend = search.backend
-    if search.proved is not None:
-        return search.proved
-    near = run if search.relaxed is None else search.relaxed[0]
-    return backend.lower_bound(near, backend.limits)
 
 
 def _status(
@@ -142,29 +180,26 @@ def _status(
     objective: float,
     bound: float | None,
     residual: float | None,
-    stopped: str,
+    stopped: Reason | None,
 ) -> tuple[str, str]:
     backend, placement = search.backend, search.placement
-    discrete = placement.device_size or search.best_limits is not backend.limits
     if bound is not None and objective - bound <= PROVED * abs(objective):
         how = "a lower bound meets the objective"
         if search.proved is not None:
             how = f"every choice of {'devices' if placement.device_size else 'sites'} was tried"
-        elif not run.converged and not placement.device_size:
+        elif not run.success and not placement.device_size:
             how += ", though the solver did not converge to it: the point is a start of ours"
         return "optimal", f"Proved optimal: {how}.{backend.remark}"
     if stopped:
-        return "stopped", f"Stopped because {stopped}. This is the best feasible point so far."
+        return "stopped", stopped.message
     if placement.device_size:
         return "locally_optimal", (
             "No move of a device that was tried improves this. It is not proved to be the best."
         )
     # One of our own starts can be stationary, and a little better than the solver's point.
-    if not run.converged and (residual is None or residual > STATIONARY / 100):
+    if not run.success and (residual is None or residual > STATIONARY / 100):
         why = _false_claim(search, run, residual) or run.message or search.runs[-1].message
         return "stopped", f"The solver did not converge. {why} This is the best feasible point."
-    if residual is None and not discrete:
-        return "optimal", _BY_SOLVER
     if residual is not None and residual > STATIONARY:
         return "stopped", (
             f"The solver reported success, but the first-order residual is {residual:.1e}. "
@@ -177,15 +212,17 @@ def _false_claim(search: Search, run: Run, residual: float | None) -> str | None
     worst = max((other.claimed_violation for other in search.runs), default=0.0)
     if worst > FALSE_CLAIM:
         return f"It reported success at a point that breaks a limit by {worst:.1e} of its size."
-    if run.converged and residual is not None and residual > 100 * STATIONARY:
+    if run.success and residual is not None and residual > 100 * STATIONARY:
         return f"It reported success at a point whose first-order residual is {residual:.1e}."
     return None
 
 
-def _warnings(search: Search, run: Run, oracle: Oracle, cost: float, objective: float) -> list[str]:
+def _findings(
+    search: Search, run: Run, measure: Measure, cost: float, objective: float
+) -> list[str]:
     placement, found = search.placement, []
-    if not oracle.own:
-        own = independent(placement).worst(run.inertia)[0]
+    if not measure.own:
+        own = placement.aggregate.value(placement.cost.direct().values(run.amounts))
         if abs(own - cost) > 1e-6 * abs(own):
             found.append(
                 f"The callbacks' cost ({cost:.8g}) disagrees with our H2 cost ({own:.8g}) at "
@@ -202,8 +239,3 @@ def _warnings(search: Search, run: Run, oracle: Oracle, cost: float, objective: 
             "infinite. The solver stepped back from them; the answer is stable."
         )
     return found
-
-
-def independent(placement: Placement) -> Oracle:
-    """Costs by the Schur form, which is direct and shares nothing with the tuned path."""
-    return Oracle(replace(placement, kernel="schur"))

@@ -11,9 +11,9 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
 from ...models.limits.region import Limits
-from ..backend import FALSE_CLAIM, TIME_LIMIT, Run, check_whole_devices, no_limit
+from ...models.measure import Measure
+from ..backend import FALSE_CLAIM, Reason, Run, check_whole_devices, no_limit
 from ..check import kkt
-from ..oracle import Oracle
 from ..protocol import Attempt, Solver
 from ..search.starts import finite
 from .model import ALGEBRAIC, CvxpyModel, Lifted, excess, substitute
@@ -33,8 +33,8 @@ class CvxpyBackend:
         model.check()
         self.name, self.placement, self.model = solver.name, model.placement, model
         self._solver, self._options = solver, options
-        self.oracle = Oracle(self.placement)
         self.lifted = lifted = Lifted(model)
+        self.measure, self.sense = self.placement.cost.fresh(), lifted.sense
         kept = [q for q, row in model.quotas.items() if any(row is c for c in model.constraints)]
         self.limits = replace(self.placement.limits, quotas=tuple(kept))
         self.quota_rows = {quota.name: quota for quota in kept}
@@ -68,7 +68,7 @@ class CvxpyBackend:
         """x with this inertia, and the dual's variables at their best for it."""
         x = np.append(inertia, others[self._n :])
         if self.model.chi is not None:
-            chi = self.placement.disturbances.maximise(self.model.form.costs(inertia))[1]
+            chi = self.placement.aggregate.maximise(self.model.form.costs(inertia))[1]
             x[self._n : self._n + len(chi)] = chi
         return x
 
@@ -82,7 +82,13 @@ class CvxpyBackend:
             cones = [np.max(cone.violation()) / np.abs(x).max() for cone in self.lifted.cones]
         violation = max(over.max(initial=0.0), self.limits.violation(inertia), *cones)
         objective = np.nan_to_num(values[0], nan=np.inf, posinf=np.inf)
-        return Run(inertia, x, float(objective), float(violation), evaluations=1)
+        return Run(
+            x,
+            amounts=inertia,
+            objective=float(objective),
+            violation=float(violation),
+            evaluations=1,
+        )
 
     def _solve(
         self, x: Array, limits: Limits, tie: float | None = None, margin: float = 0.0
@@ -136,25 +142,25 @@ class CvxpyBackend:
 
     def _settle(self, point: Array, limits: Limits) -> Run:
         inside = np.clip(point, self.lifted.lower, self.lifted.upper)
-        return self.score(limits.repair(point[: self._n]), Run(inside, inside))
+        return self.score(limits.repair(point[: self._n]), Run(inside, amounts=inside))
 
     def run(self, start: Array, limits: Limits, deadline: float) -> Run:
         run, iterations = self.score(finite(limits).repair(start)), 0
         for _ in range(4):
             attempt, point, _prices = self._solve(run.x, limits)
             iterations += attempt.iterations
-            guess, run = run.inertia, self._settle(point, limits)
-            if np.abs(np.log(run.inertia / guess)).max() < np.log(_RESCALE):
+            guess, run = run.amounts, self._settle(point, limits)
+            if np.abs(np.log(run.amounts / guess)).max() < np.log(_RESCALE):
                 break
             if time.time() > deadline:
-                return replace(run, iterations=iterations, stopped=TIME_LIMIT)
+                return replace(run, iterations=iterations, stopped=Reason.TIME_LIMIT)
         if attempt.success and not run.feasible and run.violation < FALSE_CLAIM:
             attempt, point, _prices = self._solve(run.x, limits, margin=3 * run.violation)
             run = self._settle(point, limits)
-        claimed = max(limits.violation(point[: self._n].clip(1e-300)), run.violation)
+        claimed = max(limits.violation(point[: self._n]), run.violation)
         return replace(
             run,
-            converged=attempt.success and claimed <= FALSE_CLAIM,
+            success=attempt.success and claimed <= FALSE_CLAIM,
             message=attempt.message,
             iterations=iterations,
             claimed_violation=claimed if attempt.success else 0.0,
@@ -167,9 +173,9 @@ class CvxpyBackend:
         if self.model.chi is not None and not self.placement.sparsity and weights.any():
             # The looser program is better conditioned, and its answer is usually as good.
             options = [self._filled(run, limits, slack) for slack in (1e-3, _TIE)]
-        level = weights @ (1 / run.inertia) * (1 - 1e-6)
-        for base in [*(o for o in options if weights @ (1 / o.inertia) < level), run]:
-            idle = self.score(np.where(weights > 0, base.inertia, limits.lower), base)
+        level = weights @ (1 / run.amounts) * (1 - 1e-6)
+        for base in [*(o for o in options if weights @ (1 / o.amounts) < level), run]:
+            idle = self.score(np.where(weights > 0, base.amounts, limits.lower), base)
             for option in (idle, base):
                 if option.feasible and not run.beats(option, 10 * _TIE):
                     return run.moved_to(option)
@@ -185,7 +191,7 @@ class CvxpyBackend:
         prices = self._solve(run.x, limits)[2]
         return dict(zip(self.lifted.names, prices.tolist(), strict=True))
 
-    def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> kkt.Linearisation:
+    def linearise(self, run: Run, limits: Limits, measure: Measure) -> kkt.Linearisation:
         return self._linear(run.x, limits, np.ones(len(self.lifted.names), bool))
 
     def _linear(self, x: Array, limits: Limits, keep: Any) -> kkt.Linearisation:
@@ -203,7 +209,7 @@ class CvxpyBackend:
             sites=n,
             objective=float(rows.values[0]),
             size=float(rows.sizes[0]),
-            gradient=total[0],
+            gradient=np.where(rows.known[0], total[0], np.nan),
             names=tuple(np.array(lifted.names, object)[keep]),
             values=rows.values[1:][keep],
             low=np.where(lifted.equal, 0.0, -np.inf)[keep],
@@ -213,7 +219,11 @@ class CvxpyBackend:
 
     def lower_bound(self, run: Run, limits: Limits) -> float | None:
         """The least value of the Lagrangian, kept exact in 1/m and replaced by its tangent else."""
-        linear, rows, n = self.linearise(run, limits, self.oracle), self.lifted.rows(run.x), self._n
+        linear, rows, n = (
+            self.linearise(run, limits, self.measure),
+            self.lifted.rows(run.x),
+            self._n,
+        )
         prices = np.append(1.0, kkt.multipliers(linear).rows)
         slope, weight = prices @ rows.by_x, prices @ rows.by_inverse
         lower, upper = linear.lower, np.append(limits.reach, linear.upper[n:])
@@ -228,7 +238,7 @@ class CvxpyBackend:
         bound = (
             prices @ rows.values
             + slope[moving] @ (best - run.x)[moving]
-            + weight @ (1 / best[:n] - 1 / run.inertia)
+            + weight @ (1 / best[:n] - 1 / run.amounts)
         )
         valid = np.isfinite(bound) and (weight >= 0).all() and rows.known[prices != 0].all()
         return float(bound) if valid else None

@@ -27,7 +27,7 @@ class CvxpyModel:
 
     def __init__(self, placement: Placement) -> None:
         self.placement, self.form = placement, closed_form(placement)
-        limits, chosen = placement.limits, placement.disturbances
+        limits, chosen = placement.limits, placement.aggregate
         bounds = [limits.lower, limits.upper]
         self.variable = cp.Variable(len(limits.lower), name="inertia", bounds=bounds)
         self.inverse = cp.inv_pos(self.variable)
@@ -45,7 +45,7 @@ class CvxpyModel:
             self.worst_case = costs <= sparse.csr_array(chosen.G.T) @ self.chi
             self.constraints.append(self.worst_case)
             self.cost = chosen.h @ self.chi
-        self.penalty = placement.sparsity * cp.sum(self.variable - placement.grid.inertia)
+        self.penalty = placement.sparsity * cp.sum(self.variable - placement.decision.base)
         self.objective = cp.Minimize(self.cost + self.penalty)
 
     def check(self) -> None:

@@ -10,13 +10,13 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, UnstableError
 from ...models.limits.region import FEASIBLE, Limits
+from ...models.measure import Measure
 from ...models.placement import Placement
 from ...models.proofs.bounds import optimum_bound
-from ..backend import FALSE_CLAIM, INTERRUPT, Run, Stop, check_whole_devices, no_limit
+from ..backend import FALSE_CLAIM, Run, Stop, check_whole_devices, no_limit, reason
 from ..check import kkt
-from ..oracle import Oracle
 from ..protocol import Attempt, Solver
-from ..search.starts import leading_mix
+from .greybox import Box, Oracle
 from .program import Indices, Program
 from .scaled import Nlp, RowsNeeded
 
@@ -39,12 +39,13 @@ class NlpBackend:
         placement: Placement,
         program: Program,
         original: Program,
-        oracle: Oracle,
+        box: Box,
         solver: Solver,
         options: Mapping[str, Any],
     ) -> None:
         self.name, self.placement, self.program = solver.name, placement, program
-        self.oracle, self._solver, self._options = oracle, solver, options
+        self.measure, self._solver, self._options = box.measure.fresh(), solver, options
+        self.oracle, self.sense = Oracle(box, self.measure), program.sense
         self._only_tightened = program.tightens(original)
         self._own_objective = program.row(program.names[0]) == original.row(original.names[0])
         self._extra_rows = any(
@@ -59,7 +60,7 @@ class NlpBackend:
                 self.quota_rows[name] = replace(quota, total=now[3] - now[1])
         kept = tuple(self.quota_rows.values())
         n = program.sites
-        self.limits = Limits(program.lower[:n], program.upper[:n], kept)
+        self.limits = Limits(program.lower[:n], program.upper[:n], kept, program.offset)
         self.dual_rows = [program.names[row] for row in program.lazy]
         self._initial = program.initial
 
@@ -73,13 +74,13 @@ class NlpBackend:
         plain = program.pattern[:, count:].sum(axis=1) == 0
         plain[[0, *program.terms]] = False
         if self._extra_rows and plain.any():
-            z = np.append(program.initial, np.zeros(len(self.oracle.patterns)))
+            z = np.append(program.initial, np.zeros(len(self.oracle.names)))
             rows = np.append(0, np.flatnonzero(plain))
             linear = self._linear(z, rows, program.partials(z)[rows, :count], self.limits)
             self._initial = kkt.feasible_point(linear)
         if not (self._own_objective and self.oracle.own):
             with suppress(UnstableError):
-                z = np.append(self._initial, self.oracle.fresh().costs(self.fallback()))
+                z = np.append(self._initial, self.oracle.fresh().values(self.fallback()))
                 z[:count] = self._judge(z).x
                 self.program = replace(program, least_size=program.objective_size(z) / 10)
 
@@ -99,13 +100,15 @@ class NlpBackend:
         points = [z]
         if len(program.lazy):
             points.insert(0, z.copy())
-            points[0][program.duals] = self.placement.disturbances.maximise(z[count:])[1]
+            points[0][program.duals] = self.placement.aggregate.maximise(z[count:])[1]
         for point in points:
             x = point[:count]
             outside = np.maximum(program.lower - x, x - program.upper) / program.units(point)
             violation = max(0.0, program.excess(point).max(), outside.max())
             objective = float(np.nan_to_num(program.values(point)[0], nan=np.inf, posinf=np.inf))
-            run = Run(x[: program.sites], x, objective, float(violation))
+            run = Run(
+                x, amounts=x[: program.sites], objective=objective, violation=float(violation)
+            )
             if point is points[0] or run.feasible:
                 best = run
             if run.feasible:
@@ -113,45 +116,45 @@ class NlpBackend:
         return best
 
     def _score(self, x: Array, oracle: Oracle) -> Run:
-        inertia = x[: self.program.sites]
+        amounts = x[: self.program.sites]
         try:
-            return self._judge(np.append(x, oracle.costs(inertia)))
+            return self._judge(np.append(x, oracle.values(amounts)))
         except UnstableError as error:
-            return Run(inertia, x, message=str(error))
+            return Run(x, message=str(error), amounts=amounts, unstable=1)
 
-    def score(self, inertia: Array, near: Run | None = None) -> Run:
+    def score(self, amounts: Array, near: Run | None = None) -> Run:
         others = (self._initial if near is None else near.x)[self.program.sites :]
-        return replace(self._score(np.append(inertia, others), self.oracle), evaluations=1)
+        return replace(self._score(np.append(amounts, others), self.oracle), evaluations=1)
 
     def refine(self, run: Run, limits: Limits) -> Run:
-        """Add nothing where that is as good, as it is when the cost does not depend on inertia."""
+        """Add nothing where that is as good, as it is when the cost does not depend on x."""
         idle = self.score(limits.lower, run)
         return run.moved_to(idle) if idle.feasible and not run.beats(idle) else run
 
     def run(self, start: Array, limits: Limits, deadline: float) -> Run:
-        oracle, n = self.oracle.fresh(), self.program.sites
         # Where a quota leaves no room, there is no interior for a solver to work in.
-        limits = replace(
-            limits,
-            upper=np.where(limits.reach > limits.lower * (1 + 1e-12), limits.upper, limits.lower),
-        )
+        roomy = limits.reach - limits.lower > 1e-12 * limits.size(limits.lower)
+        limits = replace(limits, upper=np.where(roomy, limits.upper, limits.lower))
+        oracle, n = self.oracle.fresh(roomy), self.program.sites
         first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
-        if not np.isfinite(first.violation) and first.message:
-            return replace(first, evaluations=1, unstable=1)
+        if first.unstable:
+            return replace(first, evaluations=1)
         free = np.less(*self._bounds(limits))
-        movable = np.append(free, np.full(len(oracle.patterns), free[:n].any()))
+        movable = np.append(free, np.full(len(oracle.names), free[:n].any()))
         live = (self.program.pattern & movable).sum(axis=1) > 0
         live[0] = True
         # A row of fixed variables alone is no solver's business: it holds, or nothing can help.
-        hopeless = (self.program.excess(self._with_costs(first, oracle))[~live] > FEASIBLE).any()
+        z = self._with_costs(first, oracle)
+        hopeless = (self.program.excess(z)[~live] > FEASIBLE).any()
         if hopeless or not np.delete(free, self.program.duals).any():
-            return replace(first, converged=first.feasible, evaluations=1)
+            return replace(first, success=first.feasible, evaluations=1)
+        live[self.program.redundant(z, movable)] = False
         rows = np.setdiff1d(np.flatnonzero(live), self.program.lazy)
         run = self._descend(first, rows, limits, oracle, deadline)
         return replace(run, evaluations=oracle.evaluations, unstable=oracle.unstable)
 
-    def _with_costs(self, run: Run, oracle: Oracle) -> Array:
-        return np.append(run.x, oracle.costs(run.inertia))
+    def _with_costs(self, run: Run, oracle: Measure) -> Array:
+        return np.append(run.x, oracle.values(run.amounts))
 
     def _descend(
         self, first: Run, rows: Indices, limits: Limits, oracle: Oracle, deadline: float
@@ -164,15 +167,15 @@ class NlpBackend:
         while True:
             z = self._with_costs(current, oracle)
             rows = np.union1d(rows, self._binding_rows(end, rows))
-            mix = leading_mix(self.placement, z[len(current.x) :])
+            mix = self.placement.aggregate.leading_mix(z[len(current.x) :])
             nlp = Nlp(program, oracle, current.x, bounds, rows, mix, deadline)
-            attempt, stopped, needed = None, "", None
+            attempt, stopped, needed = None, None, None
             try:
                 attempt = self._attempt(nlp)
             except RowsNeeded as need:
                 needed = need.args[0]
             except (Stop, KeyboardInterrupt) as stop:
-                stopped = str(stop) if isinstance(stop, Stop) else INTERRUPT
+                stopped = reason(stop)
             attempt = attempt or Attempt(None, False, iterations=nlp.derivatives)
             iterations += attempt.iterations
             x = nlp.variables(attempt.x) if attempt.success else self._best_passed(nlp, current)
@@ -183,16 +186,16 @@ class NlpBackend:
             account: dict[str, Any] = {"message": attempt.message, "iterations": iterations}
             if not attempt.success or not np.isfinite(current.objective):
                 return replace(min(passed, key=lambda run: run.rank), stopped=stopped, **account)
-            end = np.concatenate([current.inertia, x[n:], oracle.costs(current.inertia)])
+            end = np.concatenate([current.amounts, x[n:], oracle.values(current.amounts)])
             excess = program.excess(end)
             # Tolerances are relative to the start, so a solve that fell far is run once more.
             if program.objective_size(end) < program.objective_size(z) / _RESCALE and rescaled < 3:
                 rescaled += 1
             elif excess[np.setdiff1d(program.lazy, rows)].max(initial=0.0) <= FEASIBLE / 10:
-                claimed = max(limits.violation(x[:n].clip(1e-300)), float(excess[rows].max()))
+                claimed = max(limits.violation(x[:n]), float(excess[rows].max()))
                 best = current if current.feasible else min(passed, key=lambda run: run.rank)
                 converged = current.feasible and claimed <= FALSE_CLAIM
-                return replace(best, converged=converged, claimed_violation=claimed, **account)
+                return replace(best, success=converged, claimed_violation=claimed, **account)
 
     def _settle(self, x: Array, limits: Limits, oracle: Oracle) -> Run:
         """Score a solver's point, once it is inside the bounds and the quotas."""
@@ -226,22 +229,22 @@ class NlpBackend:
         lazy = self.program.lazy
         if len(lazy) <= _ALL_ROWS:
             return lazy
-        held = self.placement.disturbances.maximise(z[len(self.program.lower) :])[0] > 0
+        held = self.placement.aggregate.maximise(z[len(self.program.lower) :])[0] > 0
         excess = np.where(np.isin(lazy, working), -np.inf, self.program.excess(z)[lazy])
         nearest = np.argsort(-excess, kind="stable")[: max(_NEW_ROWS, len(working))]
         return np.append(lazy[held], lazy[nearest[excess[nearest] > -_NEAR]])
 
-    def linearise(self, run: Run, limits: Limits, oracle: Oracle) -> kkt.Linearisation:
+    def linearise(self, run: Run, limits: Limits, measure: Measure) -> kkt.Linearisation:
         program, count = self.program, len(run.x)
-        z = self._with_costs(run, oracle)
+        z = self._with_costs(run, measure)
         z[:count] = self._judge(z).x
         slack = program.lazy[program.excess(z)[program.lazy] < -0.01]
         rows = np.setdiff1d(np.arange(len(program.names)), slack)
         outputs = program.outputs_of(rows)
         partials = program.partials(z)[rows]
         total = partials[:, :count]
-        total[:, : program.sites] += partials[:, count + outputs] @ oracle.jacobian(
-            run.inertia, outputs
+        total[:, : program.sites] += partials[:, count + outputs] @ measure.jacobian(
+            run.amounts, outputs
         )
         return self._linear(z, rows, total, limits)
 
@@ -266,18 +269,17 @@ class NlpBackend:
     def lower_bound(self, run: Run, limits: Limits) -> float | None:
         if not (self.oracle.own and self._only_tightened):
             return None
-        chosen = self.placement.disturbances
+        chosen = self.placement.aggregate
         if not chosen.robust:
-            return optimum_bound(self.placement, limits, chosen.patterns)
+            return optimum_bound(self.placement, limits, [chosen.h])
         # The multipliers of the dual's rows are the mixed disturbance of the saddle point.
-        linear = self.linearise(run, limits, self.oracle)
+        linear = self.linearise(run, limits, self.measure)
         price = dict(zip(linear.names, kkt.multipliers(linear).rows, strict=True))
         mixes = [
-            self.oracle.worst(run.inertia)[1],
+            chosen.maximise(self.measure.values(run.amounts))[0],
             chosen.stretch(np.array([price.get(name, 0.0) for name in self.dual_rows])),
         ]
-        candidates = [mix @ chosen.patterns for mix in mixes if mix is not None]
-        return optimum_bound(self.placement, limits, candidates)
+        return optimum_bound(self.placement, limits, [mix for mix in mixes if mix is not None])
 
     def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
         return None

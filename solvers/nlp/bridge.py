@@ -14,6 +14,8 @@ from pyomo.repn.standard_repn import generate_standard_repn
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, InputError, listing
+from .greybox import Box
+from .model import LiveModel
 from .nonlinear import PyomoTerm
 from .program import Program, Term
 
@@ -24,27 +26,31 @@ _READ = {"BuildAction", "BuildCheck", "Constraint", "Objective", *_PASSIVE}
 class Bridge:
     """The model as it stands now, with its parameters at their present values."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, live: LiveModel) -> None:
+        model, self.box = live.model, live.block.get_external_model()
         self.model = model
-        _refuse_components(model)
+        _refuse_components(model, live.block)
+        if not isinstance(self.box, Box):
+            raise InputError(
+                "The model of h2 was replaced. For a cost of your own, give callbacks."
+            )
         objective = _objective(model)
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        self.outputs = list(model.h2.outputs.values())
+        self.outputs = list(live.block.outputs.values())
         for output in self.outputs:
             if output.fixed or output.has_lb() or output.has_ub():
                 raise InputError(
                     f"{output.name} is an output of the H2 block, so it cannot be fixed or "
                     "bounded. Write a constraint on it instead."
                 )
-        inertia = list(model.inertia.values())
-        duals = list(model.chi.values()) if hasattr(model, "worst_case") else []
+        amounts, duals = list(live.variable.values()), live.duals
         sense = 1.0 if objective.sense == pyo.minimize else -1.0
         names = [objective.name, *(row.name for row in self.constraints)]
         bodies = [sense * objective.expr, *(row.body for row in self.constraints)]
-        with _unfixed(inertia):
+        with _unfixed(amounts):
             forms = [_form(name, body) for name, body in zip(names, bodies, strict=True)]
 
-        found = {id(variable): variable for variable in [*inertia, *duals, *self.outputs]}
+        found = {id(variable): variable for variable in [*amounts, *duals, *self.outputs]}
         for form in forms:
             found.update((id(v), v) for v in [*form.linear_vars, *form.nonlinear_vars])
         for output in self.outputs:
@@ -64,12 +70,13 @@ class Bridge:
         for row in np.flatnonzero(~np.isfinite(linear.sum(axis=1) + constant)).tolist():
             raise InputError(f"{names[row]} has a NaN or infinite number in it. Give finite ones.")
         lower, upper = _bounds(self.variables)
-        _check_variables(self.variables, lower, upper, len(inertia))
+        _check_variables(self.variables, lower, upper, live.offset)
         low, high = _bounds(self.constraints)
         row_of = {id(row): i for i, row in enumerate(self.constraints, 1)}
-        lazy = [row_of.get(id(row), 0) for row in model.worst_case.values()] if duals else []
+        lazy = [row_of.get(id(row), 0) for row in live.dual_rows]
         self.program = Program(
-            sites=len(inertia),
+            sites=len(amounts),
+            offset=live.offset,
             variables=tuple(variable.name for variable in self.variables),
             lower=lower,
             upper=upper,
@@ -80,7 +87,7 @@ class Bridge:
             terms=terms,
             low=np.append(-np.inf, low),
             high=np.append(np.inf, high),
-            duals=np.arange(len(duals)) + len(inertia),
+            duals=np.arange(len(duals)) + len(amounts),
             # With a row of the dual switched off, the rest are treated as any other constraint.
             lazy=np.array(lazy if all(lazy) else [], int),
             sense=sense,
@@ -98,9 +105,9 @@ class Bridge:
                 suffix[row] = -self.program.sense * prices.get(row.name, 0.0)
 
 
-def _refuse_components(model: Any) -> None:
+def _refuse_components(model: Any, block: Any) -> None:
     for component in model.component_objects(active=True):
-        if component is not model.h2 and component.ctype.__name__ not in _READ:
+        if component is not block and component.ctype.__name__ not in _READ:
             kind = component.ctype.__name__
             only = " beside the H2 block" if component.ctype is ExternalGreyBoxBlock else ""
             raise InputError(
@@ -121,7 +128,7 @@ def _objective(model: Any) -> Any:
 
 @contextmanager
 def _unfixed(variables: list[Any]) -> Iterator[None]:
-    """Keep fixed inertia in the rows, so that they stay recognisable. Its bounds will pin it."""
+    """Keep fixed amounts in the rows, so that they stay recognisable. Their bounds pin them."""
     fixed = [variable for variable in variables if variable.fixed]
     for variable in fixed:
         variable.unfix()
@@ -152,15 +159,16 @@ def _bounds(items: list[Any]) -> tuple[Array, Array]:
     )
 
 
-def _check_variables(variables: list[Any], lower: Array, upper: Array, sites: int) -> None:
+def _check_variables(variables: list[Any], lower: Array, upper: Array, offset: Array) -> None:
     for j, variable in enumerate(variables):
         if not (variable.is_continuous() or variable.fixed):
             raise InputError(
                 f"{variable.name} is an integer variable, which IPOPT cannot take. Fix it, make it "
                 "continuous, or use the problem's max_sites or device_size."
             )
-        if j < sites and not lower[j] > 0:
-            raise InputError(f"{variable.name} needs a lower bound above zero.")
+        if j < len(offset) and not (lower[j] >= 0 and lower[j] + offset[j] > 0):
+            least = "of zero or more" if offset[j] else "above zero"
+            raise InputError(f"{variable.name} needs a lower bound {least}.")
         if lower[j] > upper[j]:
             raise InfeasibleError(
                 f"The upper bound of {variable.name} is below its lower bound, "

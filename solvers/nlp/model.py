@@ -8,83 +8,65 @@ from pyomo.contrib.pynumero.interfaces.external_grey_box import (
     ExternalGreyBoxBlock,
     ExternalGreyBoxModel,
 )
-from scipy import sparse
 
-from ...models.basics.checks import Array
+from ...models.measure import Measure
 from ...models.placement import Placement
-from ..oracle import Oracle
+from .greybox import Box
 
 
-class H2Cost(ExternalGreyBoxModel):
-    """The grey box from the inertia to the cost of each disturbance pattern."""
+class GreyBox(Box, ExternalGreyBoxModel):
+    """The external model from x to the outputs of a measure."""
 
-    def __init__(self, oracle: Oracle) -> None:
-        self.oracle = oracle
-        self._inertia = oracle.placement.grid.inertia
-        self._mix = np.zeros(len(oracle.patterns))
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process needs the callbacks, but not Pyomo, which takes a second to import.
+        return object.__new__, (Box if type(self) is GreyBox else type(self),), vars(self)
 
-    def input_names(self) -> list[Any]:
-        return list(self.oracle.placement.grid.labels)
-
-    def output_names(self) -> list[Any]:
-        return list(self.oracle.placement.disturbances.names)
-
-    def set_input_values(self, input_values: Array) -> None:
-        self._inertia = np.array(input_values, float)
-
-    def set_output_constraint_multipliers(self, output_con_multiplier_values: Array) -> None:
-        self._mix = np.array(output_con_multiplier_values, float)
-
-    def evaluate_outputs(self) -> Array:
-        return self.oracle.costs(self._inertia)
-
-    def evaluate_jacobian_outputs(self) -> sparse.coo_matrix:
-        return sparse.coo_matrix(self.oracle.jacobian(self._inertia, slice(None)))
-
-    def evaluate_hessian_outputs(self) -> sparse.coo_matrix:
-        return sparse.coo_matrix(np.tril(self.oracle.hessian(self._inertia, self._mix)))
+    def __deepcopy__(self, memo: Any) -> "GreyBox":
+        return type(self)(self.measure.fresh(), self._inputs, self._x)
 
 
-def build_model(placement: Placement, oracle: Oracle) -> Any:
-    """The live model, in the model's units.
+class LiveModel:
+    """The `model` that users edit, and our own parts of it, whatever names they come to have.
 
-    Its parts are `inertia[label]`, the grey box `h2`, the expressions `cost` and `penalty`,
-    `objective`, and the constraints `budget` and `area_budget[area]` where there are any. A worst
-    case adds the dual's variables `chi[j]` and its rows `worst_case[k]`: Gᵀχ ≥ g(m).
+    x is named by the decision, as in `inertia[label]`. The rest are the grey box `h2`, the
+    expressions `cost` and `penalty`, `objective`, and the constraints `budget` and
+    `area_budget[area]`. A worst case adds the dual's `chi[j]` and `worst_case[k]`: Gᵀχ ≥ g(x).
     """
-    grid, limits, chosen = placement.grid, placement.limits, placement.disturbances
-    model = pyo.ConcreteModel(name="gridinertia")
-    model.sites = pyo.Set(initialize=grid.labels)
-    model.inertia = pyo.Var(model.sites)
-    inertia = [model.inertia[label] for label in grid.labels]
-    for variable, lower, upper in zip(inertia, limits.lower, limits.upper, strict=True):
-        variable.bounds = float(lower), float(upper) if np.isfinite(upper) else None
-        variable.value = float(lower)
 
-    rows = {q.area: _dot(q.members, inertia) <= q.total for q in limits.quotas}
-    if areas := {area: row for area, row in rows.items() if area is not None}:
-        model.area_budget = pyo.Constraint(list(areas), rule=areas)
-    if None in rows:
-        model.budget = pyo.Constraint(expr=rows[None])
+    def __init__(self, placement: Placement, cost: Measure) -> None:
+        decision, limits, chosen = placement.decision, placement.limits, placement.aggregate
+        self.model = model = pyo.ConcreteModel(name="gridinertia")
+        self.offset = decision.offset
+        model.sites = pyo.Set(initialize=decision.labels)
+        self.variable = pyo.Var(model.sites)
+        model.add_component(decision.name, self.variable)
+        x = list(self.variable.values())
+        for variable, lower, upper in zip(x, limits.lower, limits.upper, strict=True):
+            variable.bounds = float(lower), float(upper) if np.isfinite(upper) else None
+            variable.value = float(lower)
 
-    model.h2 = ExternalGreyBoxBlock()
-    model.h2.set_external_model(H2Cost(oracle), inputs=inertia)
-    costs = [model.h2.outputs[name] for name in chosen.names]
-    if chosen.robust:
-        # The paper's μ is the slack of each row, which the solver introduces by itself.
-        model.chi = pyo.Var(range(len(chosen.h)), within=pyo.NonNegativeReals)
-        chi = list(model.chi.values())
-        dual = zip(chosen.names, costs, chosen.G.T, strict=True)
-        model.worst_case = pyo.Constraint(
-            chosen.names, rule={name: cost - _dot(column, chi) <= 0 for name, cost, column in dual}
-        )
-        model.cost = pyo.Expression(expr=_dot(chosen.h, chi))
-    else:
-        model.cost = pyo.Expression(expr=costs[0])
-    added = pyo.quicksum(inertia) - float(grid.inertia.sum())
-    model.penalty = pyo.Expression(expr=placement.sparsity * added if placement.sparsity else 0.0)
-    model.objective = pyo.Objective(expr=model.cost + model.penalty)
-    return model
+        rows = {q.area: _dot(q.members, x) <= q.total for q in limits.quotas}
+        if areas := {area: row for area, row in rows.items() if area is not None}:
+            model.area_budget = pyo.Constraint(list(areas), rule=areas)
+        if None in rows:
+            model.budget = pyo.Constraint(expr=rows[None])
+
+        self.block = model.h2 = ExternalGreyBoxBlock()
+        model.h2.set_external_model(GreyBox(cost, decision.labels, decision.base), inputs=x)
+        terms = costs = list(model.h2.outputs.values())
+        self.duals, self.dual_rows = [], []
+        if chosen.robust:
+            # The paper's μ is the slack of each row, which the solver introduces by itself.
+            model.chi = pyo.Var(range(len(chosen.h)), within=pyo.NonNegativeReals)
+            terms = self.duals = list(model.chi.values())
+            dual = zip(cost.names, costs, chosen.G.T, strict=True)
+            rule = {name: value - _dot(column, terms) <= 0 for name, value, column in dual}
+            model.worst_case = pyo.Constraint(cost.names, rule=rule)
+            self.dual_rows = list(model.worst_case.values())
+        model.cost = pyo.Expression(expr=_dot(chosen.h, terms))
+        added = pyo.quicksum(x) - float(decision.base.sum())
+        model.penalty = pyo.Expression(expr=placement.sparsity * added if placement.sparsity else 0)
+        model.objective = pyo.Objective(expr=model.cost + model.penalty)
 
 
 def _dot(weights: Any, variables: list[Any]) -> Any:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from ...models.basics.checks import Array
 
@@ -26,14 +27,15 @@ class Term(Protocol):
 class Program:
     """Rows `constant + linear·z + terms(z)` over z = (x, costs). Row 0 is the objective.
 
-    x starts with the inertia at the `sites`. `costs` are the grey box's outputs, which are
-    functions of the inertia: they are substituted, and are no variables of the NLP. `duals` are
+    x starts with the decision's `sites` entries. `costs` are the grey box's outputs, which are
+    functions of those: they are substituted, and are no variables of the NLP. `duals` are
     the columns of the min-max dual's variables, and `lazy` its rows, one per output.
     `sense` is −1 where the user maximises; row 0 is always minimised. `least_size` stands in for
     the objective's size where a user's objective tends to zero.
     """
 
     sites: int
+    offset: Array
     variables: tuple[str, ...]
     lower: Array
     upper: Array
@@ -77,6 +79,11 @@ class Program:
         """The outputs that these rows depend on."""
         return np.flatnonzero(self.pattern[rows, len(self.lower) :].any(axis=0))
 
+    def _magnitudes(self, z: Array) -> Array:
+        magnitudes = np.abs(z)
+        magnitudes[: self.sites] += self.offset
+        return magnitudes
+
     def sizes(self, z: Array) -> Array:
         """The natural size of each row: that of its terms or of its bound, whichever is larger."""
         bounds = np.abs(np.stack([self.low, self.high]) - self.constant)
@@ -93,7 +100,7 @@ class Program:
     def units(self, z: Array) -> Array:
         """The natural size of each variable: its value, or what its rows' other terms suggest."""
         count = len(self.lower)
-        units = np.abs(z[:count])
+        units = self._magnitudes(z)[:count]
         if count > self.sites:
             slopes = np.abs(self.partials(z)[1:, self.sites : count])
             balance = np.divide(
@@ -110,6 +117,18 @@ class Program:
         return float(
             max(abs(np.nan_to_num(self.values(z)[0])), terms.max(), self.least_size) or 1.0
         )
+
+    def redundant(self, z: Array, movable: NDArray[np.bool_]) -> Indices:
+        """Equalities that follow from the others, if they hold at all. Solvers fail on them."""
+        equal = np.flatnonzero(self.low == self.high)
+        if len(equal) < 2:
+            return equal[:0]
+        # Away from z, so that rows whose slopes merely happen to agree there are kept.
+        nearby = z * np.random.default_rng(0).uniform(1, 1.01, len(z)) + 1e-3 * (z == 0)
+        slopes = (self.partials(nearby) * self._magnitudes(nearby))[equal][:, movable]
+        slopes /= np.abs(slopes).max(axis=1, keepdims=True).clip(1e-300)
+        triangle, order = linalg.qr(slopes.T, mode="r", pivoting=True)
+        return equal[order[(np.abs(triangle.diagonal()) > 1e-10).sum() :]]
 
     def row(self, name: str) -> tuple[Any, ...] | None:
         """A linear row by name, in a form that compares equal across edits of the model."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import UnstableError
+from ...models.measure import Measure
 from ..backend import check_clock
-from ..oracle import Oracle
 from .program import Indices, Program
 from .quasi_newton import QuasiNewton
 
@@ -33,7 +33,7 @@ class Nlp:
     def __init__(
         self,
         program: Program,
-        oracle: Oracle,
+        oracle: Measure,
         point: Array,
         bounds: tuple[Array, Array],
         rows: Indices,
@@ -54,12 +54,12 @@ class Nlp:
         self.trail: deque[Array] = deque(maxlen=40)
 
         inertia = point[: program.sites]
-        z = np.concatenate([point, oracle.costs(inertia)])
+        z = np.concatenate([point, oracle.values(inertia)])
         units = program.units(z)
         size = program.objective_size(z)
         # The cost's curvature is near 2|∂f/∂m|/m, so these units make it about one.
         cost = max(abs(float(mix @ z[count:])), 0.0 if oracle.own else program.least_size) or 1.0
-        elasticity = np.abs(oracle.gradient(inertia, mix)) * inertia / cost
+        elasticity = np.abs(oracle.gradient(inertia, mix)) * units[: program.sites] / cost
         units[: program.sites] /= np.sqrt(2 * np.maximum(elasticity, _LEAST_ELASTICITY))
         self._units = units[free]
         self._scale = 1 / np.append(size, program.sizes(z)[rows[1:]])
@@ -104,7 +104,9 @@ class Nlp:
         Leaving the lower bounds takes budget. A start that is then over it wastes ten iterations.
         """
         site = self._free < self.sites
-        push = share * np.minimum(self.upper - self.lower, np.where(site, 3 * self.start, 1.0))
+        span = np.ones(len(site))
+        span[site] = 3 * (self.start[site] + self._program.offset[self._sites] / self._units[site])
+        push = share * np.minimum(self.upper - self.lower, span)
         x = np.clip(self.start, self.lower + push, self.upper - push)
         program, least = self._program, self.variables(np.where(site, self.lower, x))
         for row in self._rows[1:]:
@@ -130,7 +132,7 @@ class Nlp:
         self._z: Array | None = None
         try:
             if np.isfinite(point).all():
-                self._z = np.concatenate([point, self._oracle.costs(self._inertia)])
+                self._z = np.concatenate([point, self._oracle.values(self._inertia)])
                 values = self._program.values(self._z)[self._rows] * self._scale
                 if np.isfinite(values).all():
                     self._values = values
@@ -192,11 +194,13 @@ class Nlp:
         weights = np.append(factor, multipliers) * self._scale
         mix, sites = weights @ self._by_output, self._sites
         if exact:
-            every = np.zeros(len(self._oracle.patterns))
+            every = np.zeros(len(self._oracle.names))
             every[self._outputs] = mix
             block = self._oracle.hessian(self._inertia, every)[np.ix_(sites, sites)]
         else:
-            block = self._quasi_newton.hessian(self._inertia[sites], self._slopes, mix)
+            block = self._quasi_newton.hessian(
+                (self._inertia + self._program.offset)[sites], self._slopes, mix
+            )
         hessian[: len(sites), : len(sites)] = block
         if self._program.terms:
             self._add_terms(hessian, self._z, weights)

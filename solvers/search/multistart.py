@@ -1,14 +1,16 @@
 """The seeded global search, and the account of everything that it tried."""
 
 import logging
+import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...models.basics.checks import Array
 from ...models.limits.region import Limits
-from ..backend import TIME_LIMIT, Backend, Run, Stop, check_clock
+from ..backend import Backend, Reason, Run, Stop, check_clock
 from ..threads import blas_threads
 from ..workers import Workers
 from .starts import Starts
@@ -45,33 +47,32 @@ class Search:
         seed: int,
         starts: int | None,
         seeds: Sequence[Array],
-        deadline: float,
     ) -> None:
         self.backend, self.placement = backend, backend.placement
-        self.starts, self.seeds, self.deadline = starts, list(seeds), deadline
+        self.starts, self.seeds, self.deadline = starts, list(seeds), math.inf
         self.rng = np.random.default_rng(seed)
         self._workers = workers
         self.runs: list[Run] = []
         self.scored = 0
         self.best: Run | None = None
-        self.best_limits = backend.limits
-        # The best point without regard to whole devices, with the limits it was found in.
-        self.relaxed: tuple[Run, Limits] | None = None
+        # The best point without regard to whole devices.
+        self.relaxed: Run | None = None
         # A bound on the optimum that an exhaustive search has proved.
         self.proved: float | None = None
 
     def keep(self, run: Run, limits: Limits) -> Run:
         """Remember a point if it is the best yet. At a tie, a converged one is preferred."""
-        if self.placement.admits(run.inertia) and (self.best is None or better(run, self.best)):
-            self.best, self.best_limits = run, limits
+        run = replace(run, limits=limits)
+        if self.placement.admits(run.amounts) and (self.best is None or better(run, self.best)):
+            self.best = run
         return run
 
-    def score(self, inertia: Array, limits: Limits, near: Run | None = None) -> Run:
+    def score(self, x: Array, limits: Limits, near: Run | None = None) -> Run:
         """Score one allocation."""
         check_clock(self.deadline)
         self.scored += 1
-        with blas_threads(len(inertia)):
-            return self.keep(self.backend.score(inertia, near), limits)
+        with blas_threads(self.placement.order):
+            return self.keep(self.backend.score(x, near), limits)
 
     def solve(self, jobs: Sequence[tuple[Array, Limits]], plan: int = 0) -> list[Run]:
         """Solve locally from each (start, limits). `plan` is how many solves are foreseen."""
@@ -81,7 +82,7 @@ class Search:
         if not self.runs:
             # The first solve runs here, on every core if it is large, and shows what they cost.
             began = time.perf_counter()
-            with blas_threads(len(self.placement.grid)):
+            with blas_threads(self.placement.order):
                 runs.append(self._record(_run(*tasks[0]), jobs[0][1], plan))
             self._workers.expect((time.perf_counter() - began) * (max(plan, len(jobs)) - 1))
         if not (runs and runs[0].stopped):
@@ -89,14 +90,13 @@ class Search:
                 runs.append(self._record(run, jobs[len(runs)][1], plan))
                 if run.stopped and time.time() < self.deadline:
                     break
-        if stopped := next((run.stopped for run in runs if run.stopped), ""):
+        if stopped := next((run.stopped for run in runs if run.stopped), None):
             raise Stop(stopped)
         return runs
 
     def _record(self, run: Run, limits: Limits, plan: int) -> Run:
         if run.evaluations:
-            self.runs.append(run)
-            self.keep(run, limits)
+            self.runs.append(run := self.keep(run, limits))
             count = f"{len(self.runs)} of {plan}" if len(self.runs) <= plan else len(self.runs)
             best = min(self.runs, key=lambda run: run.rank) if self.best is None else self.best
             progress.info("start %s, best objective %.7g", count, best.objective)
@@ -106,8 +106,10 @@ class Search:
         """How many starts a full search makes."""
         if self.backend.convex:
             return 1
-        robust = self.placement.disturbances.robust
-        return self.starts or default_starts(len(self.placement.grid), robust) + len(self.seeds)
+        robust = self.placement.aggregate.robust
+        return self.starts or default_starts(len(self.backend.limits.lower), robust) + len(
+            self.seeds
+        )
 
     def multistart(self, limits: Limits, count: int, seeds: Sequence[Array] = ()) -> Run:
         """The best of `count` starts: the seeds, water filling, then rounds of random ones."""
@@ -121,7 +123,7 @@ class Search:
             size = min(_ROUND, count - len(first) - drawn)
             if size <= 0 or (self.starts is None and _agree(self.runs[begun:], best)):
                 return best
-            around = best.inertia if best.feasible else None
+            around = best.amounts if best.feasible else None
             batch = [starts.draw(drawn + k, self.rng, around) for k in range(size)]
             others = self.solve([(start, limits) for start in batch], plan)
             drawn += size
@@ -135,13 +137,13 @@ def _agree(runs: Sequence[Run], best: Run) -> bool:
 def _run(backend: Backend, start: Array, limits: Limits, deadline: float) -> Run:
     """One local solve. Out of time, it says so quietly, lest other workers' results be lost."""
     if time.time() > deadline:
-        return Run(start, start, stopped=TIME_LIMIT)
+        return Run(start, amounts=start, stopped=Reason.TIME_LIMIT)
     return backend.run(start, limits, deadline)
 
 
 def better(run: Run, best: Run) -> bool:
     """Whether `run` should replace `best`."""
-    if run.converged != best.converged:
-        settled, other = (run, best) if run.converged else (best, run)
-        return other.beats(settled, SAME / 10) != run.converged
+    if run.success != best.success:
+        settled, other = (run, best) if run.success else (best, run)
+        return other.beats(settled, SAME / 10) != run.success
     return run.beats(best)

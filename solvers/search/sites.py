@@ -25,6 +25,7 @@ class SiteSearch:
     def __init__(self, search: Search) -> None:
         self._search, placement = search, search.placement
         self._limits = limits = search.backend.limits
+        self._site_of = placement.site_of
         self._forced = placement.used(limits.lower)
         self._open = [i for i in placement.used(limits.reach) if i not in self._forced]
         self._slots = max((placement.max_sites or 0) - len(self._forced), 0)
@@ -34,14 +35,14 @@ class SiteSearch:
         self.found: dict[Subset, Run] = {}
 
     def within(self, subset: Subset) -> Limits:
-        """The limits when only these sites, and those that must, get inertia."""
-        return self._limits.only([*self._forced, *subset])
+        """The limits when only these sites, and those that must, get any."""
+        return self._limits.only(np.flatnonzero(np.isin(self._site_of, [*self._forced, *subset])))
 
-    def run(self) -> tuple[Run, Limits]:
-        """The best run, and the limits of its subset."""
+    def run(self) -> Run:
+        """The best run on any subset."""
         search = self._search
         if self._slots >= len(self._open):
-            return search.multistart(self._limits, search.count(), search.seeds), self._limits
+            return search.multistart(self._limits, search.count(), search.seeds)
         seeded = [(self._largest(seed), seed) for seed in search.seeds]
         if seeded and search.starts == 1:
             self._solve(seeded)
@@ -57,10 +58,9 @@ class SiteSearch:
             for subset in self._ranking()[:finalists]:
                 count = max(search.count() // _FINALISTS, 1)
                 if count > 1:
-                    seeds = [self.found[subset].inertia]
+                    seeds = [self.found[subset].amounts]
                     self._note(subset, search.multistart(self.within(subset), count + 1, seeds))
-        best = self._ranking()[0]
-        return self.found[best], self.within(best)
+        return self.found[self._ranking()[0]]
 
     def _ranking(self) -> list[Subset]:
         return sorted(self.found, key=lambda subset: self.found[subset].rank)
@@ -69,10 +69,11 @@ class SiteSearch:
         if subset not in self.found or better(run, self.found[subset]):
             self.found[subset] = run
 
-    def _largest(self, inertia: np.ndarray) -> Subset:
+    def _largest(self, x: np.ndarray) -> Subset:
         """The sites that a starting point favours most, as many as there is room for."""
-        growth = inertia / self._limits.lower
-        used = [i for i in self._open if growth[i] > 1]
+        lower = self._limits.lower
+        growth = np.bincount(self._site_of, (x - lower) / self._limits.size(lower))
+        used = [i for i in self._open if growth[i] > 0]
         return frozenset(sorted(used, key=lambda i: -growth[i])[: self._slots])
 
     def _solve(self, jobs: list[tuple[Subset, np.ndarray]], again: bool = False) -> None:
@@ -100,7 +101,7 @@ class SiteSearch:
         search = self._search
         fresh = [subset for subset in subsets if subset not in self.found]
         options = [self.within(subset) for subset in fresh]
-        ranked = Surrogate(search, near.inertia).ranked(options)[: self._screened]
+        ranked = Surrogate(search, near.amounts).ranked(options)[: self._screened]
         ranked.sort(key=lambda item: search.score(item[1], options[item[0]], near).rank)
         self._solve([(fresh[k], start) for k, start in ranked[: self._solved]])
 

@@ -12,35 +12,18 @@ from ...models.placement import Placement
 _SCATTERED_SITES = 80
 
 
-def leading_mix(placement: Placement, costs: Array) -> Array:
-    """Weights on the patterns that favour the costliest. Unlike the worst, they see its rivals."""
-    chosen = placement.disturbances
-    if not chosen.robust:
-        return np.ones(1)
-    worst = chosen.maximise(costs)[0]
-    rivals = (np.abs(costs) / (np.abs(costs).max() or 1.0)) ** 4
-    return (worst + rivals * worst.sum() / (rivals.sum() or 1.0)) / 2
-
-
 def finite(limits: Limits) -> Limits:
-    """These limits, with a cap of ten times the lower bound wherever there is no limit at all."""
-    return replace(limits, upper=np.where(np.isinf(limits.reach), 10 * limits.lower, limits.upper))
+    """These limits, with a cap of ten times the least size wherever there is no limit at all."""
+    far = limits.lower + 9 * limits.size(limits.lower)
+    return replace(limits, upper=np.where(np.isinf(limits.reach), far, limits.upper))
 
 
 class Starts:
     """The starts of one problem within one set of limits."""
 
     def __init__(self, placement: Placement, limits: Limits) -> None:
-        grid, chosen = placement.grid, placement.disturbances
         self.limits = finite(limits)
-        self._price = placement.sparsity
-        s = placement.weights.frequency
-        # On real grids a unit disturbance at site i costs about sᵢ/(2·dᵢ·mᵢ).
-        lead = (s if s.any() else np.ones(len(s))) / (2 * grid.damping)
-        self._weights = chosen.patterns.mean(axis=0) * lead
-        if chosen.by_site:
-            # The worst case levels these costs, which is water filling on their squares.
-            self._weights = chosen.h.max() * lead**2 / lead.sum()
+        self._weights, self._price = placement.leading, placement.sparsity
 
     def water_filling(self, noise: Array | float = 1.0) -> Array:
         """The minimiser of the cost's leading term."""
@@ -57,17 +40,17 @@ class Starts:
 
     def _scatter(self, rng: np.random.Generator) -> Array:
         """Anywhere within the limits: from a few sites only to all of them."""
-        lower, reach = self.limits.lower, self.limits.reach
+        lower, reach = map(self.limits.size, (self.limits.lower, self.limits.reach))
         share = rng.random(len(lower)) ** rng.choice([1, 2, 4])
-        return self.limits.repair(lower * (reach / lower) ** share)
+        return self.limits.repair(lower * (reach / lower) ** share - self.limits.offset)
 
     def _jump(self, rng: np.random.Generator, best: Array) -> Array:
         """The best point, with a few sites drawn afresh. Optima differ in who resonates."""
-        lower, reach = self.limits.lower, self.limits.reach
+        lower, reach = map(self.limits.size, (self.limits.lower, self.limits.reach))
         movable = np.flatnonzero(reach > lower)
         count = min(len(movable), int(rng.integers(2, max(4, len(movable) // 3) + 1)))
         moved = rng.choice(movable, count, replace=False)
-        inertia = best.copy()
-        span = np.minimum(reach / lower, 4 * np.maximum(best / lower, 1))[moved]
-        inertia[moved] = lower[moved] * span ** rng.random(count)
-        return self.limits.repair(inertia)
+        size = self.limits.size(best)
+        span = np.minimum(reach / lower, 4 * np.maximum(size / lower, 1))[moved]
+        size[moved] = lower[moved] * span ** rng.random(count)
+        return self.limits.repair(size - self.limits.offset)

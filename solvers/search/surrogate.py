@@ -6,24 +6,23 @@ from ...models.basics.checks import Array
 from ...models.limits.region import Limits
 from ..threads import blas_threads
 from .multistart import Search
-from .starts import finite, leading_mix
+from .starts import finite
 
 
 class Surrogate:
-    """Σ wᵢ/mᵢ plus the penalty, with the true gradient at `inertia`.
+    """Σ wᵢ/mᵢ plus the penalty, with the true gradient at x.
 
     On real grids the cost has nearly this form, so the model holds far from its point.
     """
 
-    def __init__(self, search: Search, inertia: Array) -> None:
-        oracle, self._placement = search.backend.oracle, search.placement
-        with blas_threads(len(inertia)):
-            mix = leading_mix(self._placement, oracle.costs(inertia))
-            self.weights = -oracle.gradient(inertia, mix) * inertia**2
+    def __init__(self, search: Search, x: Array) -> None:
+        self._placement = placement = search.placement
+        with blas_threads(placement.order):
+            self.weights = placement.fitted(search.backend.measure, x)
 
-    def terms(self, inertia: Array) -> Array:
-        """Each site's part of the model's objective."""
-        return self.weights / inertia + self._placement.sparsity * inertia
+    def terms(self, x: Array) -> Array:
+        """Each entry's part of the model's objective."""
+        return self.weights / self._placement.limits.size(x) + self._placement.sparsity * x
 
     def best(self, limits: Limits) -> Array:
         """The model's optimum within these limits."""

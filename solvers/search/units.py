@@ -10,7 +10,6 @@ from ...models.limits.region import FEASIBLE, Limits
 from ...models.placement import Placement
 from ..backend import Run
 from .multistart import Search, progress
-from .starts import finite
 from .surrogate import Surrogate
 
 # Enumeration is cheap while allocations × sites² stays under this.
@@ -18,9 +17,9 @@ _ENUMERATION = 500_000
 _MOST_ENUMERATED = 6000
 
 
-def rounded_down(placement: Placement, limits: Limits, inertia: Array) -> Array:
+def rounded_down(placement: Placement, limits: Limits, x: Array) -> Array:
     """The whole devices that fit in an allocation, but no fewer than the limits need."""
-    exact = (inertia - placement.grid.inertia) / (placement.device_size or 1.0)
+    exact = (x - placement.decision.base) / (placement.device_size or 1.0)
     return np.clip(np.floor(exact + 1e-6), *placement.device_range(limits))
 
 
@@ -32,7 +31,7 @@ class DeviceSearch:
         self._placement = placement = search.placement
         self._limits: Limits = search.backend.limits
         self._size = placement.device_size or 1.0
-        self._fewest, self._most = placement.device_range(finite(self._limits))
+        self._fewest, self._most = placement.device_range(self._limits)
         self._n = len(self._fewest)
         self._scores: dict[bytes, Run] = {}
 
@@ -43,17 +42,18 @@ class DeviceSearch:
         for counts in self._roundings():
             self._improve(counts)
         most = min(_ENUMERATION // self._n**2, _MOST_ENUMERATED)
-        every = list(islice(self._all(self._fewest, 0), most + 1))
-        if len(every) <= most and self._limits.bounded:
+        if not self._limits.bounded:
+            return
+        if len(every := list(islice(self._all(self._fewest, 0), most + 1))) <= most:
             runs = [self._score(counts) for counts in every]
             search.proved = min(run.objective if run.feasible else np.inf for run in runs)
 
     def _allowed(self, counts: Array) -> bool:
-        inertia = self._placement.with_devices(counts)
+        x = self._placement.with_devices(counts)
         return (
             bool(((counts >= self._fewest) & (counts <= self._most)).all())
-            and self._limits.violation(inertia) <= FEASIBLE / 10
-            and not self._placement.too_many_sites(inertia)
+            and self._limits.violation(x) <= FEASIBLE / 10
+            and not self._placement.too_many_sites(x)
         )
 
     def _score(self, counts: Array) -> Run:
@@ -77,12 +77,12 @@ class DeviceSearch:
 
     def _roundings(self) -> list[Array]:
         """The continuous answer rounded down and topped up, and to the nearest where that fits."""
-        exact = (self._relaxed.inertia - self._placement.grid.inertia) / self._size
+        exact = (self._relaxed.amounts - self._placement.decision.base) / self._size
         down = np.minimum(
-            rounded_down(self._placement, self._limits, self._relaxed.inertia), self._most
+            rounded_down(self._placement, self._limits, self._relaxed.amounts), self._most
         )
         counts = down if self._allowed(down) else self._fewest
-        weights = Surrogate(self._search, self._relaxed.inertia)
+        weights = Surrogate(self._search, self._relaxed.amounts)
         for site in np.argsort(self._changes(weights, counts, 1), kind="stable"):
             more = counts + np.eye(1, self._n, site)[0]
             if exact[site] > counts[site] + 1e-6 and self._allowed(more):

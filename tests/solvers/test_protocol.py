@@ -116,11 +116,11 @@ def test_an_interrupt_keeps_the_best_point_so_far(call):
 
 
 def test_an_interrupt_during_the_check_keeps_the_finished_answer(monkeypatch):
-    def interrupted(placement):
+    def interrupted(measure):
         monkeypatch.undo()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gridinertia.solvers.driver.independent", interrupted)
+    monkeypatch.setattr("gridinertia.models.h2.swing.SwingCost.direct", interrupted)
     assert PROBLEM.solve(starts=1).cost == PROBLEM.solve(starts=1).cost
 
 

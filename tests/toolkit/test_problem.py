@@ -128,3 +128,26 @@ def test_a_cost_does_not_depend_on_earlier_calls():
     first = problem.cost(grid.inertia)
     problem.cost(1.001 * grid.inertia)
     assert problem.cost(grid.inertia) == first
+
+
+@pytest.mark.parametrize("once", [iter, lambda items: map(dict, items)])
+def test_scenarios_that_can_be_read_only_once_are_kept(once):
+    grid = gi.load("three-region")
+    problem = gi.Problem(grid, gi.WorstCase(scenarios=once([{1: 1}, {4: 1}])))
+    worst = problem.site_costs(grid.inertia)[[0, 2]].max()
+    assert problem.with_(budget=300).with_(budget=400).cost(grid.inertia) == pytest.approx(worst)
+
+
+@pytest.mark.parametrize(
+    ("settings", "warned"),
+    [
+        ({"budget": 30000}, True),
+        ({"upper": 9000}, True),
+        ({"area_budgets": {1: 15000, 2: 15000}}, True),
+        ({"budget": 2, "device_size": 500}, True),
+        ({"budget": 2, "upper": 1e9}, False),
+    ],
+)
+def test_limits_that_seem_to_be_in_mws_draw_a_warning(settings, warned, caplog):
+    solution = gi.Problem(gi.load("kundur"), **settings).solve(starts=1)
+    assert ("from_mws" in " ".join(solution.warnings)) == ("from_mws" in caplog.text) == warned

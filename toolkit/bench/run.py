@@ -13,9 +13,9 @@ from typing import Any
 
 from ...cases.builtin import three_region
 from ...models.basics.errors import InfeasibleError
-from ...solvers.backend import FALSE_CLAIM, Run, Stop, check_clock
+from ...solvers.backend import FALSE_CLAIM, Run, Stop, check_clock, reason
 from ...solvers.check import kkt
-from ...solvers.check.verdict import STATIONARY, independent
+from ...solvers.check.verdict import STATIONARY
 from ...solvers.registry import find_solver
 from ..environment import cpu, versions
 from ..problem import Problem
@@ -129,9 +129,9 @@ def _time(task: Task) -> _Timed:
         seconds = time.perf_counter() - began - found.check_time
         run = Run(
             found.inertia,
-            found.inertia,
-            found.objective,
-            converged=found.status != "stopped",
+            amounts=found.inertia,
+            objective=found.objective,
+            success=found.status != "stopped",
             message=found.message,
             iterations=found.iterations,
             evaluations=found.evaluations,
@@ -147,7 +147,7 @@ def _time(task: Task) -> _Timed:
             runs.append(backend.run(start, backend.limits, deadline))
         except Stop as stop:
             runs = runs or [backend.score(start)]
-            runs[-1] = replace(runs[-1], stopped=str(stop))
+            runs[-1] = replace(runs[-1], stopped=reason(stop))
             break
     return _Timed(runs, len(runs), time.perf_counter() - began, len(sys.modules) > modules)
 
@@ -164,7 +164,7 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
         "starts": timed.starts,
         "iterations": int(sum(run.iterations for run in runs)),
         "evaluations": sum(run.evaluations for run in runs),
-        "violation": max(max(r.claimed_violation, limits.violation(r.inertia)) for r in runs),
+        "violation": max(max(r.claimed_violation, limits.violation(r.amounts)) for r in runs),
     }
     if task.entrant.formulation == "cvxpy" or (task.entrant.name == DEFAULT and case.exact):
         # A conic solver works on the closed form, and never asks for the cost at a point.
@@ -172,7 +172,7 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
     if claim := timed.false_claim or _false_claim(task, case, runs):
         return record | _failure("false claim", claim)
     usable = [
-        r for r in runs if math.isfinite(r.objective) and not case.problem.violations(r.inertia)
+        r for r in runs if math.isfinite(r.objective) and not case.problem.violations(r.amounts)
     ]
     if not usable:
         return record | _failure(
@@ -180,15 +180,15 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
         )
     best = min(usable, key=lambda run: run.objective)
     # Of the starts that reached the best point, one that converged there speaks for it.
-    best = next((r for r in usable if r.converged and not best.beats(r, 1e-7)), best)
-    note = "" if best.converged else str(best.message)
+    best = next((r for r in usable if r.success and not best.beats(r, 1e-7)), best)
+    note = "" if best.success else str(best.message)
     if runs[-1].stopped:
-        note = f"In start {len(runs)}, {runs[-1].stopped}. {note}".strip()
+        note = f"In start {len(runs)}, {runs[-1].stopped.value}. {note}".strip()
     return record | {
-        "outcome": "converged" if best.converged else "stopped",
+        "outcome": "converged" if best.success else "stopped",
         "note": note,
-        "objective": case.objective(best.inertia),
-        "inertia": best.inertia.tolist(),
+        "objective": case.objective(best.amounts),
+        "inertia": best.amounts.tolist(),
         "inertia_unit": "model units",
     }
 
@@ -196,15 +196,15 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
 def _false_claim(task: Task, case: Case, runs: list[Run]) -> str | None:
     """What is wrong with the first success that our check refutes, in any of the starts."""
     if task.entrant.name == DEFAULT or case.discrete:
-        broken = case.problem.violations(runs[0].inertia)
+        broken = case.problem.violations(runs[0].amounts)
         return f"Its answer breaks a limit. {broken[0]}" if broken else None
     backend = _backend(case, task.entrant, find_solver(str(task.entrant.formulation)))
-    oracle = independent(backend.placement)
+    oracle = backend.measure.direct()
     for number, run in enumerate(runs, 1):
         claim = f"In start {number} it reported success at a point"
         if run.claimed_violation > FALSE_CLAIM:
             return f"{claim} that breaks a limit by {run.claimed_violation:.1e} of its size."
-        if run.converged:
+        if run.success:
             residual = kkt.multipliers(backend.linearise(run, backend.limits, oracle)).residual
             if residual > 100 * STATIONARY:
                 return f"{claim} whose first-order residual is {residual:.1e}."

@@ -123,9 +123,9 @@ class Case:
     def fingerprint(self) -> str:
         """A digest of the mathematical problem, blind to the last bits, which vary with BLAS."""
         placement = self.problem._placement
-        grid, weights, limits = placement.grid, placement.weights, placement.limits
-        chosen = placement.disturbances
-        digest = hashlib.sha256(repr((placement.kernel, placement.max_sites, chosen.kind)).encode())
+        grid, weights, limits = self.problem.grid, self.problem.weights, placement.limits
+        chosen, kernel = self.problem._disturbances, self.problem._arguments["kernel"]
+        digest = hashlib.sha256(repr((kernel, placement.max_sites, chosen.kind)).encode())
         for part in [
             *(grid.stiffness, grid.inertia, grid.damping),
             *(weights.angle, weights.frequency, weights.kinetic),

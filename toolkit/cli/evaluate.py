@@ -11,7 +11,7 @@ from ...cases.files.text import Source
 from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError
 from ...models.basics.files import write_atomically
-from .. import export
+from .. import export, tables
 from ..problem import Problem
 from ..studies.crosscheck import classical_check
 from . import allocation, inputs
@@ -61,7 +61,7 @@ def _score(problem: Problem, rivals: Problem, inertia: Array) -> Result:
     before = [None] * len(grid) if base is None else (-problem.gradient(grid.inertia) / scale)
     cost, gradient = problem.cost_and_gradient(inertia)
     sites = {
-        **export.site_amounts(grid, inertia),
+        **tables.site_amounts(grid, inertia),
         "value_before": before,
         "value_after": -gradient / scale,
         "disturbance": problem.disturbance_at(inertia),
@@ -131,7 +131,7 @@ def _save(result: Result, path: str) -> None:
     if Path(path).suffix.lower() == ".json":
         write_atomically(path, export.json_text(result))
         return
-    sites, headings = result["sites"], export.headings(result["unit"])
+    sites, headings = result["sites"], tables.headings(result["unit"])
     del headings["limit"]
     columns = {name: [site[key] for site in sites] for key, name in headings.items()}
     export.write_table(path, columns)

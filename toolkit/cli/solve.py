@@ -1,7 +1,7 @@
 """`gridinertia solve`: the answer first, then what it is worth and how sure it is."""
 
 from ...cases.files.text import counted
-from ..export import SOLUTION_FILES
+from ..export import kinds
 from ..solution import Solution
 from . import allocation, inputs
 from .allocation import Result
@@ -19,7 +19,7 @@ _PRICES = 8
 def run(given: Given, command: str) -> None:
     """Solve, print, and write the files."""
     inputs.check_conflicts(given)
-    check_outputs(given, SOLUTION_FILES)
+    check_outputs(given, kinds(Solution))
     with working(f"Reading {given.case}") as status:
         settings = search_settings(given)
         problem = inputs.limited_problem(given, given.case, inputs.read_grid(given), status.notes)

@@ -18,7 +18,7 @@ from ...models.basics.files import write_atomically
 from ...models.grid import Grid
 
 if TYPE_CHECKING:
-    from ..solution import Solution
+    from ..answer import Answer
     from ..studies.sweeps import Sweep
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with greys for the past.
@@ -89,7 +89,7 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
     write_atomically(path, figure_bytes(figure, ending[1:]))
 
 
-def plot_allocation(solution: "Solution", ax: Axes | None = None) -> Axes:
+def plot_allocation(solution: "Answer", ax: Axes | None = None) -> Axes:
     """Bars of the existing and the added inertia at each site, under a mark for its cap."""
     ax, grid = styled(ax), solution.problem.grid
     order = _site_axis(ax, grid.labels, grid.inertia, solution.added, "existing inertia")
@@ -119,7 +119,7 @@ def plot_allocation(solution: "Solution", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_site_costs(solution: "Solution", ax: Axes | None = None) -> Axes:
+def plot_site_costs(solution: "Answer", ax: Axes | None = None) -> Axes:
     """What a disturbance of unit strength costs at each site, before and after."""
     ax, problem = styled(ax), solution.problem
     grid = problem.grid

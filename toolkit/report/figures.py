@@ -24,7 +24,7 @@ from ..plots.dynamics import plot_spectrum
 from ..studies.dynamics import Response, Spectrum, power_unit, simulate
 
 if TYPE_CHECKING:
-    from ..solution import Solution
+    from ..answer import Answer
 
 # Text stays text in the SVG, in the first of these fonts that the reader has.
 _LOOK: Any = {
@@ -63,7 +63,7 @@ class Event:
         return [np.abs(response.frequency).max() for response in (self.before, self.after)]
 
 
-def events(solution: "Solution", before: Spectrum, after: Spectrum) -> list[Event]:
+def events(solution: "Answer", before: Spectrum, after: Spectrum) -> list[Event]:
     """Simulate up to two losses: those of the RoCoF limit, or else at two telling sites."""
     problem, grid = solution.problem, solution.problem.grid
     if problem.rocof is not None:
@@ -99,7 +99,7 @@ def events(solution: "Solution", before: Spectrum, after: Spectrum) -> list[Even
 
 
 def charts(
-    solution: "Solution", simulated: list[Event], before: Spectrum, after: Spectrum
+    solution: "Answer", simulated: list[Event], before: Spectrum, after: Spectrum
 ) -> dict[str, str]:
     """Each chart as a data URL. As images they cannot clash with each other or with the page."""
     with mpl.rc_context(_LOOK):

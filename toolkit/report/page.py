@@ -16,13 +16,13 @@ from . import figures as report_figures
 from . import network as report_network
 
 if TYPE_CHECKING:
-    from ..solution import Solution
+    from ..answer import Answer
 
 # Longer lists of sites go on in the appendix, so that the answer fits the first page.
 _FIRST_ROWS = 12
 
 
-def render_report(solution: "Solution", *, command: str | None = None) -> str:
+def render_report(solution: "Answer", *, command: str | None = None) -> str:
     """The page, as text. It runs no script and loads nothing. `command` is what made it."""
     problem = solution.problem
     grid, base = problem.grid, solution.base_cost
@@ -38,7 +38,7 @@ def render_report(solution: "Solution", *, command: str | None = None) -> str:
         grid=grid,
         command=command,
         base=base,
-        own_cost=solution._oracle.own,
+        own_cost=solution._measure.own,
         gain=1 - solution.cost / base if base else 0.0,
         gap=None if bound is None else max(1 - bound / (solution.objective or 1), 0.0),
         added=solution.added.sum() * grid.unit_scale,
@@ -113,7 +113,7 @@ def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
 
 
-def _sites(solution: "Solution") -> list[dict[str, Any]]:
+def _sites(solution: "Answer") -> list[dict[str, Any]]:
     grid, chosen = solution.problem.grid, set(solution.sites)
     scale, size = grid.unit_scale, solution.problem.device_size
 
@@ -134,14 +134,14 @@ def _sites(solution: "Solution") -> list[dict[str, Any]]:
     ]
 
 
-def _prices(solution: "Solution") -> list[tuple[str, float]]:
+def _prices(solution: "Answer") -> list[tuple[str, float]]:
     """The limits that bind, priced in the grid's unit: the budget, then the rest by worth."""
     scale = solution.problem.grid.unit_scale
     prices = [(name, price / scale) for name, price in solution.prices.items() if price > 0]
     return sorted(prices, key=lambda pair: (pair[0] != "budget", -pair[1]))
 
 
-def _comparison(solution: "Solution") -> list[dict[str, Any]]:
+def _comparison(solution: "Answer") -> list[dict[str, Any]]:
     """Nothing added, each feasible simple rule, and the answer. An unstable one has no cost."""
     problem = solution.problem
 

@@ -13,7 +13,7 @@ from ...cases.builtin import PAPER_BUDGETS, three_region, two_area
 from ...models.basics import checks
 from ...models.basics.files import make_folder
 from ...models.h2.two_area import site_costs
-from ...solvers.backend import INTERRUPT
+from ...solvers.backend import Reason
 from ..export import write_table
 from ..plots.allocation import save_figure
 from ..problem import Problem
@@ -78,7 +78,7 @@ def reproduce(
 
 def _whole(solution: Solution) -> Solution:
     """A solve answers Ctrl-C with its best point so far, which must not pass for our result."""
-    if INTERRUPT in solution.message:
+    if solution.stopped is Reason.INTERRUPT:
         raise KeyboardInterrupt
     return solution
 
@@ -156,7 +156,10 @@ def _sparsity(disturbance: str, points: int, search: dict[str, Any]) -> tuple[pd
     """Our path, and the paper's as rows of γ, sites and gain lost, both against our optimum."""
     problem, paper = _problem(disturbance, True), np.array(SPARSITY_PATHS[disturbance])
     penalties = np.linspace(0, paper[-1, 0], points)
-    solutions = [_whole(s) for s in sweep(problem, sparsity=penalties, **search).solutions]
+    curve = sweep(problem, sparsity=penalties, **search)
+    if curve.interrupted:
+        raise KeyboardInterrupt
+    solutions = curve.solutions
     best, base = solutions[0].cost, solutions[0].base_cost
     # The penalty also shrinks the amounts. The paper's losses depend on the chosen sites alone,
     # so their counterpart is a second solve on those sites without it.

@@ -1,13 +1,10 @@
 """Whether a gain found on the lossless model carries over to the classical one."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import UnstableError
-
-if TYPE_CHECKING:
-    from ..problem import Problem
+from ..statement import Statement
 
 # The gain carries over if the classical model keeps at least this share of it.
 _KEPT = 0.5
@@ -24,7 +21,7 @@ class ClassicalCheck:
 
 
 def classical_check(
-    problem: "Problem", inertia: Array, base_cost: float, cost: float
+    problem: Statement, inertia: Array, base_cost: float, cost: float
 ) -> ClassicalCheck | None:
     """Score an allocation on the classical model. None where there is no other model to try."""
     grid = problem.grid

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...models.basics import checks
 from ...models.basics.errors import InputError
-from ...models.basics.files import write_atomically
-from ...solvers.backend import INTERRUPT
+from ...solvers.backend import Reason
 from ...solvers.protocol import Solver
 from ...solvers.search.multistart import default_starts, progress
 from ...solvers.workers import Workers
@@ -37,6 +36,7 @@ class Sweep:
     values: tuple[float, ...]
     solutions: tuple[Solution, ...]
     unrestricted: Solution | None = None
+    interrupted: bool = False
 
     def gains(self) -> list[float]:
         """In a sweep of `max_sites`, each point's share of the unrestricted fall in cost."""
@@ -117,13 +117,7 @@ class Sweep:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv or a picture (.png, .svg, .pdf), atomically."""
-        kind = export.suffix(path, SWEEP_FILES)
-        if kind == ".json":
-            write_atomically(path, export.json_text(self.to_dict()))
-        elif kind == ".csv":
-            export.write_table(path, self._columns())
-        else:
-            export.write_picture(path, self)
+        export.save(self, path)
 
 
 def sweep(
@@ -172,7 +166,7 @@ def sweep(
     with Workers(jobs, scheduler) as workers:
         solutions = path.trace(workers, starts, checks.whole("seed", seed))
     free = solutions[-1] if parameter == "max_sites" else None
-    return Sweep(parameter, tuple(values), tuple(solutions[: len(values)]), free)
+    return Sweep(parameter, tuple(values), tuple(solutions[: len(values)]), free, path.interrupted)
 
 
 def _solve(problem: Problem, settings: dict[str, Any], deadline: float) -> Solution:
@@ -185,7 +179,8 @@ class _Path:
 
     def __init__(self, problems: list[Problem], settings: dict[str, Any], deadline: float) -> None:
         self._problems, self._settings, self._deadline = problems, settings, deadline
-        self._best: dict[int, Solution] = {}
+        self._best: dict[int, Any] = {}
+        self.interrupted = False
         self._offered: set[tuple[int, bytes]] = set()
 
     def trace(self, workers: Workers, starts: int | None, seed: int) -> list[Solution]:
@@ -203,8 +198,9 @@ class _Path:
         for done, ((k, _), found) in enumerate(zip(jobs, workers.map(_solve, tasks), strict=True)):
             progress.info("%s %d of %d", what, done + 1, len(jobs))
             if k not in self._best or self._improves(k, found.objective):
-                self._best[k] = replace(found, problem=self._problems[k])
-            if INTERRUPT in found.message:
+                problem: Any = self._problems[k]
+                self._best[k] = replace(found, problem=problem)
+            if found.stopped is Reason.INTERRUPT:
                 raise KeyboardInterrupt
 
     def _improves(self, k: int, objective: float) -> bool:
@@ -238,9 +234,11 @@ class _Path:
 
     def _finish_interrupted(self) -> None:
         """Give each point that was never reached its best feasible allocation, without a search."""
-        message = f"Stopped because {INTERRUPT}. This is the best feasible point so far."
+        self.interrupted, why = True, Reason.INTERRUPT
         for k, problem in enumerate(self._problems):
             if k not in self._best:
                 found = _solve(problem, self._settings, time.time())
                 stopped = found.status == "stopped"
-                self._best[k] = replace(found, message=message) if stopped else found
+                self._best[k] = (
+                    replace(found, message=why.message, stopped=why) if stopped else found
+                )

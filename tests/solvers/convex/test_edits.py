@@ -35,7 +35,7 @@ def test_a_missing_slope_gives_no_false_proof(term):
     formulation = ONE_BUS.formulate("cvxpy")
     formulation.objective = cp.Minimize(formulation.cost + term(formulation.variable))
     cut = formulation.solve("clarabel", options={"max_iter": 1})
-    assert cut.status != "optimal"
+    assert cut.status == "stopped"
     assert cut.objective > best
     assert cut.lower_bound is None or cut.lower_bound <= best
     assert formulation.solve().objective == pytest.approx(best, rel=1e-5)
@@ -46,7 +46,7 @@ def test_a_missing_slope_gives_no_bound_for_a_choice_of_sites():
     roots = cp.sum(cp.sqrt(formulation.variable - GRID.inertia))
     formulation.objective = cp.Minimize(formulation.cost - 1e-3 * roots)
     cut = formulation.solve("clarabel", options={"max_iter": 0})
-    assert cut.status != "optimal"
+    assert cut.status == "stopped"
     assert cut.lower_bound is None
 
 

@@ -103,3 +103,10 @@ def test_whole_devices_on_a_real_grid_meet_every_limit_at_a_small_loss(disturban
     assert solution.inertia.sum() <= problem.budget
     assert (solution.inertia <= problem.upper).all()
     assert solution.continuous_cost <= solution.cost <= 1.1 * solution.continuous_cost
+
+
+def test_a_penalty_alone_bounds_whole_devices():
+    free = gi.Problem(gi.load("three-region"), "bus:4", sparsity=1e-6)
+    whole = free.with_(device_size=10).solve(starts=1)
+    assert whole.inertia[2] > 100 * free.grid.inertia[2]
+    assert whole.objective == pytest.approx(free.solve(starts=1).objective, rel=1e-3)

@@ -1,0 +1,43 @@
+"""The decision seam: what the vector x stands for. Solvers know nothing else about it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..basics import checks
+from ..basics.checks import Array, Label
+
+
+class Decision:
+    """An amount at each of several buses, which is `base` where nothing is added.
+
+    x + `offset` is above zero, and is the scale on which x matters: the cost is taken to fall
+    roughly as its inverse. `name` is the live model's variable, which `labels` index, and `noun` is
+    what messages call it. `unit_scale` of `unit` make one of x.
+    """
+
+    name = noun = "amount"
+    unit, unit_scale = "model units", 1.0
+    areas: tuple[Label, ...] | None = None
+
+    def __init__(self, buses: Sequence[Label], base: Any, offset: Any = 0.0) -> None:
+        self.buses = tuple(buses)
+        self.labels: tuple[Any, ...] = self.buses
+        self.base = checks.frozen(base)
+        self.offset = checks.frozen(np.broadcast_to(offset, len(self.buses)))
+
+    def amount(self, x: float) -> str:
+        """An amount, written in `unit` for a message."""
+        return f"{x * self.unit_scale:,.7g} {self.unit}"
+
+    def vector(self, name: str, values: Any, missing: Any = None, **rules: bool) -> Array:
+        """One checked value per entry, by the rules of `checks.vector`.
+
+        With no `missing`, the value for what a mapping leaves out, this is an allocation.
+        """
+        return checks.vector(name, values, self.buses, **rules)
+
+    def entries(self, bus: object) -> list[int]:
+        """The positions in x of what stands at a bus."""
+        return [i for i, own in enumerate(self.buses) if str(own) == str(bus)]

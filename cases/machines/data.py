@@ -24,6 +24,12 @@ class MachineData:
     gain_mva: float | None = None
     # A DYR record's numbers, at their positions from 1.
     values: tuple[float, ...] = ()
+    # A governor that has no droop, and so no gain that the model could use.
+    isochronous: bool = False
+    # The bus and id of the second machine that a cross-compound turbine drives.
+    partner: tuple[Label, str] | None = None
+    # For a model that is not read: whether it could be a governor.
+    may_govern: bool = False
 
     @property
     def title(self) -> str:

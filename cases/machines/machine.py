@@ -93,6 +93,9 @@ def _machine(unit: Unit, typical_h: float | None) -> Machine:
         if not rated and generator.capacity:
             mva = generator.capacity
             assumed.add("size")
+        if stated("mva") is None and unit.overloaded(mva or generator.mva):
+            mva = max(generator.capacity or 0.0, unit.output_mw)
+            assumed.add("outgrown")
     mva = mva or generator.mva
     # ZX is the reactance of a GENCLS machine. Otherwise its default of 1 only means 'not given',
     # and for a converter it is no physical reactance.

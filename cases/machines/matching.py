@@ -1,13 +1,14 @@
 """Finding the generator that each dynamic record or table row speaks of."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...models.basics.checks import Label
 from ...models.basics.errors import listing, unknown
 from ..files.text import counted, fault
 from ..network.equipment import Generator, Network
 from ..psse.dyr import DyrFile
+from ..psse.models import SHARES
 from .data import MachineData
 
 
@@ -22,6 +23,14 @@ class Unit:
     converter: bool = False
     # Whether a table adds it to the network.
     added: bool = False
+    output_mw: float = 0.0
+    # Its converter's records, and those of models that are not read.
+    controls: list[MachineData] = field(default_factory=list)
+    unread: list[MachineData] = field(default_factory=list)
+
+    def overloaded(self, mva: float) -> bool:
+        """Whether its output is so far above `mva` that this cannot be its rating."""
+        return self.output_mw > 1.5 * mva
 
 
 class Units:
@@ -34,8 +43,9 @@ class Units:
         self.labels = {str(label): label for label in [*labels, *dead_buses]}
         self.at: dict[Label, list[Unit]] = {}
         for generator in network.generators:
-            unit = Unit(generator, converter=generator.converter)
-            self.at.setdefault(generator.bus, []).append(unit)
+            output = abs(generator.output.real) * network.base_mva
+            unit = Unit(generator, converter=generator.converter, output_mw=output)
+            self.at.setdefault(generator.filed_at or generator.bus, []).append(unit)
 
     def in_service(self) -> list[Unit]:
         return [unit for units in self.at.values() for unit in units if unit.generator.live]
@@ -59,6 +69,7 @@ class Units:
                     network.skip(data.where, data.title, "its generator is out of service")
                 elif not role:
                     unit.converter = True
+                    unit.controls.append(data)
                     network.skip(data.where, data.title, "a converter has no inertia")
                 elif earlier := getattr(unit, role):
                     raise fault(
@@ -68,12 +79,40 @@ class Units:
                 else:
                     setattr(unit, role, data)
         self._check_fit(dyr, strays)
-        doubtful = [data.model for data in dyr.unknown if self._find(data)]
+        doubtful = []
+        for data in dyr.unknown:
+            if unit := self._find(data):
+                unit.unread.append(data)
+                doubtful.append(data.model)
+        for data in dyr.governors:
+            if data.partner and (unit := self._find(data)):
+                self._share_turbine(data, unit)
         if doubtful:
             network.notes.append(
                 f"Skipped: {counted(len(doubtful), 'record')} of models that are not known "
                 f"({listing(sorted(set(doubtful)))}). A machine table can give the H or the droop "
                 "of any machine or governor among them."
+            )
+
+    def _share_turbine(self, data: MachineData, first: Unit) -> None:
+        """Each shaft of a cross-compound set has its stages' share, on the two bases summed."""
+        bus, name = data.partner or (data.bus, data.id)
+        second = self._find(replace(data, bus=bus, id=name))
+        if second is None or second is first or second.governor:
+            self.network.warn(
+                f"{data.where}: {data.title} also drives generator {name} at bus {bus}, which is "
+                "missing or has another governor, so the whole turbine is put on the first machine."
+            )
+            return
+        base = first.generator.mva + second.generator.mva
+        for unit, own, other in ((first, *SHARES), (second, *SHARES[::-1])):
+            unit.governor = replace(
+                data,
+                bus=unit.generator.bus,
+                id=unit.generator.id,
+                gain=(data.gain or 0.0) * sum(data.values[i] for i in own),
+                gain_mva=base,
+                values=tuple(0.0 if i in other else v for i, v in enumerate(data.values)),
             )
 
     def _check_ids(self, data: MachineData) -> None:

@@ -55,7 +55,7 @@ class Branch(NamedTuple):
 
 
 class Generator(NamedTuple):
-    """`mva` is the machine base, and `reactance` and `step_up` are on it."""
+    """`mva` is the machine base, and `reactance`, `resistance` and `step_up` are on it."""
 
     bus: Label
     id: str
@@ -74,6 +74,9 @@ class Generator(NamedTuple):
     # The voltage that it holds, at the bus `regulated` if that is not its own.
     setpoint: float | None = None
     regulated: Label | None = None
+    # The bus by which dynamic data knows it, where open breakers have moved it to another.
+    filed_at: Label | None = None
+    resistance: float = 0.0
     # On the system base, like its output.
     p_max: float | None = None
     q_limits: tuple[float, float] = (-inf, inf)

@@ -109,11 +109,12 @@ def keep_island(
         network.notes.append(
             f"Left out: {counted(len(idle), 'bus')} with no path to any machine ({listing(idle)})."
         )
-    _drop_other_islands(network, {label for label, i in island.items() if i == kept})
+    keep_buses(network, {label for label, i in island.items() if i == kept})
     return [machine for machine in machines if island[machine.bus] == kept]
 
 
-def _drop_other_islands(network: Network, kept: set[Label]) -> None:
+def keep_buses(network: Network, kept: set[Label]) -> None:
+    """Cut the network down to these buses, which no branch may join to the rest."""
     reason = "not connected to the island that is modelled"
     for bus in network.buses:
         if bus.label not in kept and not bus.hidden:

@@ -2,54 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from ...models.inventory import Skipped
 from ..files.text import Source, fault, integer, real, split_fields, unquoted
 from ..machines.data import MachineData
+from . import models
+from .models import CONVERTER, GOVERNORS, MACHINES
 
-
-class _Machine(NamedTuple):
-    """How many values a record has, and the positions from 1 of those that we use."""
-
-    values: int
-    h: int
-    damping: int
-    reactance: int | None
-
-
-class _Governor(NamedTuple):
-    values: int
-    droop: int | None = None
-    gain: int | None = None
-    base: int | None = None
-
-
-MACHINES = {
-    "GENCLS": _Machine(2, 1, 2, None),
-    "GENROU": _Machine(14, 5, 6, 9),
-    "GENROE": _Machine(14, 5, 6, 9),
-    "GENSAL": _Machine(12, 4, 5, 8),
-    "GENSAE": _Machine(12, 4, 5, 8),
-    "GENTPJ1": _Machine(16, 5, 6, 9),
-}
-GOVERNORS = {
-    "TGOV1": _Governor(7, droop=1),
-    "HYGOV": _Governor(12, droop=1),
-    "GAST": _Governor(9, droop=1),
-    "GGOV1": _Governor(35, droop=3, base=30),
-    "IEEEG1": _Governor(22, gain=3),
-    "IEESGO": _Governor(11, gain=7),
-    "IEEEG2": _Governor(7, gain=1),
-    "IEEEG3": _Governor(14, droop=7),
-}
-SIGN = r"""^[ \t]*\d+[ \t,]+['"] *(GEN(CLS|RO[UE]|SA[LE]|TPJ1)|REGC\w+) *['"][^/]{0,999}/"""
-_CONVERTER = re.compile(r"REGC|REEC|REPC|REGFM|DER_?A|GDFORM|WT[34]|PV[GE]|CBEST|CSTAT|CSVGN")
-_CONTROL = re.compile(
-    r"ES[ADS]|EX|IEEE[TX]|IEET|SEXS|SCRX|(AC|DC|ST)\d|PSS|STAB|IEEEST|IEE2ST|IEEEVC"
-)
+SIGN = r"""^[ \t]*\d+[ \t,]+['"] *(GEN[A-Z]{3}\w*|REGC\w+|USRMDL) *['"][^/]{0,999}/"""
 _NAME = re.compile(r"[A-Z][A-Z0-9_]{2,}")
 
 
@@ -65,7 +28,7 @@ class DyrFile:
     records: int = 0
 
 
-class _Word(NamedTuple):
+class Word(NamedTuple):
     text: str
     line: int
     starts_line: bool
@@ -74,7 +37,7 @@ class _Word(NamedTuple):
 def read_dyr(source: Source) -> DyrFile:
     dyr = DyrFile(source.path.name)
     seen: dict[tuple[str, object, str | None], int] = {}
-    for words in _records(source):
+    for words in records(source):
         dyr.records += 1
         line, bus = words[0].line, integer(words[0].text)
         where = source.where(line)
@@ -84,13 +47,13 @@ def read_dyr(source: Source) -> DyrFile:
             title = " ".join(word.text for word in words[:3])[:60]
             dyr.skipped.append(Skipped(where, title, "does not start with a bus and a model"))
             continue
-        if model == "USRMDL" and len(words) > 3:
-            user_model = unquoted(words[3].text).upper()
-            model = user_model if user_model not in MACHINES | GOVERNORS else model
         machine_id = unquoted(words[2].text).upper() if len(words) > 2 else ""
-        data = MachineData(bus, machine_id or "1", where, model)
-        if model in MACHINES or model in GOVERNORS:
-            kind = "machine" if model in MACHINES else "governor"
+        data, role, values = MachineData(bus, machine_id or "1", where, model), None, words[3:]
+        if model == "USRMDL" and values:
+            data, role, values = _user_model(data, values)
+        layout = MACHINES.get(data.model) or GOVERNORS.get(data.model)
+        if layout and (len(values) == layout.values or model in models.SETTLED):
+            kind = "machine" if data.model in MACHINES else "governor"
             first = seen.setdefault((kind, bus, data.id), line)
             if first != line:
                 raise source.error(
@@ -98,27 +61,51 @@ def read_dyr(source: Source) -> DyrFile:
                     f"{data.title} is a duplicate: line {first} already gives that generator a "
                     f"{kind} model. Remove one of the two.",
                 )
-            _add(dyr, data, _values(source, data, words))
-        elif _CONVERTER.match(model):
-            dyr.converters.append(data)
-        elif _CONTROL.match(model):
-            reason = "exciters and stabilisers are outside the swing equations"
-            dyr.skipped.append(Skipped(where, data.title, reason))
+            data = replace(data, values=_values(source, data, values))
+            if kind == "machine":
+                dyr.machines.append(_machine(data))
+            else:
+                dyr.governors.append(_governor(data, values))
         else:
-            dyr.unknown.append(data)
-            dyr.skipped.append(Skipped(where, data.title, "not a known machine or governor model"))
+            _add_unread(dyr, data, role, values)
     return dyr
 
 
-def _records(source: Source) -> Iterator[list[_Word]]:
-    words: list[_Word] = []
+def _user_model(data: MachineData, words: list[Word]) -> tuple[MachineData, int | None, list[Word]]:
+    """A record `bus 'USRMDL' id 'NAME' IC IT NI NC NS NV values`, with IC and its values."""
+    name = unquoted(words[0].text).upper()
+    # A user's model that shares a library model's name need not share its layout.
+    name = f"the user's {name}" if name in models.SETTLED else name
+    return replace(data, model=name), integer(words[1].text) if words[1:] else None, words[7:]
+
+
+def _add_unread(dyr: DyrFile, data: MachineData, role: int | None, values: list[Word]) -> None:
+    if CONVERTER.match(data.model) or role == models.USER_CONVERTER:
+        dyr.converters.append(data)
+        return
+    rotor = role in (models.USER_MACHINE, models.USER_GOVERNOR)
+    if not rotor and (role or models.NEITHER.match(data.model)):
+        reason = "exciters, stabilisers, relays and load models are outside the swing equations"
+        dyr.skipped.append(Skipped(data.where, data.title, reason))
+        return
+    at = models.ONLY_H.get(data.model, 0)
+    h = real(values[at - 1].text) if 0 < at <= len(values) else None
+    dyr.unknown.append(replace(data, h=h, may_govern=role != models.USER_MACHINE))
+    reason = "not a known machine or governor model"
+    if layout := MACHINES.get(data.model) or GOVERNORS.get(data.model):
+        reason = f"has {len(values)} values, but the layout that is known has {layout.values}"
+    dyr.skipped.append(Skipped(data.where, data.title, reason))
+
+
+def records(source: Source) -> Iterator[list[Word]]:
+    words: list[Word] = []
     for line, text in enumerate(source.lines, 1):
         if text.lstrip().startswith(("@!", "#", "!")):
             continue
         fields, comment = split_fields(text)
         if "'" in fields or '"' in fields:
             raise source.error(line, "a quote is not closed. Close it, or copy the file again.")
-        words += [_Word(word, line, i == 0) for i, word in enumerate(filter(None, fields))]
+        words += [Word(word, line, i == 0) for i, word in enumerate(filter(None, fields))]
         if comment is None:
             continue
         hidden = split_fields(comment)[0]
@@ -146,7 +133,7 @@ def _is_known(word: str) -> bool:
     return name in MACHINES or name in GOVERNORS
 
 
-def _check_single(source: Source, words: list[_Word]) -> None:
+def _check_single(source: Source, words: list[Word]) -> None:
     """A missing slash joins two records, and would hide the second."""
     for bus, model in pairwise(words[1:]):
         if not bus.text.isdecimal():
@@ -157,7 +144,7 @@ def _check_single(source: Source, words: list[_Word]) -> None:
         name = unquoted(model.text).upper()
         user_model = unquoted(words[1].text).upper().startswith("USR")
         likely = bus.starts_line and quoted and _NAME.fullmatch(name) and not user_model
-        if likely or ((_is_known(name) or _CONVERTER.match(name)) and bus is not words[2]):
+        if likely or ((_is_known(name) or CONVERTER.match(name)) and bus is not words[2]):
             raise source.error(
                 words[0].line,
                 f"the record that starts here has no closing slash, so it runs into the {name} "
@@ -165,7 +152,7 @@ def _check_single(source: Source, words: list[_Word]) -> None:
             )
 
 
-def _check_stray(source: Source, words: list[_Word]) -> None:
+def _check_stray(source: Source, words: list[Word]) -> None:
     if any(_is_known(word.text) for word in words[:3]):
         raise source.error(
             words[0].line,
@@ -174,14 +161,15 @@ def _check_stray(source: Source, words: list[_Word]) -> None:
         )
 
 
-def _values(source: Source, data: MachineData, words: list[_Word]) -> list[float]:
+def _values(source: Source, data: MachineData, words: list[Word]) -> tuple[float, ...]:
     """The record's numbers, at their positions from 1."""
     need = (MACHINES.get(data.model) or GOVERNORS[data.model]).values
     values = [0.0]
-    for word in words[3:]:
+    compound = data.model in GOVERNORS and GOVERNORS[data.model].compound
+    for word in words:
         value = real(unquoted(word.text))
-        # IEEEG1's second value is the id of a second machine, which may be letters.
-        if value is None and (data.model, len(values)) != ("IEEEG1", 2):
+        # This second value is the id of a second machine, which may be letters.
+        if value is None and not (compound and len(values) == 2):
             raise source.error(
                 word.line, f"{data.title} has {word.text[:30]!r} where a number belongs."
             )
@@ -193,18 +181,26 @@ def _values(source: Source, data: MachineData, words: list[_Word]) -> list[float
             data.where,
             f"{data.title} has {count} values, but that model has {need}. Look for {cause}.",
         )
-    return values
+    return tuple(values)
 
 
-def _add(dyr: DyrFile, data: MachineData, values: list[float]) -> None:
-    head = data.bus, data.id, data.where, data.model
-    if data.model in MACHINES:
-        at = MACHINES[data.model]
-        reactance = values[at.reactance] if at.reactance else None
-        dyr.machines.append(MachineData(*head, values[at.h], values[at.damping], reactance))
-        return
-    governor = GOVERNORS[data.model]
-    droop = values[governor.droop or 0]
-    gain = 1 / droop if droop else values[governor.gain or 0]
-    base = values[governor.base or 0] or None
-    dyr.governors.append(MachineData(*head, gain=gain, gain_mva=base, values=tuple(values)))
+def _machine(data: MachineData) -> MachineData:
+    at, values = MACHINES[data.model], data.values
+    reactance = values[at.reactance] if at.reactance else None
+    return replace(data, h=values[at.h], damping=values[at.damping], reactance=reactance)
+
+
+def _governor(data: MachineData, words: list[Word]) -> MachineData:
+    """Position 0 holds 0, and stands for what a model lacks."""
+    at, values = GOVERNORS[data.model], data.values
+    if not (at.droop or at.gain) or (at.selector and not values[at.selector]):
+        return replace(data, gain=0.0, isochronous=True)
+    droop = abs(values[at.droop or 0]) if at.signed else values[at.droop or 0]
+    data = replace(
+        data,
+        gain=1 / droop if droop else values[at.gain or 0],
+        gain_mva=values[at.base or 0] or None,
+    )
+    if at.compound and values[1]:
+        return replace(data, partner=(abs(int(values[1])), unquoted(words[1].text).upper() or "1"))
+    return data

@@ -51,7 +51,7 @@ class PsseFiles:
         network = read_raw(self.raw.source)
         topology.drop_out_of_service(network)
         island = topology.groups(network, network.branches)
-        topology._drop_other_islands(network, {b for b in island if island[b] == island[bus]})
+        topology.keep_buses(network, {b for b in island if island[b] == island[bus]})
         opened: list[Branch] = []
         for outage in self.outages:
             opened += power_flow.find_branches(network, *outage)

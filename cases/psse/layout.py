@@ -60,7 +60,7 @@ def layouts(revision: int) -> dict[str, Layout]:
     """The lines of the sections that we read. A dot stands for a field that we do not use."""
     new, owners = revision >= 34, " ." * 8
     rates = " ." * (12 if new else 3)
-    machine = f"MBASE . ZX . XT . STAT . PT . {'.' * (revision == 35)} {owners} WMOD"
+    machine = f"MBASE ZR ZX . XT . STAT . PT . {'.' * (revision == 35)} {owners} WMOD"
     lines = {
         "bus": ("I NAME BASKV IDE AREA ZONE . VM VA", 1, 13),
         "load": ("I ID STAT . . PL QL IP IQ YP YQ . . ." + " DGENP DGENQ DGENF" * new, 1, 18),

@@ -103,6 +103,7 @@ def _generator(source: Source, record: Record, base_mva: float) -> Generator:
         source.where(record["line"]),
         capacity(record["PT"], record["QT"], record["QB"]),
         reactance=record["ZX"],
+        resistance=record["ZR"],
         step_up=record["XT"],
         converter=record["WMOD"] != 0,
         setpoint=record["VS"],

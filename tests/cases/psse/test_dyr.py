@@ -44,7 +44,7 @@ def test_each_machine_model_gives_its_h_damping_and_reactance(samples, text):
         (record("GAST", 9, _1=0.04), 25),
         (record("GGOV1", 35, _3=0.04, _30=0), 25),
         (record("GGOV1", 35, _3=0.04, _30=720), 20),
-        (record("IEEEG1", 22, _2="'B'", _3=25), 25),
+        (record("IEEEG1", 22, _1=0, _2="'B'", _3=25), 25),
         (record("IEESGO", 11, _7=25), 25),
         (record("IEESGO", 11, _7=0), 0),
         (record("IEEEG2", 7, _1=25), 25),

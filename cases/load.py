@@ -10,12 +10,15 @@ from typing import Any
 from ..models.basics import checks
 from ..models.basics.errors import InputError, unknown
 from ..models.grid import Grid
+from ..models.origin import MODELS
 from . import builtin
-from .files.formats import no_use_for_lines, read_case, read_dynamics
+from .files.formats import no_use_for_lines, open_file, read_case, read_dynamics
 from .files.text import FilePath, option
 from .machines.machine import Modelling
-from .network.assemble import assemble
+from .network.assemble import select
 from .network.equipment import Network
+from .origin import Case
+from .psse.files import PsseFiles
 
 BUILT_IN = {"three-region": builtin.three_region, "two-area": builtin.two_area}
 # Built-in cases that are a RAW and a DYR file of that name in DATA.
@@ -29,6 +32,7 @@ def load(
     case: FilePath | Mapping[str, Any],
     dynamics: Files = None,
     *,
+    model: str | None = None,
     network: str | None = None,
     machines: Files = None,
     typical_h: float | None = None,
@@ -37,13 +41,19 @@ def load(
     droop_as_damping: bool = True,
     frequency: float | None = None,
     lines: FilePath | None = None,
+    load_exponent: float | None = None,
+    damper: float | None = None,
 ) -> Grid:
     """Read a grid. What had to be assumed is in its `assumptions`, and the rest in `inventory`.
 
     `case` is "three-region", "two-area" or "kundur"; a PSS/E RAW, MATPOWER or pandapower file; a
     live pandapower net; a file written by `save`; or a table of sites, with its `lines`.
 
-    `network` is "lossless" or "classical". It is "lossless" unless a saved grid says otherwise.
+    `model` is "swing", "governors" or "detailed". The swing model's `network` is "lossless" or
+    "classical". Each is the first unless a saved grid says otherwise. On the other two models,
+    active load goes as |V| to the power `load_exponent` (1). On "governors", `damper` (1/s) damps
+    the swings between machines.
+
     The other options are for networks:
 
     - `dynamics`: a DYR file, a machine table, or a list of them.
@@ -56,6 +66,8 @@ def load(
     """
     if network not in (None, "lossless", "classical"):
         raise unknown("network model", network, ("lossless", "classical"))
+    if model not in (None, *MODELS):
+        raise unknown("model", model, MODELS)
     modelling = _modelling(typical_h, island, damping_floor, droop_as_damping, frequency)
     dynamic_files, tables = _paths(dynamics), _paths(machines)
     name = _built_in_name(case)
@@ -65,7 +77,7 @@ def load(
     if lines is not None and name in BUILT_IN:
         raise no_use_for_lines(name)
     if isinstance(found, Network):
-        grid = _with_dynamics(found, dynamic_files, tables, modelling)
+        grid = _with_dynamics(case, found, dynamic_files, tables, modelling)
     else:
         grid = found
         given = {"dynamics": dynamic_files, "machines": tables} | {
@@ -76,7 +88,14 @@ def load(
                 f"{option(key)} is for RAW, MATPOWER and pandapower networks, but {case} already "
                 "has its inertia and damping. Leave the option out."
             )
-    return grid if network in (None, grid.network) else grid.with_(network=network)
+    asked = {"model": model, "network": network, "load_exponent": load_exponent, "damper": damper}
+    changes = {key: new for key, new in asked.items() if new not in (None, getattr(grid, key))}
+    grid = grid.with_(**changes) if changes else grid
+    for key, models in (("load_exponent", MODELS[1:]), ("damper", MODELS[1:2])):
+        if key in changes and grid.model not in models:
+            note = f"{option(key)} has no effect on the {grid.model} model itself."
+            grid = grid.with_(assumptions=(*grid.assumptions, note))
+    return grid
 
 
 def _modelling(typical_h: Any, island: Any, floor: Any, droop: Any, frequency: Any) -> Modelling:
@@ -116,7 +135,11 @@ def _built_in_name(case: object) -> str:
 
 
 def _with_dynamics(
-    network: Network, dynamics: list[FilePath], machines: list[FilePath], modelling: Modelling
+    case: Any,
+    network: Network,
+    dynamics: list[FilePath],
+    machines: list[FilePath],
+    modelling: Modelling,
 ) -> Grid:
     if not (dynamics or machines or modelling.typical_h):
         raise InputError(
@@ -124,4 +147,10 @@ def _with_dynamics(
             f"with {option('dynamics')}, or assume one H for every generator with "
             f"{option('typical_h')}."
         )
-    return assemble(network, *read_dynamics(network, dynamics, machines), modelling)
+    dyr_files, tables = read_dynamics(network, dynamics, machines)
+    found = select(network, dyr_files, tables, modelling)
+    whole = dyr_files and not tables and not any("h" in machine.assumed for machine in found)
+    # A pipe cannot be read again.
+    kept = whole and network.has_ids and all(map(os.path.isfile, [case, *dynamics]))
+    files = PsseFiles.read(case, dynamics) if kept and open_file(case)[0] == "raw" else None
+    return Case(network, tuple(found), modelling, files).grid()

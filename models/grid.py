@@ -3,37 +3,57 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from math import pi
-from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
-from .basics import checks
+from .basics import checks, couplings
 from .basics.checks import Array, Label
 from .basics.errors import InputError, listing, unknown
+from .basics.html import html_table
+from .basics.labels import (
+    aligned,
+    check_distinct,
+    default_labels,
+    keys_of,
+    label_tuple,
+    parts,
+    unwrapped,
+)
 from .basics.lazy import lazy
 from .basics.size import check_size
 from .buses import BusNetwork
 from .inventory import Inventory
-from .systems.ports import System, swing
+from .origin import MODELS, Origin
+from .systems.ports import System
+from .systems.swing import Reduced
 
 # What no longer holds once an argument has changed.
-_DERIVED = {"laplacian": ("classical", "conductance", "buses"), "labels": ("buses",)}
+_DERIVED = {
+    "laplacian": ("classical", "conductance", "buses", "origin"),
+    **dict.fromkeys(("labels", "buses"), ("buses", "origin")),
+    **dict.fromkeys(("classical", "base_mva", "frequency", "grounded"), ("origin",)),
+}
+_ROWS_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Grid:
     """The linearised swing equations M θ'' + D θ' + K θ = p on n sites.
 
-    `laplacian` is the lossless network L, dense or sparse. `labels` are the user's bus numbers
-    or names, 1 to n unless given. The rest is optional, and the file readers fill it in:
+    `laplacian` is the lossless network L: dense, sparse, a DataFrame or a networkx graph.
+    `labels` are the user's bus numbers or names: those that L carries, or else 1 to n. Values
+    may be given by label, and `damping` as one number. The file readers fill in the rest:
 
     - `classical`: the stiffness of the classical network model. It is K where `network` is
       "classical"; otherwise K is L, and it serves to cross-check an answer.
     - `conductance`: the Laplacian of line conductances, for the `losses` metric.
     - `names`, `areas`, `ratings` (MVA): one per site.
     - `base_mva`, `frequency` (Hz): together they give inertia in MW·s.
+    - `grounded`: whether an infinite bus holds the angles. The matrices' rows then sum to the
+      sites' ties to it, and there is no zero mode.
+    - `model`: "swing", or with an `origin` "governors" or "detailed". Those have loads that go
+      as |V|^`load_exponent`, and the first has a `damper` (1/s) on swings between machines.
     """
 
     laplacian: Array
@@ -52,6 +72,12 @@ class Grid:
     assumptions: tuple[str, ...]
     buses: BusNetwork | None
     inventory: Inventory | None
+    grounded: bool
+    model: str
+    load_exponent: float
+    damper: float
+    warnings: tuple[str, ...]
+    origin: Origin | None
 
     def __init__(
         self,
@@ -72,7 +98,20 @@ class Grid:
         assumptions: Sequence[str] = (),
         buses: BusNetwork | None = None,
         inventory: Inventory | None = None,
+        grounded: bool = False,
+        model: str = "swing",
+        load_exponent: float = 1.0,
+        damper: float = 1.0,
+        warnings: Sequence[str] = (),
+        origin: Origin | None = None,
     ) -> None:
+        if couplings.is_graph(laplacian):
+            nodes = list(laplacian.nodes)
+            labels = label_tuple(
+                "The graph's nodes", nodes if labels is None else labels, len(nodes)
+            )
+            check_distinct(labels)
+            laplacian = couplings.graph_laplacian(laplacian, labels)
         if not hasattr(laplacian, "shape"):
             laplacian = checks.floats("The Laplacian", laplacian)
         shape = laplacian.shape
@@ -81,11 +120,11 @@ class Grid:
         n = shape[0]
         check_size(n)
         if labels is None:
-            labels = _keys(laplacian) or range(1, n + 1)
-        sites = _labels("labels", labels, n)
-        _check_distinct(sites)
+            labels = keys_of(laplacian) or default_labels(inertia, n)
+        sites = label_tuple("labels", labels, n)
+        check_distinct(sites)
         laplacian, inertia, damping, classical, conductance, names, areas, ratings = (
-            _aligned(values, sites)
+            aligned(values, sites)
             for values in (
                 laplacian,
                 inertia,
@@ -97,19 +136,22 @@ class Grid:
                 ratings,
             )
         )
-        laplacian = checks.coupling("the Laplacian", laplacian, sites)
-        _check_connected(laplacian, sites)
+        laplacian = couplings.checked("the Laplacian", laplacian, sites, grounded)
+        couplings.check_connected(laplacian, sites, grounded)
+        _check_model(model, origin, str(name), bool(buses and base_mva))
+        if np.isscalar(damping):
+            damping = np.full(n, checks.number("Damping", damping, positive=True))
         if network not in ("lossless", "classical"):
             raise unknown("network model", network, ("lossless", "classical"))
         if classical is not None:
-            classical = checks.coupling("the classical matrix", classical, sites, symmetric=False)
+            classical = couplings.checked("the classical matrix", classical, sites, grounded, False)
         elif network == "classical":
             raise InputError(
                 "The classical network model needs the admittances of a network file, which this "
                 "grid lacks or has lost to a new Laplacian. Use the lossless model."
             )
         if conductance is not None:
-            conductance = checks.coupling("the conductance matrix", conductance, sites)
+            conductance = couplings.checked("the conductance matrix", conductance, sites, grounded)
         if ratings is not None:
             ratings = checks.vector("The rating", ratings, sites, positive=True)
         if base_mva is not None:
@@ -124,8 +166,8 @@ class Grid:
             network=network,
             classical=classical,
             conductance=conductance,
-            names=("",) * n if names is None else tuple(map(str, _labels("names", names, n))),
-            areas=None if areas is None else _labels("areas", areas, n),
+            names=("",) * n if names is None else tuple(map(str, label_tuple("names", names, n))),
+            areas=None if areas is None else label_tuple("areas", areas, n),
             ratings=ratings,
             base_mva=base_mva,
             frequency=frequency,
@@ -133,14 +175,46 @@ class Grid:
             assumptions=tuple(assumptions),
             buses=buses,
             inventory=inventory,
+            grounded=bool(grounded),
+            model=model,
+            load_exponent=_within("The load exponent", load_exponent, 10.0),
+            damper=_within("The damper", damper, 1000.0),
+            warnings=tuple(warnings),
+            origin=origin,
         )
+        if origin:
+            notes = [note for note in origin.notes(self) if note not in self.assumptions]
+            vars(self)["assumptions"] += tuple(notes)
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
-        return f"Grid({name}{len(self)} sites, {self.network})"
+        return f"Grid({name}{len(self)} sites, {self._kind})"
+
+    @property
+    def _kind(self) -> str:
+        return self.network if self.model == "swing" else self.model
+
+    def _repr_html_(self) -> str:
+        columns = {
+            "bus": self.labels,
+            "name": self.names if any(self.names) else None,
+            "area": self.areas,
+            "rating (MVA)": self.ratings,
+            f"inertia ({self.unit})": self.inertia * self.unit_scale,
+            "damping (model units)": self.damping if self.model == "swing" else None,
+        }
+        shown = {title: values for title, values in columns.items() if values is not None}
+        n, title = len(self), self.name or "Grid"
+        caption = f"{title}: {n:,} sites with {self.amount(self.inertia.sum())}, {self._kind} model"
+        rows = np.arange(n) if n <= _ROWS_SHOWN else np.argsort(-self.inertia)[:_ROWS_SHOWN]
+        if n > _ROWS_SHOWN:
+            caption += f". These {_ROWS_SHOWN} have the most inertia"
+        return html_table(
+            caption, {k: [v[i] for i in rows] for k, v in shown.items()}, self.warnings
+        )
 
     def with_(self, **changes: Any) -> "Grid":
         """A copy with some arguments changed, checked afresh.
@@ -148,19 +222,63 @@ class Grid:
         `inertia`, `damping` and `ratings` may name some sites only. What came from the old
         network is dropped with a new `laplacian`, and its other buses with new `labels`.
         """
-        old = {item.name: getattr(self, item.name) for item in fields(self)}
+        old, origin = self.__getstate__(), self.origin
+        if odd := changes.keys() - old.keys():
+            raise TypeError(f"A Grid has no argument {min(odd)!r}.")
+        if origin and changes.get("model") in MODELS[1:] and origin.solved is not origin:
+            return self._moved(origin, origin.solved).with_(**changes)
         for key in {"inertia", "damping", "ratings"} & set(changes):
-            if "labels" not in changes and old[key] is not None and _keys(changes[key]):
+            if "labels" not in changes and old[key] is not None and keys_of(changes[key]):
                 changes[key] = self.per_site(key.title(), changes[key], old[key])
+        if origin and changes.keys() & {"model", "load_exponent", "damper"}:
+            stale = origin.notes(self)
+            old["assumptions"] = [note for note in self.assumptions if note not in stale]
         for key, derived in _DERIVED.items():
-            if key in changes and not np.array_equal(changes[key], old[key]):
+            if key in changes and not np.array_equal(changes[key], getattr(self, key)):
                 old |= dict.fromkeys(derived)
         return Grid(**old | changes)
 
+    def without(self, machines: Any = (), branches: Any = ()) -> "Grid":
+        """The grid with these machines retired and these branches open.
+
+        A machine is a bus, or (bus, id). It keeps its output, as a converter would, and loses its
+        inertia and governor. A branch is (from, to) or (from, to, circuit). After an outage the
+        power flow is solved again.
+        """
+        retired = parts("machines", machines, 1, "[4031] or [(4031, 'G')]")
+        opened = parts("branches", branches, 2, "[(1001, 1201)] or [(1001, 1201, '2')]")
+        if not (retired or opened):
+            return self
+        origin = self._origin("Retiring a machine or opening a branch")
+        return self._moved(origin, origin.without(retired, opened))
+
+    def _moved(self, origin: Origin, other: Origin) -> "Grid":
+        return Grid(**self.__getstate__() | origin.carry(self, other))
+
+    def _origin(self, user: str) -> Origin:
+        if self.origin is None:
+            raise _no_origin(user, self.name, bool(self.buses and self.base_mva))
+        return self.origin
+
     @lazy
     def system(self) -> System:
-        """The grid's dynamics, as a linear system with ports."""
-        return swing(self.stiffness, self.inertia, self.damping, self.labels)
+        """The dynamics of `model`, as a linear system with ports."""
+        if self.model != "swing":
+            return self.bus_system
+        return Reduced(
+            name="swing",
+            sites=self.labels,
+            stiffness=self.stiffness,
+            inertia=self.inertia,
+            friction=self.damping,
+            grounded=self.grounded,
+            network=self.buses,
+        )
+
+    @lazy
+    def bus_system(self) -> System:
+        """`system` with bus voltages. The swing model takes the classical network for them."""
+        return self._origin("A device or an event at a bus").system(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -232,11 +350,11 @@ class Grid:
 
         Labels left out get `missing`. `rules` are those of `checks.vector`.
         """
-        values = _unwrapped(values)
+        values = unwrapped(values)
         if hasattr(values, "items"):
             filled = list(np.broadcast_to(missing, len(self)))
             pairs = [(self.index(label), value) for label, value in values.items()]
-            _check_distinct([self.labels[i] for i, _ in pairs])
+            check_distinct([self.labels[i] for i, _ in pairs])
             for i, value in pairs:
                 filled[i] = value
             values = filled
@@ -249,7 +367,7 @@ class Grid:
         found = self._bus(bus)
         if found is None:
             raise unknown("bus", bus, self.buses.node)
-        return self.buses.shares(found)
+        return self.buses.shares([found])[:, 0]
 
 
 def mws_per_unit(base_mva: float, frequency: float) -> float:
@@ -257,89 +375,27 @@ def mws_per_unit(base_mva: float, frequency: float) -> float:
     return base_mva * pi * frequency
 
 
-def _unwrapped(values: Any) -> Any:
-    """The inertia of a Solution or the like, by label where it knows its grid."""
-    grid = getattr(getattr(values, "problem", values), "grid", values)
-    if isinstance(grid, Grid) and hasattr(values, "inertia"):
-        return dict(zip(grid.labels, values.inertia, strict=True))
-    return getattr(values, "inertia", values)
+def _within(name: str, value: Any, most: float) -> float:
+    if (result := checks.number(name, value)) > most:
+        raise InputError(f"{name} is {result:g}, which cannot be right. Give 0 to {most:g}.")
+    return result
 
 
-def _keys(values: Any) -> list[Any]:
-    """The labels that values carry. Pandas' own numbering from 0 is none."""
-    values = _unwrapped(values)
-    keys = list(values.keys()) if hasattr(values, "items") and not issparse(values) else []
-    return [] if hasattr(values, "iloc") and keys == list(range(len(keys))) else keys
+def _check_model(model: str, origin: Origin | None, name: str, was_network: bool) -> None:
+    if model not in MODELS:
+        raise unknown("model", model, MODELS)
+    if model != "swing" and origin is None:
+        raise _no_origin(f"The model '{model}'", name, was_network)
 
 
-def _aligned(values: Any, sites: Sequence[Label]) -> Any:
-    """Values in the order of the sites, if they carry labels."""
-    values = _unwrapped(values)
-    if not _keys(values) and not (hasattr(values, "iloc") and set(sites) == set(values.keys())):
-        return values
-
-    def order(keys: Any) -> list[int]:
-        _check_distinct(keys)
-        position = {str(key): i for i, key in enumerate(keys)}
-        if odd := position.keys() ^ set(map(str, sites)):
-            raise InputError(
-                f"Values by label must name each site ({listing(sites)}) and no other bus, which "
-                f"fails at bus {listing(sorted(odd))}. Correct them, or give plain arrays."
-            )
-        return [position[str(site)] for site in sites]
-
-    columns = order(values.keys())
-    if hasattr(values, "columns"):
-        return values.iloc[order(values.index) if _keys(values.T) else columns, columns]
-    listed = [value for _, value in values.items()]
-    return [listed[i] for i in columns]
-
-
-def _labels(name: str, values: Any, n: int) -> tuple[Label, ...]:
-    try:
-        items = list(values)
-    except TypeError:
-        raise InputError(f"{name} must be a list with one entry per site.") from None
-    if len(items) != n:
-        raise InputError(f"{name} has {len(items)} entries, but the grid has {n} sites.")
-    for item in items:
-        if not isinstance(item, Integral | str):
-            raise InputError(f"{name} must be whole numbers or text, not {item!r}.")
-    return tuple(str(item) if isinstance(item, str) else int(item) for item in items)
-
-
-def _check_distinct(labels: Sequence[Label]) -> None:
-    seen: set[str] = set()
-    for label in map(str, labels):
-        if label in seen:
-            raise InputError(f"Bus {label} is given twice. Give each site once.")
-        seen.add(label)
-
-
-def _check_connected(laplacian: Array, labels: Sequence[Label]) -> None:
-    """L must be positive semidefinite with one zero eigenvalue. Negative weights may occur."""
-    from scipy.linalg import eigh, lapack
-    from scipy.sparse.csgraph import connected_components
-
-    n = len(labels)
-    if n == 1:
-        return
-    size = np.abs(laplacian).max()
-    # Lifting the zero mode leaves a definite matrix exactly when all is well.
-    lifted = laplacian + size / n
-    if size > 0 and lapack.dpotrf(lifted - 1e-13 * size * np.eye(n))[1] == 0:
-        return
-    count, island = connected_components(np.abs(laplacian) > 1e-13 * size, directed=False)
-    if count > 1:
-        apart = np.flatnonzero(island != np.bincount(island).argmax()).tolist()
-        raise InputError(
-            f"The grid is disconnected: it has {count} islands, and no line joins bus "
-            f"{listing(labels[i] for i in apart)} to the largest. Add the missing lines, or "
-            "study one island at a time."
+def _no_origin(user: str, name: str, was_network: bool) -> InputError:
+    needs = f"{user} needs the machines, loads and network, which {name or 'this grid'} lacks."
+    if was_network:
+        return InputError(
+            f"{needs} A grid file of format version 1 does not hold them, nor a grid whose bases "
+            "or matrices were changed. Load the original case files, and save the grid again."
         )
-    value, mode = eigh(lifted, subset_by_index=(0, 0))
-    raise InputError(
-        f"The Laplacian is not positive semidefinite with one zero eigenvalue: it has the "
-        f"eigenvalue {value[0]:.3g}, mostly at bus {labels[int(np.abs(mode).argmax())]}. Check the "
-        "signs of the lines there: an entry off the diagonal is minus the line's weight."
+    return InputError(
+        f"{needs} Load a RAW, MATPOWER or pandapower case, or the built-in 'kundur', and leave "
+        "its Laplacian and labels as they are."
     )

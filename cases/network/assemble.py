@@ -1,6 +1,6 @@
 """From a network and its dynamic data to the Grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import pi
 from pathlib import Path
 
@@ -9,25 +9,27 @@ import numpy as np
 from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError, listing
 from ...models.basics.size import check_size
-from ...models.buses import BusNetwork
+from ...models.buses import BusDetails, BusNetwork
 from ...models.grid import Grid
 from ...models.inventory import Inventory
+from ...models.origin import Origin
 from ..files.text import counted, fault, option
 from ..machines.data import MachineData
-from ..machines.machine import Machine, Modelling, check_machine, machine_notes, make_machines
+from ..machines.doubts import warn_of_doubts
+from ..machines.machine import Machine, Modelling, check_machine, make_machines
 from ..machines.matching import Unit, Units
 from ..psse.dyr import DyrFile
 from . import operating_point, reduction, topology
 from .equipment import Network, check_network
 
 
-def assemble(
+def select(
     network: Network,
     dyr_files: Sequence[DyrFile],
     tables: Sequence[Sequence[MachineData]],
     modelling: Modelling,
-) -> Grid:
-    """The lossless grid, with the classical stiffness beside it. Uses up `network`."""
+) -> list[Machine]:
+    """Cut `network` down to one island in service, account for it, and give its machines."""
     check_network(network)
     totals = {
         "buses read": sum(not bus.hidden for bus in network.buses),
@@ -53,9 +55,10 @@ def assemble(
     machines = topology.keep_island(network, machines, modelling.island)
     for machine in machines:
         check_machine(machine, modelling)
-    network.notes += machine_notes(machines, modelling)
-    totals |= _account(network, units.in_service(), machines)
-    return _grid(network, machines, modelling, totals)
+    warn_of_doubts(network, units.in_service(), machines)
+    network.totals = totals | _account(network, units.in_service(), machines)
+    _note_frequency(network, modelling.frequency)
+    return machines
 
 
 def _no_machines(network: Network, dyr_files: Sequence[DyrFile]) -> InputError:
@@ -67,6 +70,17 @@ def _no_machines(network: Network, dyr_files: Sequence[DyrFile]) -> InputError:
         f"there is no site.{found} Check that the files belong together, or give H in a machine "
         f"table with {option('machines')}."
     )
+
+
+def _modelled(network: Network, machines: Sequence[Machine]) -> dict[str, float]:
+    finite = [machine for machine in machines if not machine.infinite]
+    return {
+        "buses modelled": sum(not bus.hidden for bus in network.buses),
+        "branches modelled": len(network.branches),
+        "machines modelled": len(finite),
+        "machine capacity (MVA)": sum(machine.mva for machine in finite),
+        "inertia modelled (MW·s)": sum(machine.energy for machine in finite),
+    }
 
 
 def _account(
@@ -95,11 +109,7 @@ def _account(
             f"({bare_mva:,.0f} MVA, at bus {listing(dict.fromkeys(g.bus for g in bare), 5)})."
         )
     return {
-        "buses modelled": len(kept),
-        "branches modelled": len(network.branches),
-        "machines modelled": len(machines),
-        "machine capacity (MVA)": sum(machine.mva for machine in machines),
-        "inertia modelled (MW·s)": sum(machine.energy for machine in machines),
+        **_modelled(network, machines),
         "converters": len(converters),
         "converter capacity (MVA)": converter_mva,
         "generators with no dynamics": len(bare),
@@ -107,7 +117,7 @@ def _account(
     }
 
 
-def _frequency(network: Network, given: float | None) -> float:
+def _note_frequency(network: Network, given: float | None) -> None:
     if given is None and network.frequency is None:
         network.notes.append(
             f"{network.name} gives no frequency, so 60 Hz is assumed; {option('frequency')} "
@@ -117,63 +127,95 @@ def _frequency(network: Network, given: float | None) -> float:
         network.notes.append(
             f"The frequency is taken as {given:g} Hz, though the file has {network.frequency:g} Hz."
         )
-    return given or network.frequency or 60.0
 
 
-def _grid(
-    network: Network, machines: Sequence[Machine], modelling: Modelling, totals: dict[str, float]
-) -> Grid:
-    labels = sorted({machine.bus for machine in machines}, key=lambda b: (isinstance(b, str), b))
-    n = len(labels)
-    check_size(n)
-    groups: dict[Label, list[Machine]] = {label: [] for label in labels}
-    for machine in machines:
-        groups[machine.bus].append(machine)
+def frequency(network: Network, modelling: Modelling) -> float:
+    return modelling.frequency or network.frequency or 60.0
 
-    def summed(value: Callable[[Machine], float]) -> Array:
-        return np.array([sum(map(value, group)) for group in groups.values()])
 
-    frequency = _frequency(network, modelling.frequency)
-    per_unit = 1 / (network.base_mva * 2 * pi * frequency)
-    damping = summed(lambda machine: machine.total_damping(modelling))
-    for (machine, *_), total in zip(groups.values(), damping, strict=True):
+def site_values(
+    network: Network, machines: Sequence[Machine], modelling: Modelling
+) -> tuple[Array, Array]:
+    """Each site's inertia and damping on the swing model."""
+    sites = operating_point.by_bus(machine for machine in machines if not machine.infinite)
+    per_unit = 1 / (network.base_mva * 2 * pi * frequency(network, modelling))
+    inertia = np.array([sum(2 * machine.energy for machine in site) for site in sites])
+    damping = np.array([sum(m.total_damping(modelling) for m in site) for site in sites])
+    for (machine, *_), total in zip(sites, damping, strict=True):
         if total <= 0:
             raise fault(
                 machine.where,
                 f"bus {machine.bus} has no damping, so its swings would never die out. Set "
                 f"{option('damping_floor')} above zero, or give D in a machine table.",
             )
-    node = {bus: n + i for bus, i in topology.merged_nodes(network).items()}
-    links = operating_point.linearise(network, node, list(groups.values()))
+    return inertia * per_unit, damping * per_unit
+
+
+def bus_details(network: Network) -> dict[Label, BusDetails]:
+    return {
+        bus.label: BusDetails(
+            bus.name, bus.area, network.loads.get(bus.label, 0).real, bus.position
+        )
+        for bus in network.buses
+        if not bus.hidden
+    }
+
+
+def reduce(
+    network: Network, machines: Sequence[Machine], modelling: Modelling, origin: Origin
+) -> Grid:
+    """The lossless grid, with the classical stiffness beside it. Adds notes to `network`."""
+    groups = operating_point.by_bus(machines)
+    sites = [group for group in groups if not group[0].infinite]
+    labels, n = [site[0].bus for site in sites], len(sites)
+    check_size(n)
+    inertia, damping = site_values(network, machines, modelling)
+    if fixed := [group[0].bus for group in groups[n:]]:
+        network.notes.append(
+            f"An infinite bus holds the angle and the frequency at bus {listing(fixed)}. It is no "
+            "site, and angles are measured from it."
+        )
+    # The infinite buses' node is reduced to as a site is, and then struck out.
+    inner = n + bool(fixed)
+    node = topology.merged_nodes(network)
+    links = operating_point.linearise(network, {b: inner + i for b, i in node.items()}, groups)
     whole, resistive = reduction.lossless_laplacian(links), reduction.conductance_laplacian(links)
     try:
-        laplacian, conductance = reduction.lossless_model(whole, resistive, n)
+        laplacian, conductance = reduction.lossless_model(whole, resistive, inner)
     except np.linalg.LinAlgError:
         raise _not_synchronised(network, "its susceptances cancel") from None
     try:
-        classical = reduction.classical_stiffness(links, n)
+        classical = reduction.classical_stiffness(links, inner)[:n, :n]
     except np.linalg.LinAlgError:
         classical = None
         network.notes.append("The admittance matrix is singular, so there is no classical model.")
-    buses = {bus.label: bus for bus in network.buses if not bus.hidden}
+    if fixed:
+        moving = np.delete(np.arange(links.nodes), n)
+        whole = whole[moving][:, moving]
+    buses = bus_details(network)
     areas = [area for label in labels if (area := buses[label].area) is not None]
+    rated = all(machine.rated for machine in machines)
+    totals = network.totals | _modelled(network, machines) | {"sites": n}
     try:
         return Grid(
-            laplacian,
-            summed(lambda machine: 2 * machine.energy) * per_unit,
-            damping * per_unit,
+            laplacian[:n, :n],
+            inertia,
+            damping,
             labels,
             classical=classical,
-            conductance=conductance,
+            conductance=None if conductance is None else conductance[:n, :n],
+            grounded=bool(fixed),
             names=[buses[label].name for label in labels],
             areas=areas if len(areas) == n else None,
-            ratings=summed(lambda m: m.mva) if all(m.rated for m in machines) else None,
+            ratings=[sum(machine.mva for machine in site) for site in sites] if rated else None,
             base_mva=network.base_mva,
-            frequency=frequency,
+            frequency=frequency(network, modelling),
             name=Path(network.name).stem,
             assumptions=network.notes,
-            buses=BusNetwork(whole, {label: node[label] for label in buses}, n),
-            inventory=Inventory(totals | {"sites": n}, tuple(network.skipped)),
+            warnings=network.warnings,
+            buses=BusNetwork(whole, {b: n + node[b] for b in buses}, n, buses, network.geographic),
+            inventory=Inventory(totals, tuple(network.skipped)),
+            origin=origin,
         )
     except InputError as error:
         raise _not_synchronised(network, str(error).split(". ")[0]) from None

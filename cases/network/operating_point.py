@@ -1,6 +1,6 @@
 """The point to linearise at: the file's power flow, or flat voltage where that is unsolved."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,25 +17,62 @@ _REPORTED, _UNSOLVED = 0.01, 0.25
 _ROUNDING = 2e-5
 
 
+def site_order(bus: Label) -> tuple[bool, Label]:
+    return isinstance(bus, str), bus
+
+
+def by_bus(machines: Iterable[Machine]) -> list[list[Machine]]:
+    """The machines of each site in order, and then those of each infinite bus."""
+    groups: dict[tuple[bool, tuple[bool, Label]], list[Machine]] = {}
+    for machine in machines:
+        groups.setdefault((machine.infinite, site_order(machine.bus)), []).append(machine)
+    return [groups[key] for key in sorted(groups)]
+
+
 def linearise(
-    network: Network, node: Mapping[Label, int], sites: Sequence[Sequence[Machine]]
+    network: Network, node: Mapping[Label, int], groups: Sequence[Sequence[Machine]]
 ) -> Links:
-    """The branches, and each site's reactance from its internal node to its bus."""
+    """The branches, and each group's reactance from its internal node to its bus.
+
+    Infinite buses never move, so they share one internal node, after those of the sites.
+    """
     flat = not _is_solved(network, node)
-    branches = _links(network, node, max(node.values()) + 1, flat=flat)
-    voltage = {bus.label: bus.voltage for bus in network.buses}
-    buses = [site[0].bus for site in sites]
-    terminal = np.array([1.0 if flat else voltage[bus] for bus in buses], complex)
-    reactance = network.base_mva / np.array([sum(m.mva / m.reactance for m in s) for s in sites])
-    internal = terminal if flat else _internal_voltages(network, sites, terminal, reactance)
+    branches = branch_links(network, node, max(node.values()) + 1, flat=flat)
+    terminal, reactance = _terminals(network, groups)
+    if flat:
+        terminal = internal = np.ones_like(terminal)
+    else:
+        internal = _internal_voltages(network, groups, terminal, reactance)
+    sites = sum(not group[0].infinite for group in groups)
     return Links(
-        np.concatenate([branches.start, np.arange(len(sites))]),
-        np.concatenate([branches.end, [node[bus] for bus in buses]]),
+        np.concatenate([branches.start, np.minimum(np.arange(len(groups)), sites)]),
+        np.concatenate([branches.end, [node[group[0].bus] for group in groups]]),
         np.concatenate([branches.admittance, -1j / reactance]),
         np.concatenate([branches.sending, internal]),
         np.concatenate([branches.receiving, terminal]),
         branches.nodes,
     )
+
+
+def machine_currents(network: Network, machines: Sequence[Machine]) -> list[complex]:
+    """Each machine's conj(V)·E/(jX′), which is conj(S) + |V|²/(jX′), in a solved case."""
+    groups = by_bus(machines)
+    terminal, reactance = _terminals(network, groups)
+    loaded = _internal_voltages(network, groups, terminal, reactance) != terminal
+    currents = {
+        id(m): m.unit.generator.output.conjugate() * bool(carries)
+        - 1j * float(abs(voltage)) ** 2 * m.mva / (m.reactance * network.base_mva)
+        for group, voltage, carries in zip(groups, terminal, loaded, strict=True)
+        for m in group
+    }
+    return [currents[id(machine)] for machine in machines]
+
+
+def _terminals(network: Network, groups: Sequence[Sequence[Machine]]) -> tuple[Phasors, Array]:
+    """The voltage at each group's bus, and the parallel reactance of its machines."""
+    voltage = {bus.label: bus.voltage for bus in network.buses}
+    admittance = np.array([sum(m.mva / m.reactance for m in group) for group in groups])
+    return np.array([voltage[g[0].bus] for g in groups], complex), network.base_mva / admittance
 
 
 def _internal_voltages(
@@ -63,7 +100,7 @@ def _internal_voltages(
     return internal
 
 
-def _links(network: Network, node: Mapping[Label, int], nodes: int, *, flat: bool) -> Links:
+def branch_links(network: Network, node: Mapping[Label, int], nodes: int, *, flat: bool) -> Links:
     """The branches at the file's voltages, or else at 1 per unit with no angle across any."""
     branches = [b for b in network.branches if abs(b.impedance.imag) >= NO_REACTANCE]
     voltage = {bus.label: 1.0 if flat else bus.voltage for bus in network.buses}
@@ -106,7 +143,7 @@ def _is_solved(network: Network, node: Mapping[Label, int]) -> bool:
 def _mismatch(network: Network, node: Mapping[Label, int]) -> tuple[float, float, Label]:
     """The active power unaccounted for, the generation, and the bus that is furthest out."""
     nodes = max(node.values()) + 1
-    at = _links(network, node, nodes, flat=False)
+    at = branch_links(network, node, nodes, flat=False)
     current = (at.admittance * (at.sending - at.receiving)).conj()
     balance, slack = np.zeros(nodes), np.zeros(nodes)
     for ends, power in ((at.start, at.sending * current), (at.end, -at.receiving * current)):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...models.basics.checks import Array
+from ...models.buses import factorised
 
 Phasors = NDArray[np.complex128]
 
@@ -53,16 +53,20 @@ def conductance_laplacian(links: Links) -> sparse.csr_array:
     return links.matrix(weights, weights)
 
 
-def classical_stiffness(links: Links, sites: int) -> Array:
-    """K_ij = Im(E_i·conj(Y_ij·E_j)), with Y reduced to the internal nodes.
+def scaled_admittance(links: Links) -> sparse.csr_array:
+    """conj(V_i)·Y_ij·V_j.
 
-    Scale Y to conj(V_i)·Y_ij·V_j. Kirchhoff's law at the operating point then says that each
-    bus's row sums to zero. That fixes the diagonal, and so turns whatever else the bus draws
-    (loads, shunts, line charging, converters, DC links) into a constant impedance.
+    Kirchhoff's law at the operating point says that each bus's row of it sums to zero. That
+    fixes the diagonal, and so turns whatever else the bus draws (loads, shunts, line charging,
+    converters, DC links) into a constant impedance.
     """
     product = links.sending.conj() * links.receiving
-    scaled = links.matrix(links.admittance * product, links.admittance * product.conj())
-    return _zero_row_sums(-kron(scaled, sites)[0].imag)
+    return links.matrix(links.admittance * product, links.admittance * product.conj())
+
+
+def classical_stiffness(links: Links, sites: int) -> Array:
+    """K_ij = Im(E_i·conj(Y_ij·E_j)), with Y reduced to the internal nodes."""
+    return _zero_row_sums(-kron(scaled_admittance(links), sites)[0].imag)
 
 
 def lossless_model(
@@ -82,15 +86,7 @@ def kron(matrix: sparse.csr_array, n: int, carried: sparse.csr_array | None = No
     """
     if n == matrix.shape[0]:
         return [part.toarray() for part in (matrix, carried) if part is not None]
-    try:
-        factors = splu(
-            matrix[n:, n:].tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.01,
-            options={"SymmetricMode": True},
-        )
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
+    factors = factorised(matrix[n:, n:])
     top, across, down = matrix[:n], matrix[:n, n:], matrix[n:, :n].tocsc()
     results = [np.empty((n, n), matrix.dtype) for _ in range(1 if carried is None else 2)]
     for first in range(0, n, _BLOCK):

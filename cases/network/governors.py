@@ -1,0 +1,146 @@
+"""Each governor model's transfer function G(s) = −ΔPm/Δω, without limits or dead bands."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ...models.basics.checks import Array, frozen
+from ...models.systems.governor import Governor
+from ..files.text import fault
+from ..machines.machine import Machine
+
+# T1, T2 and T3 of the TGOV1 that stands in where only the droop is known, in seconds.
+STAND_IN = 0.5, 2.1, 7.0
+
+
+@dataclass(frozen=True)
+class _Ratio:
+    """Two polynomials in s, by rising powers. (SciPy's would load all of its statistics.)"""
+
+    above: Sequence[float] | Array
+    below: Sequence[float] | Array = (1.0,)
+
+    def __mul__(self, other: "_Ratio | float") -> "_Ratio":
+        other = other if isinstance(other, _Ratio) else _Ratio([other])
+        return _Ratio(np.convolve(self.above, other.above), np.convolve(self.below, other.below))
+
+    def __add__(self, other: "_Ratio | float") -> "_Ratio":
+        other = other if isinstance(other, _Ratio) else _Ratio([other])
+        left, right = np.convolve(self.above, other.below), np.convolve(other.above, self.below)
+        return _Ratio(polynomial.polyadd(left, right), np.convolve(self.below, other.below))
+
+    def closed(self, feedback: "_Ratio") -> "_Ratio":
+        """F / (1 + F·feedback)."""
+        return _Ratio(np.convolve(self.above, feedback.below), (self * feedback + 1.0).above)
+
+
+def _lag(time: float, lead: float = 0.0) -> _Ratio:
+    return _Ratio([1.0, lead], [1.0, time])
+
+
+def _pid(p: float, i: float, d: float, time: float) -> _Ratio:
+    result = _Ratio([i, p], [0.0, 1.0]) if i else _Ratio([p])
+    return result + _Ratio([0.0, d], [1.0, time]) if d else result
+
+
+class _Model(NamedTuple):
+    """A transfer function, and the most power that the valve allows, on the governor's base."""
+
+    transfer: _Ratio
+    ceiling: float = inf
+
+
+# Each takes the record's values from position 1, the droop, and the output on the governor's base.
+def _tgov1(v: Sequence[float], droop: float, output: float) -> _Model:
+    t1, top, _, t2, t3, dt = v[2:8]
+    return _Model(_lag(t1) * _lag(t3, t2) * (1 / droop) + dt, top)
+
+
+def _gast(v: Sequence[float], droop: float, output: float) -> _Model:
+    t1, t2, _, ambient, _, top, _, dt = v[2:10]
+    return _Model(_lag(t1) * _lag(t2) * (1 / droop) + dt, min(top, ambient))
+
+
+def _stages(times: Sequence[float], shares: Sequence[float]) -> _Ratio:
+    """Lags in a row, each of which gives a share of the power."""
+    result = _Ratio([0.0])
+    for time, share in zip(reversed(times), reversed(shares), strict=True):
+        if share or np.any(result.above):
+            result = (result + share) * _lag(time)
+    return result
+
+
+def _ieeeg1(v: Sequence[float], droop: float, output: float) -> _Model:
+    t1, t2, t3 = v[4:7]
+    shares = np.add(v[12:23:3], v[13:23:3]).tolist()
+    turbine = _stages(v[11:23:3], shares)
+    return _Model(_lag(t1, t2) * _lag(t3) * turbine * (1 / droop), v[9] * sum(shares))
+
+
+def _ieesgo(v: Sequence[float], droop: float, output: float) -> _Model:
+    t1, t2, t3, *times, _, k2, k3, top = v[1:11]
+    turbine = _stages(times, [1 - k2, k2 * (1 - k3), k2 * k3])
+    return _Model(_lag(t1, t2) * _lag(t3) * turbine * (1 / droop), top)
+
+
+def _hygov(v: Sequence[float], droop: float, output: float) -> _Model:
+    r, tr, tf, tg, _, top, _, tw, at, dturb, idle = v[2:13]
+    gate = (max(output, 0.0) / at if at else 0.0) + idle
+    control = _Ratio([1.0, tr], [droop, (r + droop) * tr, r * tr * tf])
+    water = _lag(gate * tw / 2, -(gate - idle) * tw)
+    return _Model(control * _lag(tg) * water * at + dturb * gate, at * (top - idle))
+
+
+def _ggov1(v: Sequence[float], droop: float, output: float) -> _Model:
+    top, _, actuator, turbine, idle, tb, tc = v[11:18]
+    forward = _pid(*v[7:11]) * _lag(actuator) * _lag(tb, tc) * turbine
+    return _Model(forward.closed(_lag(v[4]) * droop), turbine * (top - idle))
+
+
+MODELS: dict[str, Callable[[Sequence[float], float, float], _Model]] = {
+    "TGOV1": _tgov1,
+    "TGOV1D": _tgov1,
+    "GAST": _gast,
+    "GASTD": _gast,
+    "IEEEG1": _ieeeg1,
+    "WSIEG1": _ieeeg1,
+    "IEESGO": _ieesgo,
+    "HYGOV": _hygov,
+    "HYGOVD": _hygov,
+    "GGOV1": _ggov1,
+}
+
+
+def governor(machine: Machine, base_mva: float, omega: float) -> tuple[Governor, bool]:
+    """The governor of a machine with a droop, and whether the stand-in's shape had to do."""
+    generator, record, row = machine.unit.generator, machine.unit.governor, machine.unit.row
+    if machine.gain < 0:
+        where = record.where if record else machine.where
+        raise fault(where, f"the governor of {generator.title} has a negative droop. Correct it.")
+    # A table's droop is on the machine's base, and a record's may be on a base of its own.
+    overridden = row is not None and row.gain is not None
+    gain = record.gain if record and record.gain and not overridden else machine.gain
+    scale = machine.gain * machine.mva / gain / base_mva
+    output, model = generator.output.real, None
+    if record and record.model in MODELS:
+        model = MODELS[record.model](record.values, 1 / gain, output / scale)
+    own = model is not None and _is_sound(model.transfer)
+    if not (model and own):
+        model = _Model(_lag(STAND_IN[0]) * _lag(STAND_IN[2], STAND_IN[1]) * gain)
+    rating = machine.mva / base_mva if machine.rated else inf
+    top = min(model.ceiling * scale, generator.p_max or inf)
+    above, below = map(polynomial.polytrim, (model.transfer.above, model.transfer.below))
+    headroom = max((rating if top == inf else top) - output, 0.0)
+    return Governor(frozen(above * (scale / omega)), frozen(below), headroom), not own
+
+
+def _is_sound(transfer: _Ratio) -> bool:
+    """Whether it is proper and has no pole at zero, and its time constants are not negative."""
+    if not np.isfinite(np.r_[transfer.above, transfer.below]).all():
+        return False
+    above, below = map(polynomial.polytrim, (transfer.above, transfer.below))
+    return bool(len(above) <= len(below) and (below * below[0] > 0).all())

@@ -1,0 +1,41 @@
+"""What a grid asks of the files that it came from. The readers supply it."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, Self
+
+from .basics.checks import Label
+from .systems.ports import System
+
+MODELS = ("swing", "governors", "detailed")
+
+
+class Origin(Protocol):
+    """A network with its machines. `grid` is always a Grid that holds this origin."""
+
+    @property
+    def files(self) -> Any:
+        """The RAW and DYR files, if they describe the whole grid."""
+
+    @property
+    def retired(self) -> tuple[tuple[Label, str], ...]:
+        """The bus and the id of each machine that has been retired."""
+
+    @property
+    def opened(self) -> tuple[tuple[Label, Label, str | None], ...]:
+        """The two buses, and any circuit, of each branch that has been opened."""
+
+    @property
+    def solved(self) -> Self:
+        """Itself if its voltages are a power flow, and else the origin after solving one."""
+
+    def system(self, grid: Any) -> System:
+        """The grid's model, with bus ports."""
+
+    def notes(self, grid: Any) -> list[str]:
+        """What the grid's model assumes."""
+
+    def without(self, machines: Sequence[Any], branches: Sequence[Any]) -> Self:
+        """With machines (bus, id or None) retired, and branches (from, to, id or None) open."""
+
+    def carry(self, grid: Any, other: Self) -> dict[str, Any]:
+        """The changes of argument that move the grid to the other origin."""

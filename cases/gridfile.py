@@ -1,4 +1,8 @@
-"""Our own grid file: JSON that holds a Grid whole."""
+"""Our own grid file: JSON that holds a Grid whole.
+
+Version 2 adds `origin`: the network, loads, machines and governors, and any RAW and DYR text. Its
+keys are those records' fields, so a field may be added, with a default, never renamed.
+"""
 
 import json
 from dataclasses import astuple
@@ -8,32 +12,39 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..models.basics.checks import Array, floats
+from ..models.basics.checks import Array, Label, floats
 from ..models.basics.errors import InputError, unknown
 from ..models.basics.files import write_atomically
 from ..models.basics.size import check_size
-from ..models.buses import BusNetwork
+from ..models.buses import BusDetails, BusNetwork
 from ..models.grid import Grid
 from ..models.inventory import Inventory, Skipped
 from .files.json_file import check_version
+from .files.records import reader, to_plain
 from .files.text import FilePath, Source, fault
+from .machines.machine import check_machine
+from .network.equipment import check_network, log
+from .network.operating_point import by_bus
+from .origin import Case
+from .psse.models import GOVERNORS
 
 FORMAT = "gridinertia-grid"
-VERSION = 1
+VERSION = 2
 
 _UNITS = "model units, but base_mva and ratings in MVA and frequency in Hz"
 # The fields that JSON holds as they are, with the type of each.
 _PLAIN: dict[str, Any] = {
     "name": str,
+    "model": str,
     "network": str,
-    "base_mva": int | float,
-    "frequency": int | float,
-    **dict.fromkeys(("assumptions", "labels", "names", "areas"), list),
+    "grounded": bool,
+    **dict.fromkeys(("base_mva", "frequency", "load_exponent", "damper"), int | float),
+    **dict.fromkeys(("assumptions", "warnings", "labels", "names", "areas"), list),
     **dict.fromkeys(("ratings", "inertia", "damping", "classical"), list),
 }
 # Of these only the lower triangle is written.
 _SYMMETRIC = ("laplacian", "conductance")
-_KEYS = ("format", "format_version", "units", *_PLAIN, *_SYMMETRIC, "buses", "inventory")
+_KEYS = ("format", "format_version", "units", *_PLAIN, *_SYMMETRIC, "buses", "inventory", "origin")
 
 
 def save(grid: Grid, path: FilePath) -> None:
@@ -54,12 +65,16 @@ def save(grid: Grid, path: FilePath) -> None:
             "rows": entries.row,
             "columns": entries.col,
             "values": entries.data,
+            "details": to_plain(dict(grid.buses.details)),
+            "geographic": grid.buses.geographic,
         }
     if grid.inventory:
         content["inventory"] = {
             "totals": dict(grid.inventory.totals),
             "skipped": [astuple(skipped) for skipped in grid.inventory.skipped],
         }
+    if grid.origin:
+        content["origin"] = to_plain(grid.origin)
     lines = (
         f' "{key}": {json.dumps(value, default=lambda array: array.tolist())}'
         for key, value in content.items()
@@ -93,7 +108,10 @@ def _grid(content: dict[str, Any]) -> Grid:
             raise InputError(f"'{key}' is missing. Save the grid again.")
     arguments = {key: given[key] for key in _PLAIN if key in given}
     arguments |= {key: _symmetric(key, given[key]) for key in _SYMMETRIC if key in given}
-    arguments["assumptions"] = [str(note) for note in given.get("assumptions", ())]
+    for key in ("assumptions", "warnings"):
+        arguments[key] = [str(note) for note in given.get(key, ())]
+    if "origin" in given:
+        arguments["origin"] = _case(given["origin"], given.get("labels"))
     if "buses" in given:
         arguments["buses"] = _buses(given["buses"], len(arguments["laplacian"]))
     if "inventory" in given:
@@ -102,7 +120,30 @@ def _grid(content: dict[str, Any]) -> Grid:
             raise ValueError("a total of the inventory is not a number")
         skipped = tuple(Skipped(*map(str, entry)) for entry in given["inventory"]["skipped"])
         arguments["inventory"] = Inventory(totals, skipped)
-    return Grid(**arguments)
+    grid = Grid(**arguments)
+    if grid.origin and not (grid.buses and grid.physical):
+        raise ValueError("the buses or the bases of the network are missing")
+    for warning in grid.warnings:
+        log.warning(warning)
+    return grid
+
+
+def _case(saved: Any, labels: Any) -> Case:
+    """The network and the machines, checked as those of a case file are."""
+    case: Case = reader(Case)(saved)
+    network = case.network
+    check_network(network)
+    used = {bus for branch in network.branches for bus in (branch.start, branch.end)}
+    used |= {g.bus for g in network.generators if g.live} | {m.bus for m in case.machines}
+    sites = [group[0].bus for group in by_bus(m for m in case.machines if not m.infinite)]
+    if sites != labels or not used <= {bus.label for bus in network.buses}:
+        raise ValueError("the machines and branches do not fit the buses")
+    for machine in case.machines:
+        check_machine(machine, case.modelling)
+        record = machine.unit.governor
+        if record and record.values and len(record.values) <= GOVERNORS[record.model].values:
+            raise ValueError(f"{record.title} lacks some values")
+    return case
 
 
 def _symmetric(key: str, rows: list[Any]) -> Array:
@@ -126,4 +167,7 @@ def _buses(saved: dict[str, Any], sites: int) -> BusNetwork:
     if not (known and sites < size <= len(values) and np.isfinite(values).all()):
         raise ValueError("the buses do not fit their Laplacian")
     matrix = sparse.coo_array((values, (saved["rows"], saved["columns"])), shape=(size, size))
-    return BusNetwork(matrix.tocsr(), node, sites)
+    details = reader(dict[Label, BusDetails])(saved.get("details", []))
+    if details and details.keys() != node.keys():
+        raise ValueError("the buses do not fit their loads")
+    return BusNetwork(matrix.tocsr(), node, sites, details, bool(saved.get("geographic")))

@@ -1,4 +1,5 @@
 import json
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from gridinertia.cases.gridfile import save
 from support import random_grid
 
 VERSION_1 = Path(__file__).parent / "data" / "grid-v1.json"
+VERSION_2 = VERSION_1.with_name("grid-v2.json")
 
 
 def assert_round_trip(grid, path):
@@ -24,6 +26,10 @@ def assert_round_trip(grid, path):
         elif field.name == "buses" and theirs:
             assert (ours.node, ours.sites) == (theirs.node, theirs.sites)
             assert (ours.laplacian != theirs.laplacian).nnz == 0
+            assert ours.details == theirs.details
+        elif field.name == "origin" and theirs:
+            assert (ours.network, ours.machines) == (theirs.network, theirs.machines)
+            assert (ours.retired, ours.opened) == (theirs.retired, theirs.opened)
         else:
             assert ours == theirs
 
@@ -41,6 +47,45 @@ def test_a_grid_from_files_comes_back_with_its_buses_inventory_and_network_model
     assert gi.load(samples.folder / "grid.json", network="lossless").network == "lossless"
 
 
+def test_a_changed_grid_comes_back_with_its_model_and_its_files(tmp_path):
+    grid = gi.load("kundur", model="governors", load_exponent=0.5, damper=0.7)
+    grid = grid.without(machines=[2], branches=[(7, 8, 1)])
+    assert_round_trip(grid, tmp_path / "grid.json")
+    loaded = gi.load(tmp_path / "grid.json")
+    assert np.array_equal(loaded.system.a, grid.system.a)
+    assert loaded.origin.files.raw.data == grid.origin.files.raw.data
+    assert loaded.without(machines=[1]).labels == (3, 4)
+    text = (tmp_path / "grid.json").read_text()
+    assert str(grid.origin.files.raw.path.parent) not in text
+    json.loads(text, parse_constant=pytest.fail)
+
+
+def test_a_file_of_version_2_still_opens():
+    grid, fresh = gi.load(VERSION_2, model="governors"), gi.load("kundur", model="governors")
+    np.testing.assert_allclose(grid.system.a, fresh.system.a, atol=1e-9)
+    assert grid.buses.loads == pytest.approx({7: 9.67, 9: 17.67})
+
+
+def test_version_1_has_no_governors_and_says_to_save_again():
+    with pytest.raises(gi.InputError, match=r"version 1.*save the grid again"):
+        gi.load(VERSION_1, model="governors")
+
+
+@given(st.data(), st.sampled_from([None, "x", -1, 0, 1e300, "nan", [], {}, True]))
+def test_a_damaged_origin_ends_in_a_system_or_an_input_error(samples, data, junk):
+    content = holder = json.loads(VERSION_2.read_text())
+    key = "origin"
+    while holder[key] and isinstance(holder[key], dict | list):
+        holder = holder[key]
+        key = data.draw(
+            st.sampled_from(list(holder if type(holder) is dict else range(len(holder))))
+        )
+    holder[key] = junk
+    with suppress(gi.InputError):
+        grid = gi.load(samples.write("grid.json", json.dumps(content)), model="governors")
+        assert np.isfinite(grid.system.a).all()
+
+
 def test_a_file_of_version_1_still_opens(samples):
     grid = gi.load(VERSION_1)
     samples.assert_same(grid)
@@ -53,7 +98,7 @@ def test_a_file_of_version_1_still_opens(samples):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*Upgrade"),
+        ({"format_version": 3}, "format version 3.*Upgrade"),
         ({"inertia": None}, "'inertia' is missing"),
         ({"inertia": [1, 2, -3, 4]}, "negative at bus 3"),
         ({"inertai": 1}, "Did you mean 'inertia'"),

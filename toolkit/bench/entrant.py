@@ -1,11 +1,11 @@
 """A solver entered in the benchmark: how it is sent to a sandbox, and how it is known again."""
 
 import hashlib
+import inspect
 import pickle
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
-from types import CellType, CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from ...solvers.protocol import Solver
 from ...solvers.registry import find_solver, formulation_of
 
 DEFAULT = "default"
+# The mark of a fingerprint. Those of release 0.1.0 have none, and cannot be made again.
+BY_SOURCE = "source:"
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,12 @@ def entrant(given: str | Solver) -> Entrant:
     solver = find_solver(given)
     if not isinstance(solver.name, str) or solver.name.strip() in ("", DEFAULT):
         raise InputError(f"A solver cannot have the name {solver.name!r}. Give it one of its own.")
-    digest = hashlib.sha256(repr(_essence(solver, set())).encode()).hexdigest()[:16]
-    return Entrant(solver.name, formulation_of(solver), _pickles(solver), digest)
+    members: dict[str, Any] = {}
+    for owner in [*reversed(type(solver).__mro__), solver]:
+        members.update(getattr(owner, "__dict__", {}))
+    own = {name: members[name] for name in sorted(members) if not name.startswith("__")}
+    digest = hashlib.sha256(repr(_described(own)).encode()).hexdigest()[:16]
+    return Entrant(solver.name, formulation_of(solver), _pickles(solver), BY_SOURCE + digest)
 
 
 def _pickles(solver: Solver) -> tuple[bytes, ...]:
@@ -81,46 +87,35 @@ def _pickles(solver: Solver) -> tuple[bytes, ...]:
     return tuple(found)
 
 
-def _essence(value: Any, seen: set[int], *, top: bool = True) -> Any:
-    """A solver's settings and code, in a form that is the same in every process.
+def _described(value: Any, within: tuple[int, ...] = ()) -> Any:
+    """A setting's value or a function's source text, in a form that is the same in every process.
 
-    A pickle would not do: it holds line numbers and random ids, or else only the class's name.
+    A function comes with the constants that it reads, and its module's functions that it calls.
+    One whose source Python has not kept is known by those and by its name.
     """
-    if value is None or isinstance(value, str | bytes | int | float | np.generic):
-        return value
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if id(value) in seen:
+    if value is None or isinstance(value, str | bytes | int | float):
+        return value
+    if id(value) in within:
         return None
-    seen = seen | {id(value)}
-
-    def each(values: Any) -> list[Any]:
-        return [_essence(item, seen, top=False) for item in values]
-
-    if isinstance(value, dict):
-        return each(value.items())
-    if isinstance(value, list | tuple):
-        return each(value)
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, each(value)))
-    if isinstance(value, property):
-        return each([value.fget])
-    if isinstance(value, staticmethod | classmethod):
-        return each([value.__func__])
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_names, each(value.co_consts)
-    if isinstance(value, FunctionType):
-        used = [value.__globals__.get(name) for name in value.__code__.co_names]
-        helpers = [f for f in used if isinstance(f, FunctionType)]
-        return each(
-            [value.__code__, value.__defaults__, value.__kwdefaults__]
-            + [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
-            + [helper for helper in helpers if helper.__module__ == value.__module__]
-            + [constant for constant in used if isinstance(constant, int | float | str)]
-        )
-    if not top:
+    within = (*within, id(value))
+    if isinstance(value, dict | list | tuple | set | frozenset):
+        items = value.items() if isinstance(value, dict) else value
+        parts = [_described(item, within) for item in items]
+        return sorted(map(repr, parts)) if isinstance(value, set | frozenset) else parts
+    function = value.fget if isinstance(value, property) else getattr(value, "__func__", value)
+    if not inspect.isfunction(function):
         return type(value).__name__
-    members: dict[str, Any] = {}
-    for owner in [*reversed(type(value).__mro__), value]:
-        members.update(getattr(owner, "__dict__", {}))
-    return each(sorted(item for item in members.items() if not item[0].startswith("__")))
+    text, reads = function.__name__, {}
+    with suppress(OSError):
+        text = inspect.getsource(function)
+    with suppress(ValueError):
+        outer = inspect.getclosurevars(function)
+        reads = dict(outer.nonlocals) | {
+            name: used
+            for name, used in sorted(outer.globals.items())
+            if isinstance(used, int | float | str)
+            or (inspect.isfunction(used) and used.__module__ == function.__module__)
+        }
+    return text, _described([function.__defaults__, function.__kwdefaults__, reads], within)

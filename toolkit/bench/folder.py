@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import re
 from collections.abc import Mapping
@@ -11,6 +12,9 @@ from typing import Any
 from ...models.basics.errors import InputError
 from ...models.basics.files import make_folder, write_atomically
 from ..export import json_text
+from .entrant import BY_SOURCE
+
+log = logging.getLogger("gridinertia")
 
 FORMAT_VERSION = 1
 OUTCOMES = ("converged", "stopped", "false claim", "crashed", "hung", "missing", "not applicable")
@@ -109,7 +113,13 @@ class Folder:
             what, fix = f"runs of another solver, {solver!r}", f"{fix}, or include that solver"
         elif record["case_digest"] != planned["case_digest"]:
             what = f"runs of a different problem under the name {case!r}"
-        elif record["solver_digest"] != planned["solver_digest"]:
+        elif (saved := record["solver_digest"]) != planned["solver_digest"]:
+            if saved and planned["solver_digest"] and not saved.startswith(BY_SOURCE):
+                log.warning(
+                    f"An earlier release saved runs of {solver!r}, which are known by its name "
+                    f"alone. If it has changed since, delete {path.parent} to repeat them."
+                )
+                return
             what = f"runs of {solver!r} from before its code or settings changed"
             fix += f", or delete {path.parent} to repeat them"
         else:

@@ -11,11 +11,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...cases.builtin import three_region
 from ...models.basics.errors import InfeasibleError
 from ...solvers.backend import FALSE_CLAIM, Run, Stop, check_clock, reason
 from ...solvers.check import kkt
 from ...solvers.check.verdict import STATIONARY
+from ...solvers.protocol import Attempt, Solver
 from ...solvers.registry import find_solver
 from ..environment import cpu, versions
 from ..problem import Problem
@@ -48,6 +51,25 @@ class _Timed:
     seconds: float
     imported: bool
     false_claim: str | None = None
+
+
+class _NoPoint(Exception):
+    """A solver claimed success, and gave nothing that could be scored."""
+
+
+class _Watched:
+    """A solver of the user's, whose claim of success must come with a point."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.name, self._solver = solver.name, solver
+
+    def solve(self, program: Any, options: Any) -> Attempt:
+        attempt = self._solver.solve(program, options)
+        if isinstance(attempt, Attempt) and attempt.success:
+            x, size = np.asarray(attempt.x, float), len(program.start)
+            if x.shape != (size,) or not np.isfinite(x).all():
+                raise _NoPoint(f"It reported success, but its x is not {size} finite numbers.")
+        return attempt
 
 
 def grace(time_limit: float) -> float:
@@ -98,9 +120,10 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> Any:
         return _failure("missing", str(error), traceback.format_exc())
     except InfeasibleError as error:
         return _failure("stopped", str(error))
+    except _NoPoint as error:
+        return _failure("false claim", str(error))
     except BaseException as error:
-        outcome = "false claim" if "reported success" in str(error) else "crashed"
-        return _failure(outcome, f"{type(error).__name__}: {error}", traceback.format_exc())
+        return _failure("crashed", f"{type(error).__name__}: {error}", traceback.format_exc())
 
 
 @cache
@@ -121,6 +144,8 @@ def _prepare(task: Task) -> None:
 def _time(task: Task) -> _Timed:
     case: Case = pickle.loads(task.case)
     solver = None if task.entrant.name == DEFAULT else task.entrant.load()
+    if solver and task.entrant.pickles and task.entrant.formulation == "pyomo":
+        solver = _Watched(solver)
     starts, modules = case.starts(task.seed), len(sys.modules)
     began, deadline = time.perf_counter(), time.time() + task.time_limit
     if solver is None or case.discrete:

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any, cast
@@ -22,7 +23,6 @@ _KILL_SECONDS = 2.0
 # A joblib worker outlives the benchmark, and is not told when that ends.
 _IDLE_SECONDS = 10.0
 _LOG_BYTES = 8000
-_WATCHDOG = re.compile(r"Timeout \([\d:.]+\)!")
 
 
 class Lost(Exception):
@@ -62,14 +62,9 @@ class Sandbox:
 
     def call(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
         """What the function returns there. Raises `Lost` if it dies, or takes over `seconds`."""
-        overdue = threading.Event()
-
-        def give_up() -> None:
-            overdue.set()
-            self._kill()
-
+        deadline = time.monotonic() + seconds
         self._log.truncate(0)
-        timer = threading.Timer(seconds + _KILL_SECONDS, give_up)
+        timer = threading.Timer(seconds + _KILL_SECONDS, self._kill)
         timer.daemon = True
         timer.start()
         try:
@@ -77,7 +72,7 @@ class Sandbox:
             self._requests.flush()
             return pickle.load(self._replies)
         except (EOFError, OSError, pickle.UnpicklingError):
-            lost = self._autopsy(seconds, overdue.is_set())
+            lost = self._autopsy(seconds, time.monotonic() >= deadline)
             self.close()
             raise lost from None
         except BaseException:
@@ -98,7 +93,7 @@ class Sandbox:
             # Code that was sent by value has no file.
             file = "" if path.startswith("<") else f" of {os.path.basename(path)}"
             where = f", in {function}() at line {line}{file}"
-        if overdue or _WATCHDOG.search(log):
+        if overdue:
             return Lost(f"Killed after {seconds:g} s{where}.", log, hung=True)
         how = f"exit code {code}"
         if code < 0:

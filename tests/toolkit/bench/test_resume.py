@@ -124,15 +124,25 @@ class Mine:
 """
 
 
-def test_a_solver_is_known_by_its_code_wherever_it_stands_in_the_file():
+def test_a_solver_is_known_by_its_code_wherever_it_stands_in_the_file(tmp_path):
     def digest(source):
+        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.py"
+        path.write_text(source)
         namespace = {"__name__": "a_notebook"}
-        exec(source, namespace)
+        exec(compile(source, path, "exec"), namespace)
         return entrant(namespace["Mine"]()).fingerprint
 
     variants = [SOLVER.format(*n) for n in [(1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2)]]
     assert len(set(map(digest, variants))) == 4
     assert digest("\n# A comment.\n" + variants[0]) == digest(variants[0])
+
+
+def test_an_own_solver_saved_by_the_first_release_resumes_with_a_warning(folder, caplog):
+    (path,) = folder.glob("runs/*/*.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"solver_digest": "f" * 16}))
+    before = path.read_bytes()
+    assert len(bench(folder, solvers=[Idle()]).rows) == 1
+    assert path.read_bytes() == before and "known by its name alone" in caplog.text
 
 
 SCRIPT = """

@@ -1,5 +1,5 @@
 """The entry point of the `gridinertia` script."""
 
-from .toolkit.cli.commands import main
+from .toolkit.cli.main import main
 
 __all__ = ["main"]

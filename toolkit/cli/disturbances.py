@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...cases.files.formats import open_file
+from ...cases.files.text import fault
+from ...cases.tables.by_bus import read_bus_values
+from ...cases.tables.table import BUS, read_table
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, unknown
 from ...models.disturbance import WorstCase
@@ -30,7 +34,7 @@ def flag(name: str) -> str:
 
 def check_disturbance(given: Given) -> None:
     """Refuse options that contradict each other."""
-    sets = [flag(name) for name in _SETS if getattr(given, name) not in (None, ())]
+    sets = [flag(name) for name in given.stated(*_SETS)]
     if sets and given.disturbance is not None and given.disturbance.lower() != "worst":
         raise InputError(
             f"{sets[0]} asks for a worst case, but --disturbance {given.disturbance} is a fixed "
@@ -46,7 +50,7 @@ def disturbance(given: Given, grid: Grid) -> Any:
     """A name, strengths by bus, a `WorstCase`, or None for the default."""
     if given.scenario:
         return WorstCase(scenarios=[_fixed(text, grid) for text in given.scenario])
-    if any(getattr(given, name) not in (None, ()) for name in _SETS):
+    if given.stated(*_SETS):
         return WorstCase(
             given.worst_total,
             upper=None if given.worst_per_bus is None else _per_bus(given.worst_per_bus, grid),
@@ -63,8 +67,6 @@ def is_path(text: str) -> bool:
 
 
 def _fixed(text: str, grid: Grid) -> Any:
-    from ...cases.tables.by_bus import read_bus_values
-
     if text.lower() in _NAMES:
         return text.lower()
     if text.lower().startswith("bus:"):
@@ -77,8 +79,6 @@ def _fixed(text: str, grid: Grid) -> Any:
 
 
 def _per_bus(text: str, grid: Grid) -> Any:
-    from ...cases.tables.by_bus import read_bus_values
-
     if is_path(text):
         return read_bus_values(text, grid, "disturbance")
     try:
@@ -89,10 +89,6 @@ def _per_bus(text: str, grid: Grid) -> Any:
 
 def _polytope(path: str, grid: Grid) -> tuple[Array, Array]:
     """G and h from a table with a row for each entry of G. A limit need be written only once."""
-    from ...cases.files.formats import open_file
-    from ...cases.files.text import fault
-    from ...cases.tables.table import BUS, read_table
-
     table = read_table(
         open_file(path)[1],
         "a table of constraints on the disturbance",

@@ -27,11 +27,6 @@ _READER = ("network", "typical_h", "island", "damping_floor", "frequency", "line
 _LIMITS = ("add", "budget", "cap_factor", "cap_add", "caps", "area_add", "area_budget")
 
 
-def stated(given: Given, names: Iterable[str]) -> dict[str, Any]:
-    """Those of the options that the user gave, so that the library keeps its own defaults."""
-    return {name: value for name in names if (value := getattr(given, name)) not in (None, ())}
-
-
 def read_grid(given: Given) -> Grid:
     """The case, with the options for reading it."""
     return load(
@@ -39,7 +34,7 @@ def read_grid(given: Given) -> Grid:
         given.dynamics or None,
         machines=given.machines or None,
         droop_as_damping=not given.no_droop_as_damping,
-        **stated(given, _READER),
+        **given.stated(*_READER),
     )
 
 
@@ -91,7 +86,7 @@ def limited_problem(given: Given, case: str, grid: Grid, said: list[str]) -> Pro
 
 def _default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, list[str]]:
     """The budget that stands in where no limit is given, and the note that says so."""
-    if stated(given, _LIMITS) or given.sparsity:
+    if given.stated(*_LIMITS) or given.sparsity:
         return None, []
     if case in PAPER_BUDGETS or (case.lower() in PAPER_BUDGETS and not os.path.isfile(case)):
         budget = PAPER_BUDGETS[case.lower()]
@@ -122,7 +117,7 @@ def make_problem(
         area_budgets=_area_budgets(given, grid),
         device_size=given.device_size and given.device_size / scale,
         rocof=_rocof(given, grid),
-        **stated(given, ("metric", "kernel")),
+        **given.stated("metric", "kernel"),
     )
 
 

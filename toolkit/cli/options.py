@@ -17,6 +17,10 @@ Decorator = Callable[[Any], Any]
 class Given(SimpleNamespace):
     """A command's options by name. One that is left out is None, or () if it may be repeated."""
 
+    def stated(self, *names: str) -> dict[str, Any]:
+        """Those of the options that the user gave, so that the library keeps its own defaults."""
+        return {name: value for name in names if (value := getattr(self, name)) not in (None, ())}
+
 
 def option(
     section: str,

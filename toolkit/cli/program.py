@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from ...models.basics.errors import InfeasibleError, InputError
-from .streams import printable, tell, write
+from .output.streams import printable, tell, write
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 

@@ -15,11 +15,10 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError
 from ...models.basics.files import write_atomically
-from ...models.grid import Grid
+from ..phrases import one_unit
 
 if TYPE_CHECKING:
     from ..answer import Answer
-    from ..studies.sweeps import Sweep
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with greys for the past.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -36,11 +35,6 @@ def literal(text: object, most: int = 24) -> str:
     """A user's text as matplotlib must get it to show it as typed, cut to a length that fits."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
     return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")
-
-
-def one_unit(grid: Grid) -> str:
-    """The unit of inertia, as it reads after "per"."""
-    return grid.unit if grid.physical else "model unit"
 
 
 def styled(ax: Axes | None) -> Axes:
@@ -138,29 +132,37 @@ def plot_site_costs(solution: "Answer", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_sweep(sweep: "Sweep", ax: Axes | None = None) -> Axes:
-    """The cost against the swept parameter, with the number of sites that get inertia."""
-    ax, grid = styled(ax), sweep.solutions[0].problem.grid
+def plot_sweep(
+    parameter: str,
+    values: Sequence[float],
+    solutions: Sequence["Answer"],
+    ax: Axes | None = None,
+    unrestricted: "Answer | None" = None,
+    enough: int | None = None,
+) -> Axes:
+    """The cost against the swept parameter, with the number of sites that get inertia.
+
+    `values` rise. A sweep of sites marks the answer with no limit, and the number that is `enough`.
+    """
+    ax, grid = styled(ax), solutions[0].problem.grid
     scale, name = {
         "sparsity": (1 / grid.unit_scale, f"penalty γ (cost per {one_unit(grid)})"),
         "budget": (grid.unit_scale, f"budget for the total inertia ({grid.unit})"),
         "max_sites": (1, "most sites that may get inertia"),
-    }[sweep.parameter]
-    order = np.argsort(sweep.values)
-    x, solutions = np.asarray(sweep.values)[order] * scale, [sweep.solutions[i] for i in order]
+    }[parameter]
+    x = np.asarray(values) * scale
     handles = ax.plot(x, [s.cost for s in solutions], "o-", color=BLUE, markersize=4, label="cost")
     base = solutions[0].base_cost
     handles.append(ax.axhline(base, color=GREY, linestyle=":", label="nothing added"))
     ax.set(xlabel=name, ylabel="cost (model units)")
-    if sweep.parameter == "max_sites":
+    if parameter == "max_sites":
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-        if sweep.unrestricted is not None:
-            best = sweep.unrestricted.cost
+        if unrestricted is not None:
+            best = unrestricted.cost
             handles.append(ax.axhline(best, color=GREEN, linestyle="--", label="no limit on sites"))
-            enough = sweep.sites_for(0.9)
-            if enough is not None:
-                label = f"90% of the gain: {enough} site{'' if enough == 1 else 's'}"
-                handles.append(ax.axvline(enough, color=ORANGE, zorder=1, label=label))
+        if enough is not None:
+            label = f"90% of the gain: {enough} site{'' if enough == 1 else 's'}"
+            handles.append(ax.axvline(enough, color=ORANGE, zorder=1, label=label))
     else:
         counts = [len(s.sites) for s in solutions]
         twin = ax.twinx()
@@ -172,7 +174,7 @@ def plot_sweep(sweep: "Sweep", ax: Axes | None = None) -> Axes:
         # Values spaced by ratio crowd into the first tenth of a linear axis.
         if _spread(x[x > 0]) and np.median(x) < x.max() / 8:
             _ratio_scale(ax, x)
-        elif sweep.parameter == "budget":
+        elif parameter == "budget":
             ax.xaxis.set_major_formatter(FuncFormatter(_plain))
             ax.locator_params(axis="x", nbins=7)
     legend_above(ax, handles)

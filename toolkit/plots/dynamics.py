@@ -1,14 +1,15 @@
 """Plots of time responses and of modes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...models.basics.checks import Label
+from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError, unknown
-from ..studies.dynamics import Response, Spectrum, quantities
+from ...models.grid import Grid
 from .allocation import COLOURS, GREY, PALE, legend_above, literal, styled
 
 _TITLES = {
@@ -20,19 +21,31 @@ _TITLES = {
 _MARKERS = "osD^v"
 
 
+class Modes(Protocol):
+    """What a plot needs of a `Spectrum`."""
+
+    @property
+    def eigenvalues(self) -> np.ndarray: ...
+    @property
+    def frequency(self) -> Array: ...
+    @property
+    def damping_ratio(self) -> Array: ...
+
+
 def plot_response(
-    response: Response,
+    grid: Grid,
+    time: Array,
+    quantities: Mapping[str, tuple[str, Array]],
     ax: Axes | None = None,
     *,
     quantity: str = "frequency",
     buses: Sequence[Label] | None = None,
     relative_to: Label | None = None,
 ) -> Axes:
-    """One quantity against time. See `Response.plot`."""
+    """One of the quantities, each a unit and its values, against time. See `Response.plot`."""
     if quantity not in _TITLES:
         raise unknown("quantity", quantity, _TITLES)
-    grid, title = response.grid, _TITLES[quantity]
-    unit, values = quantities(response)[quantity]
+    title, (unit, values) = _TITLES[quantity], quantities[quantity]
     if relative_to is not None:
         values = values - values[:, [grid.index(relative_to)]]
         title = f"{'angle' if quantity == 'angle' else title} less bus {literal(relative_to)}'s"
@@ -47,11 +60,11 @@ def plot_response(
     ax = styled(ax)
     if buses is None and len(shown) < len(grid):
         band = values.min(axis=1), values.max(axis=1)
-        ax.fill_between(response.time, *band, color=PALE, lw=0, label=f"all {len(grid):,} sites")
+        ax.fill_between(time, *band, color=PALE, lw=0, label=f"all {len(grid):,} sites")
     # Colours go on from those in use, so that a second response can be drawn over the first.
     for k, i in enumerate(shown, len(ax.lines)):
         label = f"bus {literal(grid.labels[i])}"
-        ax.plot(response.time, values[:, i], color=COLOURS[k % len(COLOURS)], lw=1, label=label)
+        ax.plot(time, values[:, i], color=COLOURS[k % len(COLOURS)], lw=1, label=label)
     ax.set(xlabel="time (s)", ylabel=f"{title} ({unit})")
     ax.margins(x=0.005)
     legend_above(ax, columns=5)
@@ -59,7 +72,7 @@ def plot_response(
 
 
 def plot_spectrum(
-    spectrum: Spectrum,
+    spectrum: Modes,
     ax: Axes | None = None,
     *,
     label: str | None = None,

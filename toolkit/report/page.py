@@ -10,8 +10,9 @@ import numpy as np
 
 from ...models.basics.checks import Array
 from .. import environment
-from ..plots.allocation import one_unit
+from ..phrases import no_room, one_unit
 from ..studies.dynamics import power_unit, spectrum
+from ..tables import as_dict
 from . import figures as report_figures
 from . import network as report_network
 
@@ -28,7 +29,8 @@ def render_report(solution: "Answer", *, command: str | None = None) -> str:
     grid, base = problem.grid, solution.base_cost
     before, after = spectrum(grid), spectrum(grid, solution.inertia)
     events = report_figures.events(solution, before, after)
-    sites = _sites(solution)
+    used = set(solution.sites)
+    sites = [site | {"chosen": site["label"] in used} for site in as_dict(solution)["sites"]]
     chosen = sorted((site for site in sites if site["chosen"]), key=lambda site: -site["added"])
     bound = solution.lower_bound
     amount = _amount_writer(solution.inertia * grid.unit_scale)
@@ -43,6 +45,7 @@ def render_report(solution: "Answer", *, command: str | None = None) -> str:
         gap=None if bound is None else max(1 - bound / (solution.objective or 1), 0.0),
         added=solution.added.sum() * grid.unit_scale,
         existing=grid.inertia.sum() * grid.unit_scale,
+        no_room=no_room(problem._placement),
         one_unit=one_unit(grid),
         power_unit=power_unit(grid)[0],
         sites=sites,
@@ -111,27 +114,6 @@ def _scientific(value: float) -> str:
 
 def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
-
-
-def _sites(solution: "Answer") -> list[dict[str, Any]]:
-    grid, chosen = solution.problem.grid, set(solution.sites)
-    scale, size = grid.unit_scale, solution.problem.device_size
-
-    return [
-        {
-            "label": label,
-            "name": grid.names[i],
-            "chosen": label in chosen,
-            "existing": grid.inertia[i] * scale,
-            "added": solution.added[i] * scale,
-            "total": solution.inertia[i] * scale,
-            "devices": round(solution.added[i] / size) if size else None,
-            "binding": solution.binding[i],
-            "worth_before": solution.value_before[i] / scale,
-            "worth_after": solution.value_after[i] / scale,
-        }
-        for i, label in enumerate(grid.labels)
-    ]
 
 
 def _prices(solution: "Answer") -> list[tuple[str, float]]:

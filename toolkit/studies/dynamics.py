@@ -84,7 +84,8 @@ class Response:
         """
         from ..plots.dynamics import plot_response
 
-        return plot_response(self, ax, quantity=quantity, buses=buses, relative_to=relative_to)
+        data = self.grid, self.time, quantities(self)
+        return plot_response(*data, ax, quantity=quantity, buses=buses, relative_to=relative_to)
 
 
 def power_unit(grid: Grid) -> tuple[str, float]:

@@ -113,7 +113,9 @@ class Sweep:
         """Draw the cost and the number of sites against the parameter. Gives the axes."""
         from ..plots.allocation import plot_sweep
 
-        return plot_sweep(self, ax)
+        free = self.unrestricted
+        enough = None if free is None else self.sites_for(0.9)
+        return plot_sweep(self.parameter, self.values, self.solutions, ax, free, enough)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv or a picture (.png, .svg, .pdf), atomically."""

@@ -16,7 +16,7 @@ from rich.cells import cell_len
 
 import gridinertia as gi
 from gridinertia.cli import main
-from gridinertia.toolkit.cli import progress
+from gridinertia.toolkit.cli.output import progress
 from support import ROOT
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")

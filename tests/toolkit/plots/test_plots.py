@@ -70,18 +70,18 @@ def test_sweeps_are_drawn_in_mws():
     grid = problem.grid
     budgets = grid.inertia.sum() * np.array([1.1, 1.5, 2.0])
     path = gi.sweep(problem, budget=budgets)
-    x, cost = plots.plot_sweep(path, axes()).lines[0].get_data()
+    x, cost = path.plot(axes()).lines[0].get_data()
     assert x == pytest.approx(grid.to_mws(budgets))
     assert cost == pytest.approx([solution.cost for solution in path.solutions])
 
     path = gi.sweep(problem, sparsity=[0, 1e-3, 1e-2, 1.0])
-    ax = plots.plot_sweep(path, axes())
+    ax = path.plot(axes())
     assert ax.lines[0].get_xdata()[-1] * grid.to_mws(1.0) == pytest.approx(1.0)
     assert ax.get_xscale() == "symlog"
     assert -ax.get_xlim()[0] < ax.lines[0].get_xdata()[1]
 
     path = gi.sweep(problem, max_sites=range(1, 7), starts=1)
-    shown = texts(plots.plot_sweep(path, axes()))
+    shown = texts(path.plot(axes()))
     assert any(f"90% of the gain: {path.sites_for(0.9)} site" in text for text in shown)
 
 

@@ -52,7 +52,7 @@ def solve(ctx: click.Context, /, **given: Any) -> None:
       gridinertia solve kundur --add 5000 --max-sites 2 --out report.html
       gridinertia solve kundur --device-size 500 --step 7:700 --rocof-limit 1.2
     """
-    from .solve import run
+    from .commands.solve import run
 
     run(Given(**given), ctx.meta["command"])
 
@@ -78,7 +78,7 @@ def evaluate(**given: Any) -> None:
     Example:
       gridinertia evaluate kundur --allocation plan.csv --add 5000
     """
-    from .evaluate import run
+    from .commands.evaluate import run
 
     run(Given(**given))
 
@@ -99,7 +99,7 @@ def inspect(**given: Any) -> None:
     Example:
       gridinertia inspect grid.raw --dynamics grid.dyr --out grid.json
     """
-    from .inspection import run
+    from .commands.inspection import run
 
     run(Given(**given))
 
@@ -137,7 +137,7 @@ def sweep(**given: Any) -> None:
       gridinertia sweep three-region --max-sites 1..4 --out sites.png
       gridinertia sweep three-region --cap-factor 4 --over sparsity
     """
-    from .sweep import run
+    from .commands.sweep import run
 
     run(Given(**given))
 
@@ -153,9 +153,9 @@ def sweep(**given: Any) -> None:
 )
 def reproduce(**given: Any) -> None:
     """Solve the case studies of Poolla, Bolognani and Dörfler's paper, and draw its figures."""
-    from .studies import run_reproduce
+    from .commands.reproduce import run
 
-    run_reproduce(Given(**given))
+    run(Given(**given))
 
 
 @main.group(short_help="Compare solvers, or Lyapunov back ends.")
@@ -188,9 +188,9 @@ def kernel(**given: Any) -> None:
     A CASE is a built-in name (three-region unless given), a grid saved by 'inspect --out', or a
     RAW file with the DYR file of the same name beside it.
     """
-    from .studies import run_bench_kernel
+    from .commands.bench import run_kernel
 
-    run_bench_kernel(Given(**given))
+    run_kernel(Given(**given))
 
 
 @bench.command(short_help="Run solvers on a suite of problems, and check every answer.")
@@ -225,6 +225,6 @@ def solvers(**given: Any) -> None:
     A CASE is a built-in name, a grid saved by 'inspect --out', or a RAW file with the DYR file of
     the same name beside it. The options for limits and cost apply to each CASE.
     """
-    from .studies import run_bench_solvers
+    from .commands.bench import run_solvers
 
-    run_bench_solvers(Given(**given))
+    run_solvers(Given(**given))

@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.files.text import counted
-from ...models.basics.checks import Array
-from ...models.basics.errors import UnstableError
-from ...models.grid import Grid
-from ...models.limits.region import FEASIBLE
-from ..problem import Problem
+from ....cases.files.text import counted
+from ....models.basics.checks import Array
+from ....models.basics.errors import UnstableError
+from ....models.grid import Grid
+from ....models.limits.region import FEASIBLE
+from ...phrases import one_unit
+from ...problem import Problem
+from .files import Result
 from .page import Page, amounts, figure, percent
-
-Result = dict[str, Any]
 
 # A grid of no more sites than this is listed whole, in its own order.
 SMALL = 20
+# The most buses at which a worst disturbance is spelled out.
+_STRUCK = 8
 _RULES = {
     "uniform": "uniform (the same total at each site)",
     "proportional": "proportional (to the existing inertia)",
@@ -25,11 +27,6 @@ COST = (
     "The cost is the squared H2 norm: how far and how long the grid swings after a disturbance. "
     "Lower is better."
 )
-
-
-def one_unit(grid: Grid) -> str:
-    """The unit of inertia, as it reads after "per"."""
-    return grid.unit if grid.physical else "model unit"
 
 
 def heading_unit(grid: Grid) -> str:
@@ -151,6 +148,17 @@ def rocof(page: Page, problem: Problem, inertia: Array) -> None:
         f"At the first instant after a loss it is at most {fastest(inertia)}, against "
         f"{fastest(grid.inertia)} with nothing added. The limit is {limit.limit:g} Hz/s."
     )
+
+
+def worst_disturbance(page: Page, result: Result, robust: bool) -> None:
+    """Where the adversary strikes this allocation."""
+    if robust:
+        sites = sorted(result["sites"], key=lambda site: -site["disturbance"])
+        hit = [site for site in sites if site["disturbance"] > 1e-6 * sites[0]["disturbance"]]
+        parts = [f"{site['disturbance']:.3g} at bus {site['label']}" for site in hit[:_STRUCK]]
+        rest = f", and less at {counted(len(hit) - _STRUCK, 'other bus')}" * (len(hit) > _STRUCK)
+        page.heading("The worst disturbance")
+        page.say(f"The cost above is for this one, with a strength of {', '.join(parts)}{rest}.")
 
 
 def closing(page: Page, settings: dict[str, str], assumptions: list[str]) -> None:

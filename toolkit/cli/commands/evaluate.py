@@ -1,27 +1,24 @@
 """`gridinertia evaluate`: the cost of the user's own allocation, and the limits that it breaks."""
 
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 
-from ...cases.files.formats import open_file
-from ...cases.files.json_file import parse_json
-from ...cases.files.text import Source
-from ...models.basics.checks import Array
-from ...models.basics.errors import InfeasibleError
-from ...models.basics.files import write_atomically
-from .. import export, tables
-from ..problem import Problem
-from ..studies.crosscheck import classical_check
-from . import allocation, inputs
-from .allocation import Result
-from .files import check_outputs, print_json, write_outputs
-from .options import Given
-from .page import Page
-from .progress import working
-from .solve import worst_disturbance
-from .streams import in_flags
+from ....cases.files.formats import open_file
+from ....cases.files.json_file import parse_json
+from ....cases.files.text import Source
+from ....models.basics.checks import Array
+from ....models.basics.errors import InfeasibleError
+from ... import tables
+from ...problem import Problem
+from ...studies.crosscheck import classical_check
+from .. import inputs
+from ..options import Given
+from ..output import allocation
+from ..output.files import Result, as_rows, check_outputs, headed, show, write_outputs, write_result
+from ..output.page import Page
+from ..output.progress import working
+from ..output.streams import in_flags
 
 
 def run(given: Given) -> None:
@@ -37,11 +34,9 @@ def run(given: Given) -> None:
         result = _score(problem, rivals, inertia)
         result["warnings"] += _other_settings(given.allocation, result["problem"])
         status.warnings += result["warnings"]
-    if given.json:
-        print_json(result)
-    else:
-        _page(problem, rivals, inertia, result, given.all).show()
-    write_outputs(given.out, lambda path: _save(result, path))
+    show(given, result, lambda: _page(problem, rivals, inertia, result, given.all))
+    rows = headed(result["sites"], tables.headings(grid.unit))
+    write_outputs(given.out, lambda path: write_result(path, result, rows))
 
 
 def _with_same_total(problem: Problem, inertia: Array) -> Problem:
@@ -68,11 +63,9 @@ def _score(problem: Problem, rivals: Problem, inertia: Array) -> Result:
     }
     if problem.rocof is not None:
         sites["rocof_hz_per_s"] = problem.rocof.rates(grid, inertia)
-    rows = zip(*(np.array(column, object).tolist() for column in sites.values()), strict=True)
     classical = None if base is None else classical_check(problem, inertia, base, cost)
     broken = problem.violations(inertia)
     return {
-        "format_version": export.FORMAT_VERSION,
         "status": "infeasible" if broken else "feasible",
         "solver": None,
         "cost": cost,
@@ -82,7 +75,7 @@ def _score(problem: Problem, rivals: Problem, inertia: Array) -> Result:
         "violations": broken,
         "unit": grid.unit,
         "problem": problem.describe(),
-        "sites": [dict(zip(sites, row, strict=True)) for row in rows],
+        "sites": as_rows({key: np.array(cells, object).tolist() for key, cells in sites.items()}),
         "rules": {name: allocation.cost_or_none(problem, m) for name, m in rivals.rules().items()},
         "classical": None if classical is None else asdict(classical),
         "assumptions": list(problem.assumptions),
@@ -119,19 +112,9 @@ def _page(
     allocation.site_table(page, result, grid, everything)
     allocation.comparison(page, result, rivals)
     allocation.rocof(page, problem, inertia)
-    worst_disturbance(page, result, problem.robust)
+    allocation.worst_disturbance(page, result, problem.robust)
     if result["classical"]:
         page.heading("Cross-check")
         page.say(in_flags(result["classical"]["summary"]))
     allocation.closing(page, result["problem"], result["assumptions"])
     return page
-
-
-def _save(result: Result, path: str) -> None:
-    if Path(path).suffix.lower() == ".json":
-        write_atomically(path, export.json_text(result))
-        return
-    sites, headings = result["sites"], tables.headings(result["unit"])
-    del headings["limit"]
-    columns = {name: [site[key] for site in sites] for key, name in headings.items()}
-    export.write_table(path, columns)

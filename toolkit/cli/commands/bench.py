@@ -1,82 +1,22 @@
-"""`gridinertia reproduce` and `gridinertia bench`: long runs that end in tables."""
+"""`gridinertia bench kernel` and `gridinertia bench solvers`: long runs that end in tables."""
 
-import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from ...cases.load import load
-from ...models.basics.errors import InputError
-from ...models.basics.files import write_atomically
-from ...models.grid import Grid
-from .. import environment, export
-from . import inputs
-from .disturbances import flag
-from .files import check_outputs, print_json, write_outputs
-from .options import Given
-from .page import Page, figure
-from .progress import working
-from .search import named_solver
-from .streams import tell
+from ....cases.load import load
+from ....models.basics.errors import InputError
+from ....models.grid import Grid
+from ... import environment
+from .. import inputs
+from ..disturbances import flag
+from ..options import Given
+from ..output.files import Rows, check_outputs, plain_rows, show, write_outputs, write_result
+from ..output.page import Page
+from ..output.progress import working
+from ..output.streams import tell
+from ..search import named_solver
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Rows = list[dict[str, Any]]
-
-_SUITE_OPTIONS = (
-    "cases",
-    "suite",
-    "solver",
-    "seed",
-    "time_limit",
-    "jobs",
-    "scheduler",
-    "json",
-    "out",
-)
+_SUITE_OPTIONS = "cases suite solver seed time_limit jobs scheduler json out"
 _TROUBLE = ("false claim", "crashed", "hung", "missing")
-
-
-def run_reproduce(given: Given) -> None:
-    """Write the paper's figures and tables, and print the main tables."""
-    with working("Reproducing the paper") as status:
-        from ..reproduce.studies import reproduce
-
-        settings = inputs.stated(given, ("seed", "jobs", "starts", "points"))
-        found = reproduce(given.out, progress=status.stage, **settings)
-    tables = {title: _rows(table) for title, table in found.items()}
-    if given.json:
-        print_json({"format_version": export.FORMAT_VERSION, "folder": given.out, "tables": tables})
-    else:
-        page = Page()
-        for title, rows in tables.items():
-            page.heading(title)
-            names = list(rows[0])
-            columns = {name: [_cell(row[name], name) for row in rows] for name in names}
-            page.table({_stacked(name): cells for name, cells in columns.items()}, words=names[:1])
-        page.show()
-    tell(f"Wrote the pictures and tables to {given.out}")
-
-
-def _cell(value: Any, name: str) -> str:
-    if isinstance(value, str):
-        return value
-    return f"{value:z.2f}" if value is not None and "%" in name else figure(value, 5)
-
-
-def _stacked(heading: str) -> str:
-    """A heading in short lines, with its unit on a line of its own."""
-    words, bracket, unit = heading.partition(" (")
-    return "\n".join([*words.split(), *(bracket.strip() + unit).split()])
-
-
-def _rows(table: "pd.DataFrame") -> Rows:
-    """Plain values, with None for whatever is missing or infinite."""
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    return [
-        {str(k): None if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()}
-        for row in rows
-    ]
 
 
 def _cases(cases: tuple[str, ...]) -> dict[str, Grid]:
@@ -99,35 +39,20 @@ def _cases(cases: tuple[str, ...]) -> dict[str, Grid]:
     return grids
 
 
-def run_bench_kernel(given: Given) -> None:
+def run_kernel(given: Given) -> None:
     """Time the back ends, and print a table for each grid."""
     check_outputs(given, (".json", ".csv"))
     grids = _cases(given.cases)
     with working("Timing") as status:
-        from ..bench.kernel import bench_kernel
+        from ...bench.kernel import bench_kernel
 
-        settings = inputs.stated(given, ("repeats", "longest"))
+        settings = given.stated("repeats", "longest")
         if given.sizes is not None:
             settings["sizes"] = given.sizes
-        rows = _rows(bench_kernel(grids or None, progress=status.stage, **settings))
-    result = {
-        "format_version": export.FORMAT_VERSION,
-        "cpu": environment.cpu(),
-        "versions": environment.versions(),
-        "rows": rows,
-    }
-
-    def save(path: str) -> None:
-        if Path(path).suffix.lower() == ".json":
-            write_atomically(path, export.json_text(result))
-        else:
-            export.write_table(path, {key: [row[key] for row in rows] for key in rows[0]})
-
-    if given.json:
-        print_json(result)
-    else:
-        _kernel_page(rows).show()
-    write_outputs(given.out, save)
+        rows = plain_rows(bench_kernel(grids or None, progress=status.stage, **settings))
+    result = {"cpu": environment.cpu(), "versions": environment.versions(), "rows": rows}
+    show(given, result, lambda: _kernel_page(rows))
+    write_outputs(given.out, lambda path: write_result(path, result, rows))
 
 
 def _formatted(rows: Rows, forms: dict[str, tuple[str, str]]) -> dict[str, list[str]]:
@@ -169,10 +94,10 @@ def _provenance(page: Page) -> None:
     page.say(f"{environment.cpu()}; {versions}.")
 
 
-def run_bench_solvers(given: Given) -> None:
+def run_solvers(given: Given) -> None:
     """Run the solvers, and print the summary and each run that went wrong."""
     inputs.check_conflicts(given)
-    own = inputs.stated(given, (name for name in vars(given) if name not in _SUITE_OPTIONS))
+    own = given.stated(*(name for name in vars(given) if name not in _SUITE_OPTIONS.split()))
     if own and not given.cases:
         raise InputError(f"{flag(next(iter(own)))} applies to a CASE of your own. Name one.")
     solvers = [named_solver(text) for text in given.solver]
@@ -183,7 +108,7 @@ def run_bench_solvers(given: Given) -> None:
             status.notes = [f"{name}: {note}" for note in status.notes]
     try:
         with working("Running the benchmark") as status:
-            from ..bench.solvers import bench_solvers
+            from ...bench.solvers import bench_solvers
 
             found = bench_solvers(
                 given.out,
@@ -191,24 +116,19 @@ def run_bench_solvers(given: Given) -> None:
                 solvers=solvers or None,
                 suite=None if given.suite == "none" else given.suite,
                 progress=status.stage,
-                **inputs.stated(given, ("seed", "time_limit", "jobs", "scheduler")),
+                **given.stated("seed", "time_limit", "jobs", "scheduler"),
             )
     except KeyboardInterrupt:
         tell(f"The runs so far are saved in {given.out}. The same command resumes from them.")
         raise
-    rows, summary = _rows(found.rows), _rows(found.summary)
-    if given.json:
-        about = {"folder": given.out, "environments": list(found.environments)}
-        print_json(
-            {"format_version": export.FORMAT_VERSION, **about, "summary": summary, "rows": rows}
-        )
-    else:
-        _solvers_page(rows, summary).show()
+    rows, summary = plain_rows(found.rows), plain_rows(found.summary)
+    about = {"folder": given.out, "environments": list(found.environments)}
+    show(given, about | {"summary": summary, "rows": rows}, lambda: _solvers_page(rows, summary))
     tell(f"Wrote the rows, the summary and the performance profiles to {given.out}")
 
 
 def _solvers_page(rows: Rows, summary: Rows) -> Page:
-    from ..bench.results import TOLERANCE
+    from ...bench.results import TOLERANCE
 
     page = Page()
     forms = {

@@ -109,6 +109,18 @@ def test_whole_devices_are_counted_and_their_loss_is_shown():
     assert f"Whole devices cost {result['cost'] / free - 1:.1%} more" in text
 
 
+@pytest.mark.parametrize("limit", ["--add 5000", "--cap-add 5999 --out report.html"])
+def test_a_device_too_large_for_the_limits_is_said_not_to_fit(limit):
+    sentence = "No device of 6,000 MW·s fits within the limits"
+    assert prose(f"solve kundur {limit} --device-size 6000 --starts 1").startswith(sentence)
+    assert all(sentence in page.read_text(encoding="utf-8") for page in Path().glob("*.html"))
+
+
+def test_a_device_that_just_fits_but_does_not_pay_is_not_said_to_be_too_large():
+    line = "solve kundur --add 6000 --device-size 6000 --sparsity 1 --starts 1"
+    assert prose(line).startswith("Add nothing.")
+
+
 def test_a_step_is_in_mw_and_a_simulation_of_it_just_meets_the_limit():
     text = prose("solve kundur --step 7:700 --step 9:100 --rocof-limit 1.2 --out a.json")
     totals = list(by_bus(json.loads(Path("a.json").read_text()), "inertia").values())

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .streams import in_flags, printable, write
+from .streams import in_flags, printable
 
 _GAP = 2
 # Prose is hard to read in longer lines than this, however wide the terminal.
@@ -21,7 +21,7 @@ _NARROWEST = 12
 
 
 class Page:
-    """Blocks with a blank line between them, printed together by `show`."""
+    """Blocks with a blank line between them."""
 
     def __init__(self) -> None:
         screen = Console()
@@ -113,9 +113,9 @@ class Page:
         Console(file=buffer, width=width, height=1000, force_jupyter=False, **plain).print(block)
         self._lines += [line.rstrip() for line in buffer.getvalue().splitlines()]
 
-    def show(self) -> None:
-        """Print the page on standard output."""
-        write("\n".join(self._lines) + "\n", sys.stdout)
+    def text(self) -> str:
+        """The page, as standard output can show it."""
+        return "\n".join(self._lines) + "\n"
 
 
 def _text(text: str, style: str = "") -> Text:

@@ -4,19 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.files.text import counted
-from ...models.basics.errors import InputError, listing
-from ...models.grid import Grid
-from ..problem import Problem
-from ..studies.sweeps import SWEEP_FILES, Sweep, sweep
-from . import allocation, inputs
-from .disturbances import flag
-from .files import check_outputs, print_json, write_outputs
-from .options import Given
-from .page import Page, figure, percent
-from .progress import working
-from .search import search_settings
-from .values import Series
+from ....cases.files.text import counted
+from ....models.basics.errors import InputError, listing
+from ....models.grid import Grid
+from ...phrases import one_unit
+from ...problem import Problem
+from ...studies.sweeps import SWEEP_FILES, Sweep, sweep
+from .. import inputs
+from ..disturbances import flag
+from ..options import Given
+from ..output import allocation
+from ..output.files import check_outputs, show, write_outputs
+from ..output.page import Page, figure, percent
+from ..output.progress import working
+from ..search import search_settings
+from ..values import Series
 
 # The argument of `Problem` that each option sets.
 _PARAMETERS = {
@@ -53,10 +55,7 @@ def run(given: Given) -> None:
             )
         status.stage("Scoring")
         result = found.to_dict()
-    if given.json:
-        print_json(result)
-    else:
-        _page(found, result).show()
+    show(given, result, lambda: _page(found, result))
     write_outputs(given.out, found.save)
 
 
@@ -82,7 +81,7 @@ def _swept(given: Given) -> str:
             "Say what to sweep: --over budget, --over sparsity or --over max-sites. Or give the "
             "values, as in --add 10%,20%,50%, --sparsity 0..2e-4 or --max-sites 1..5."
         )
-    for name in inputs.stated(given, _PARAMETERS):
+    for name in given.stated(*_PARAMETERS):
         if _PARAMETERS[name] == over:
             raise InputError(
                 f"--over {given.over} varies what {flag(name)} fixes. Leave {flag(name)} out, or "
@@ -163,7 +162,7 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
     page, points, base = Page(), result["points"], result["base_cost"]
     problem = found.solutions[0].problem
     grid = problem.grid
-    unit, one = allocation.heading_unit(grid), allocation.one_unit(grid)
+    unit, one = allocation.heading_unit(grid), one_unit(grid)
     values, costs = ([point[key] for point in points] for key in ("value", "cost"))
     sites = [len(point["sites"]) for point in points]
     heading, cells, suffix = {

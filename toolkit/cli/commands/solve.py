@@ -1,16 +1,17 @@
 """`gridinertia solve`: the answer first, then what it is worth and how sure it is."""
 
-from ...cases.files.text import counted
-from ..export import kinds
-from ..solution import Solution
-from . import allocation, inputs
-from .allocation import Result
-from .files import check_outputs, print_json, write_outputs
-from .options import Given
-from .page import Page, figure, percent
-from .progress import working
-from .search import search_settings
-from .streams import in_flags
+from ....cases.files.text import counted
+from ...export import kinds
+from ...phrases import no_room, one_unit
+from ...solution import Solution
+from .. import inputs
+from ..options import Given
+from ..output import allocation
+from ..output.files import Result, check_outputs, show, write_outputs
+from ..output.page import Page, figure, percent
+from ..output.progress import working
+from ..output.streams import in_flags
+from ..search import search_settings
 
 # More prices than this are summed up in a line, unless --all is given.
 _PRICES = 8
@@ -32,10 +33,7 @@ def run(given: Given, command: str) -> None:
         status.warnings += result["warnings"]
         if solution.status == "stopped":
             status.warnings.append(solution.message)
-    if given.json:
-        print_json(result)
-    else:
-        _page(solution, result, given.all).show()
+    show(given, result, lambda: _page(solution, result, given.all))
     write_outputs(given.out, lambda path: solution.save(path, command=command))
 
 
@@ -51,7 +49,7 @@ def _page(solution: Solution, result: Result, everything: bool) -> Page:
     allocation.comparison(page, result, problem)
     _devices(page, solution)
     allocation.rocof(page, problem, solution.inertia)
-    worst_disturbance(page, result, problem.robust)
+    allocation.worst_disturbance(page, result, problem.robust)
     _prices(page, solution, result, everything)
     _certainty(page, solution)
     allocation.closing(page, result["problem"], result["assumptions"])
@@ -61,7 +59,7 @@ def _page(solution: Solution, result: Result, everything: bool) -> Page:
 def _advice(solution: Solution, result: Result) -> str:
     grid = solution.problem.grid
     if not solution.sites:
-        return "Add nothing."
+        return no_room(solution.problem._placement) or "Add nothing."
     devices = ""
     if size := solution.problem.device_size:
         count = sum(site["devices"] for site in result["sites"])
@@ -82,26 +80,15 @@ def _devices(page: Page, solution: Solution) -> None:
     )
 
 
-def worst_disturbance(page: Page, result: Result, robust: bool) -> None:
-    """Where the adversary strikes this allocation."""
-    if robust:
-        sites = sorted(result["sites"], key=lambda site: -site["disturbance"])
-        hit = [site for site in sites if site["disturbance"] > 1e-6 * sites[0]["disturbance"]]
-        parts = [f"{site['disturbance']:.3g} at bus {site['label']}" for site in hit[:_PRICES]]
-        rest = f", and less at {counted(len(hit) - _PRICES, 'other bus')}" * (len(hit) > _PRICES)
-        page.heading("The worst disturbance")
-        page.say(f"The cost above is for this one, with a strength of {', '.join(parts)}{rest}.")
-
-
 def _prices(page: Page, solution: Solution, result: Result, everything: bool) -> None:
     problem = solution.problem
-    unit = allocation.one_unit(problem.grid)
+    unit = one_unit(problem.grid)
     # A price whose whole limit is worth less than the solver's accuracy is its rounding.
     least = 1e-7 * abs(solution.objective) / (solution.inertia.sum() * problem.grid.unit_scale)
     prices = {name: price for name, price in result["prices"].items() if price > least}
-    order = sorted(prices, key=lambda name: (" at bus " in name, -prices[name]))
-    quotas = sum(" at bus " not in name for name in order)
-    listed = order if everything else order[: quotas + _PRICES]
+    quotas = prices.keys() & {quota.name for quota in problem._placement.limits.quotas}
+    order = sorted(prices, key=lambda name: (name not in quotas, -prices[name]))
+    listed = order if everything else order[: len(quotas) + _PRICES]
     lines = []
     if problem.budget is not None and "budget" not in prices and solution.status != "stopped":
         spare = (problem.budget - solution.inertia.sum()) * problem.grid.unit_scale

@@ -1,16 +1,22 @@
-"""Where a command may write, checked before any long work."""
+"""A command's answer on standard output and in files, whose places are checked beforehand."""
 
+import math
 import os
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ...models.basics.errors import InputError
-from ..export import json_text, suffix
-from .options import Given
+from ....models.basics.errors import InputError
+from ....models.basics.files import write_atomically
+from ...export import FORMAT_VERSION, json_text, suffix, write_table
+from ..options import Given
+from .page import Page
 from .progress import working
 from .streams import tell, write
+
+Result = dict[str, Any]
+Rows = list[Result]
 
 _INPUTS = (
     "case cases dynamics machines lines disturbance worst_per_bus worst_polytope scenario caps "
@@ -51,6 +57,37 @@ def write_outputs(paths: Iterable[str], save: Callable[[str], None]) -> None:
         tell(f"Wrote {path}")
 
 
-def print_json(content: dict[str, Any]) -> None:
-    """Print one object on standard output."""
-    write(json_text(content), sys.stdout)
+def show(given: Given, result: Result, page: Callable[[], Page]) -> None:
+    """Print the result as one JSON object if that is asked for, and else its page."""
+    write(_versioned(result) if given.json else page().text(), sys.stdout)
+
+
+def write_result(path: str, result: Result, rows: Rows) -> None:
+    """Write the whole result as JSON or its rows as CSV, by the path's ending."""
+    if Path(path).suffix.lower() == ".json":
+        write_atomically(path, _versioned(result))
+    else:
+        write_table(path, {key: [row[key] for row in rows] for key in rows[0]})
+
+
+def _versioned(result: Result) -> str:
+    return json_text({"format_version": FORMAT_VERSION, **result})
+
+
+def as_rows(columns: Result) -> Rows:
+    """A table's rows, from its columns."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def headed(rows: Rows, headings: dict[str, str]) -> Rows:
+    """The entries that have a heading, under it."""
+    return [{name: row[key] for key, name in headings.items() if key in row} for row in rows]
+
+
+def plain_rows(table: Any) -> Rows:
+    """A DataFrame's rows as plain values, with None for whatever is missing or infinite."""
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    return [
+        {str(k): None if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()}
+        for row in rows
+    ]

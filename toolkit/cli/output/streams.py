@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TextIO
 
-from ...models.basics.errors import InputError
+from ....models.basics.errors import InputError
 
 _SPELLINGS = {
     "·": "",

@@ -4,18 +4,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ...cases.files.text import counted
-from ...cases.gridfile import save
-from ...models.grid import Grid
-from ...models.inventory import Inventory
-from .. import export
-from ..studies.dynamics import Spectrum, spectrum
-from . import allocation, inputs
-from .allocation import SMALL, Result
-from .files import check_outputs, print_json, write_outputs
-from .options import Given
-from .page import Page, figure
-from .progress import working
+from ....cases.files.text import counted
+from ....cases.gridfile import save
+from ....models.grid import Grid
+from ....models.inventory import Inventory
+from ... import export
+from ...studies.dynamics import Spectrum, spectrum
+from .. import inputs
+from ..options import Given
+from ..output import allocation
+from ..output.allocation import SMALL
+from ..output.files import Result, as_rows, check_outputs, headed, show, write_outputs, write_result
+from ..output.page import Page, figure
+from ..output.progress import working
 
 # Of a long list, this many entries are shown unless --all is given.
 _RECORDS, _SITES = 5, 10
@@ -34,10 +35,7 @@ def run(given: Given) -> None:
                 f"The grid is unstable: a mode grows at {modes.asymptote:.3g} per second, so it "
                 "has no finite cost. Check the damping, or use the lossless network model."
             )
-    if given.json:
-        print_json(result)
-    else:
-        _page(grid, result, given.all).show()
+    show(given, result, lambda: _page(grid, result, given.all))
     write_outputs(given.out, lambda path: _save(grid, modes, result, path))
 
 
@@ -58,7 +56,6 @@ def _account(grid: Grid, modes: Spectrum, count: int) -> Result:
         if hz > 0
     ]
     return {
-        "format_version": export.FORMAT_VERSION,
         "name": grid.name,
         "network": grid.network,
         "unit": grid.unit,
@@ -67,7 +64,7 @@ def _account(grid: Grid, modes: Spectrum, count: int) -> Result:
         "inertia": float(grid.inertia.sum() * grid.unit_scale),
         "totals": dict(inventory.totals),
         "skipped": [asdict(record) for record in inventory.skipped],
-        "sites": [dict(zip(sites, row, strict=True)) for row in zip(*sites.values(), strict=True)],
+        "sites": as_rows(sites),
         "stable": modes.stable,
         "decay_rate_per_s": -modes.asymptote,
         "modes": swings[:count],
@@ -178,7 +175,6 @@ def _save(grid: Grid, modes: Spectrum, result: Result, path: str) -> None:
             "damping": "damping (model units)",
             "rating_mva": "rating (MVA)",
         }
-        sites = result["sites"]
-        export.write_table(path, {name: [s[key] for s in sites] for key, name in headings.items()})
+        write_result(path, result, headed(result["sites"], headings))
     else:
         export.write_picture(path, modes)

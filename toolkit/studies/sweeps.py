@@ -22,8 +22,6 @@ from ..solution import Solution
 if TYPE_CHECKING:
     import pandas as pd
 
-SWEEP_FILES = (".json", ".csv", *export.PICTURES)
-
 
 @dataclass(frozen=True, eq=False)
 class Sweep:

@@ -7,9 +7,10 @@ import numpy as np
 from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
+from ...export import kinds
 from ...phrases import one_unit
 from ...problem import Problem
-from ...studies.sweeps import SWEEP_FILES, Sweep, sweep
+from ...studies.sweeps import Sweep, sweep
 from .. import inputs
 from ..disturbances import flag
 from ..options import Given
@@ -40,7 +41,7 @@ def run(given: Given) -> None:
     """Sweep, print, and write the files."""
     inputs.check_conflicts(given)
     name = _swept(given)
-    check_outputs(given, SWEEP_FILES)
+    check_outputs(given, kinds(Sweep))
     with working(f"Reading {given.case}") as status:
         settings = search_settings(given)
         problem, values = _plan(given, name, inputs.read_grid(given), status.notes)

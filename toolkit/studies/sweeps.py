@@ -22,8 +22,6 @@ from ..solution import Solution
 if TYPE_CHECKING:
     import pandas as pd
 
-SWEEP_FILES = (".json", ".csv", *export.PICTURES)
-
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -113,7 +111,9 @@ class Sweep:
         """Draw the cost and the number of sites against the parameter. Gives the axes."""
         from ..plots.allocation import plot_sweep
 
-        return plot_sweep(self, ax)
+        free = self.unrestricted
+        enough = None if free is None else self.sites_for(0.9)
+        return plot_sweep(self.parameter, self.values, self.solutions, ax, free, enough)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv or a picture (.png, .svg, .pdf), atomically."""

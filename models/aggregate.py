@@ -1,11 +1,14 @@
 """The aggregate seam: how the outputs of a measure become an objective and rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .basics.checks import Array
+from .measure import Measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,27 @@ class Aggregate:
         u = direction.clip(0) * np.min(self.h[use > 0] / use[use > 0])
         inside = (u >= 0).all() and (self.G @ u <= self.h + 1e-12 * np.abs(self.h).max()).all()
         return u if inside else None
+
+
+def mean(parts: Sequence[Aggregate]) -> Aggregate:
+    """The mean of several aggregates, over their outputs one after another."""
+    if len(parts) == 1:
+        return parts[0]
+    h = np.concatenate([part.h for part in parts]) / len(parts)
+    kind = "polytope" if parts[0].robust else "fixed"
+    return Aggregate(kind, block_diag(*(part.G for part in parts)), h)
+
+
+@dataclass(frozen=True, eq=False)
+class Ceilings:
+    """A row for each output of a measure, which may be no more than its entry of `most`."""
+
+    measure: Measure
+    most: Array
+
+    def excess(self, values: Array) -> Array:
+        """By how much each output is over, relatively. Negative means slack."""
+        return (values - self.most) / np.abs(self.most)
 
 
 def linear_program(cost: Array, G: Array, h: Array, upper: float | None = None) -> Any:

@@ -1,6 +1,7 @@
 """The measure seam: values that depend on x, and their derivatives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,3 +50,51 @@ class Measure(ABC):
     def leading(self) -> Array | None:
         """The w of a term Σ wᵢ/(xᵢ + offsetᵢ) that leads the cost, if it is known beforehand."""
         return None
+
+
+class Stack(Measure):
+    """The outputs of several measures, one after another. Each is asked only for what is wanted."""
+
+    def __init__(self, parts: Sequence[Measure], names: Sequence[Any] | None = None) -> None:
+        self.parts = tuple(parts)
+        self.names = tuple(names or (name for part in parts for name in part.names))
+        self.own = all(part.own for part in parts)
+        self.has_hessian = all(part.has_hessian for part in parts)
+        self._ends = np.cumsum([len(part.names) for part in parts])
+
+    def _gathered(self, ask: Callable[[Measure, Any], Array], rows: Any, *shape: int) -> Array:
+        rows = np.arange(len(self.names))[slice(None) if rows is None else rows]
+        result = np.zeros((len(rows), *shape))
+        for part, end in zip(self.parts, self._ends, strict=True):
+            first = end - len(part.names)
+            if (own := (rows >= first) & (rows < end)).any():
+                result[own] = ask(part, rows[own] - first)
+        return result
+
+    def _mixed(self, mix: Array) -> list[tuple[Measure, Array]]:
+        shares = zip(self.parts, np.split(mix, self._ends[:-1]), strict=True)
+        return [(part, share) for part, share in shares if share.any()]
+
+    def values(self, x: Array, rows: Any = None) -> Array:
+        return self._gathered(lambda part, own: part.values(x, own), rows)
+
+    def jacobian(self, x: Array, rows: Any) -> Array:
+        return self._gathered(lambda part, own: part.jacobian(x, own), rows, len(x))
+
+    def gradient(self, x: Array, mix: Array) -> Array:
+        return sum((part.gradient(x, share) for part, share in self._mixed(mix)), np.zeros(len(x)))
+
+    def hessian(self, x: Array, mix: Array) -> Array:
+        zero = np.zeros((len(x), len(x)))
+        return sum((part.hessian(x, share) for part, share in self._mixed(mix)), zero)
+
+    def fresh(self, free: Any = None) -> "Stack":
+        return Stack([part.fresh(free) for part in self.parts], self.names)
+
+    def direct(self) -> "Stack":
+        return Stack([part.direct() for part in self.parts], self.names)
+
+
+def stacked(parts: Sequence[Measure]) -> Measure:
+    """The parts as one measure."""
+    return parts[0] if len(parts) == 1 else Stack(parts)

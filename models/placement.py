@@ -1,15 +1,15 @@
 """One placement problem, checked: the statement that every solver works from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .aggregate import Aggregate
+from .aggregate import Aggregate, Ceilings
 from .basics.checks import Array
 from .decisions.decision import Decision
-from .limits.region import FEASIBLE, Limits
+from .limits.region import FEASIBLE, Limits, Quota
 from .measure import Measure
 
 
@@ -17,6 +17,7 @@ from .measure import Measure
 class Placement:
     """Minimise the aggregate of the cost's outputs, plus sparsity·Σ(x − base), within the limits.
 
+    With a `price` for each entry, price·(x − base) is minimised in the cost's place.
     `order` says how dear an evaluation is: the sites of a swing model with as many states.
     """
 
@@ -27,11 +28,51 @@ class Placement:
     sparsity: float = 0.0
     max_sites: int | None = None
     device_size: float | None = None
-    order: int = 0
+    order: int = 1
+    ceilings: Ceilings | None = None
+    price: Array | None = None
+
+    @cached_property
+    def unit_price(self) -> Array:
+        """The slope of the objective's linear part."""
+        return self.sparsity + (np.zeros(len(self.site_of)) if self.price is None else self.price)
+
+    @cached_property
+    def idle(self) -> Array:
+        """The outputs under the ceilings, with the least that may be added."""
+        return (
+            self.ceilings.measure.fresh().values(self.limits.lower)
+            if self.ceilings
+            else np.zeros(0)
+        )
+
+    @cached_property
+    def _mending(self) -> tuple[float, Array]:
+        """The worst excess over a ceiling there, and the fall in the worst few for its price."""
+        assert self.ceilings is not None
+        excess = self.ceilings.excess(self.idle)
+        rows = np.argsort(-excess, kind="stable")[: np.clip((excess > 0).sum(), 1, 4)]
+        slopes = self.ceilings.measure.fresh().jacobian(self.limits.lower, rows)
+        fall = -(slopes / np.abs(self.ceilings.most[rows, None])).mean(axis=0)
+        return float(excess.max()), fall / self.unit_price
+
+    def likely(self, limits: Limits) -> Limits:
+        """Where to look for starts: for the least price, within twice its first-order estimate."""
+        if self.price is None:
+            return limits
+        excess, fall = self._mending
+        open_ = (limits.upper > limits.lower) & (fall > 0)
+        needs = excess / (fall * self.unit_price)[open_]
+        spare = min(2 * needs.min(initial=np.inf), 20 * limits.size(limits.lower).max())
+        every = np.ones(len(fall), bool)
+        total = limits.lower.sum() + max(spare, 0.0)
+        return replace(limits, quotas=(*limits.quotas, Quota(None, every, total)))
 
     @cached_property
     def leading(self) -> Array:
         """The w of a model Σ wᵢ/(xᵢ + offsetᵢ) of the cost: known, or from its first slopes."""
+        if self.price is not None:
+            return self._mending[1] * self.limits.size(self.limits.lower) ** 2
         known = self.cost.leading()
         return self.fitted(self.cost.fresh(), self.limits.lower) if known is None else known
 

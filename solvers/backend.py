@@ -113,7 +113,8 @@ class Backend(Protocol):
 
     `limits` are those of the placement that the user's edits left standing. `quota_rows` and
     `dual_rows` name the rows of the quotas and of the min-max dual. `remark` follows a proof.
-    `measure` is the cost, ours or the user's, and `sense` is −1 where the user maximises.
+    `measure` is the cost, ours or the user's, and then what ceilings limit.
+    `sense` is −1 where the user maximises.
     """
 
     name: str
@@ -122,6 +123,7 @@ class Backend(Protocol):
     limits: Limits
     quota_rows: dict[str, Quota]
     dual_rows: list[str]
+    ceiling_rows: list[str]
     convex: bool
     sense: float
     remark: str
@@ -131,6 +133,12 @@ class Backend(Protocol):
 
     def score(self, amounts: Array, near: Run | None = None) -> Run:
         """Score an allocation. Variables of the user's keep the values they have in `near`."""
+
+    def watch(self, run: Run | None) -> bool:
+        """Take on the ceilings that a point breaks, or that the grid as it is does. Any at all?
+
+        Until then a ceiling counts for nothing in `run`, `score` and `linearise`.
+        """
 
     def refine(self, run: Run, limits: Limits) -> Run:
         """Break ties between optima, where the formulation has a rule for it."""

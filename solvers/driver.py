@@ -3,10 +3,13 @@
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from ..models.basics.checks import Array
 from .backend import Backend, Reason, Run, Stop, reason
 from .check.verdict import Verdict, check
 from .search.multistart import Search, progress
+from .search.pool import working_set
 from .search.sites import SiteSearch
 from .search.starts import Starts
 from .search.units import DeviceSearch, rounded_down
@@ -22,13 +25,18 @@ def solve(search: Search, deadline: float) -> Verdict:
     stopped, evaluation = None, 0.0
     try:
         backend.prepare()
+        backend.watch(None)
         evaluation = _fall_back(search)
         search.deadline = deadline - _ENDING * evaluation
         _search(search)
+        while _broke_more(search):
+            _search(search)
     except (Stop, KeyboardInterrupt) as stop:
         stopped = reason(stop)
         if search.placement.device_size:
             _round_down(search)
+        search.deadline = np.inf
+        _broke_more(search)
     best = search.best or search.keep(backend.score(_least(backend)), backend.limits)
     searched = time.perf_counter()
 
@@ -68,7 +76,8 @@ def _fall_back(search: Search) -> float:
     began = time.perf_counter()
     search.score(_least(search.backend), limits)
     seconds = time.perf_counter() - began
-    alone = search.seeds and search.starts == 1
+    # Water filling would build every one of many candidates, which is dear to score.
+    alone = (search.seeds and search.starts == 1) or placement.decision.sparse
     for start in (
         search.seeds if alone else [*search.seeds, Starts(placement, limits).water_filling()]
     ):
@@ -86,18 +95,36 @@ def _round_down(search: Search) -> None:
     search.keep(backend.score(x), backend.limits)
 
 
+def _broke_more(search: Search) -> bool:
+    """Whether the best point breaks ceilings that were not watched. The search then begins anew."""
+    best = search.best
+    if best is None or not best.feasible or not search.backend.watch(best):
+        return False
+    progress.info("more limits bind; solving again with them")
+    search.seeds, search.best, search.proved = [best.amounts, *search.seeds[1:]], None, None
+    for run in [best, *sorted(search.runs, key=lambda run: run.rank)[:3]]:
+        search.score(run.amounts, run.limits, run)
+    search.scored += sum(run.evaluations for run in search.runs)
+    search.runs.clear()
+    return True
+
+
 def _search(search: Search) -> None:
-    placement, limits = search.placement, search.backend.limits
+    placement = search.placement
+    if placement.price is not None and search.best and search.best.rank <= (0, 0):
+        return
+    limits, found = working_set(search)
+    search.seeds = found or search.seeds
     if placement.max_sites is None:
         best = search.multistart(limits, search.count(), search.seeds)
         if best.success and search.best is not None and not search.best.success:
             # A point that no solve has set out from, such as the grid as it is, beats them all.
             search.solve([(search.best.amounts, limits)])
     else:
-        best = SiteSearch(search).run()
+        best = SiteSearch(search, limits).run()
     if placement.device_size:
         search.relaxed, search.proved = best, None
-        DeviceSearch(search, best).run()
+        DeviceSearch(search, best, limits).run()
 
 
 def _tidy(backend: Backend, run: Run) -> Run:
@@ -109,6 +136,6 @@ def _tidy(backend: Backend, run: Run) -> Run:
         if not (x == tried[-1]).all():
             tried.append(x)
             snapped = backend.score(x, run)
-            if snapped.feasible and not run.beats(snapped, 2e-8):
+            if snapped.feasible and not run.beats(snapped, 2e-8) and not backend.watch(snapped):
                 return run.moved_to(snapped)
     return run

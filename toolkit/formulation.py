@@ -37,6 +37,7 @@ class Formulation(ABC):
         self.problem, self._placement, self._callbacks = problem, problem._placement, callbacks
         # When `Problem.solve` builds the formulation, its clock is already running.
         self._began: float | None = None
+        self._cost = self._placement.cost if callbacks is None else problem._measure(callbacks)
         self._duals: dict[str, float] | None = None
 
     def solve(
@@ -83,7 +84,7 @@ class Formulation(ABC):
             problem=self.problem,
             seed=seed,
             build_time=built,
-            _measure=backend.measure.fresh(),
+            _measure=self._cost.fresh(),
             _limits=backend.limits,
         )
         for warning in solution.warnings:
@@ -128,8 +129,7 @@ class PyomoFormulation(Formulation):
         from ..solvers.nlp.model import LiveModel
 
         super().__init__(problem, callbacks)
-        cost = self._placement.cost.fresh() if callbacks is None else problem._measure(callbacks)
-        self._live = LiveModel(self._placement, cost)
+        self._live = LiveModel(self._placement, self._cost.fresh())
         self.model = self._live.model
         setattr(self, self._placement.decision.name, self._live.variable)
         self._bridge = Bridge(self._live)
@@ -140,7 +140,7 @@ class PyomoFormulation(Formulation):
         from ..solvers.nlp.bridge import Bridge
 
         self._bridge = now = Bridge(self._live)
-        return NlpBackend(self._placement, now.program, self._original, now.box, solver, options)
+        return NlpBackend(self._placement, now.program, self._original, now.boxes, solver, options)
 
     def _store(self, backend: Any, verdict: Verdict) -> None:
         self._bridge.store(verdict.run.x, verdict.outputs, verdict.duals)

@@ -14,11 +14,13 @@ class Decision:
 
     x + `offset` is above zero, and is the scale on which x matters: the cost is taken to fall
     roughly as its inverse. `name` is the live model's variable, which `labels` index, and `noun` is
-    what messages call it. `unit_scale` of `unit` make one of x.
+    what messages call it. `unit_scale` of `unit` make one of x. With `sparse`, good answers leave
+    most entries at their base, so that a search may pick a few out of any number.
     """
 
     name = noun = "amount"
     unit, unit_scale = "model units", 1.0
+    sparse = False
     areas: tuple[Label, ...] | None = None
 
     def __init__(self, buses: Sequence[Label], base: Any, offset: Any = 0.0) -> None:

@@ -32,7 +32,7 @@ def closed_form(placement: Placement) -> ClosedForm:
 
     With N = 0 and S = cD it is c/2·Σ vᵢ/mᵢ. With v = λd it is λ/2·(tr(NL⁺) + Σ Sᵢᵢ/mᵢ).
     """
-    if (cost := lossless(placement.cost)) is None:
+    if (cost := lossless(placement.cost)) is None or placement.ceilings:
         raise NotExactError(
             "CVXPY solves only the exact cases, which need the swing model, and the symmetric "
             "stiffness matrix of the lossless network model. Use solver='auto'."

@@ -18,12 +18,21 @@ PROVED = 1e-6
 STATIONARY = 1e-4
 
 
+class NoneFoundError(InfeasibleError):
+    """No point of the search was feasible, which proves nothing. `nearest` came closest."""
+
+    def __init__(self, message: str, nearest: Run | None = None, stopped: Reason | None = None):
+        super().__init__(message)
+        self.nearest, self.stopped = nearest, stopped
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
     """The best `run` of all the `runs`, and what the check found. `Solution` documents the rest.
 
-    `relaxed` is the best run without regard to whole devices. `outputs` are the cost's, and `mix`
-    their weights. `duals` has the price of each row, and `floor_prices` that of each lower bound.
+    `relaxed` is the best run without regard to whole devices. `outputs` are the cost's, which `mix`
+    weighs, and then the ceilings'.
+    `duals` has the price of each row, and `floor_prices` that of each lower bound.
     """
 
     run: Run
@@ -83,13 +92,16 @@ def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) ->
     if not run.feasible or not placement.admits(x):
         why = f" ({stopped.value})" if stopped else ""
         broken = listing(linear.broken() or violations(placement, x)) or "a cone constraint"
-        raise InfeasibleError(
+        raise NoneFoundError(
             f"No allocation was found that meets every constraint{why}. The nearest breaks "
-            f"{broken}. Loosen the constraints, or give a feasible start."
+            f"{broken}. Loosen the constraints, or give a feasible start.",
+            run,
+            stopped,
         )
     outputs, objective = measure.values(x), linear.objective
-    mix = placement.aggregate.maximise(outputs)[0]
-    cost = float(mix @ outputs)
+    costs = outputs[: len(placement.cost.names)]
+    mix = placement.aggregate.maximise(costs)[0]
+    cost = float(mix @ costs)
     findings = _findings(search, run, measure, cost, objective)
 
     priced = search.relaxed or run
@@ -99,7 +111,7 @@ def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) ->
     if placement.device_size:
         residual = None
     elif placement.aggregate.robust:
-        mix = _saddle(backend, duals, outputs, mix)
+        mix = _saddle(backend, duals, costs, mix)
     floors = (-bounds).clip(0) * (placement.limits.lower > placement.decision.base)
 
     bound = search.proved
@@ -135,7 +147,7 @@ def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) ->
         residual=residual,
         violation=max(run.violation, backend.limits.violation(x)),
         false_claim=_false_claim(search, run, residual),
-        value_after=frozen(-measure.gradient(x, mix)),
+        value_after=frozen(-measure.gradient(x, np.pad(mix, (0, len(outputs) - len(mix))))),
         prices=_prices(backend, priced, duals, bounds, floors),
         duals=duals,
         floor_prices=floors,

@@ -39,7 +39,7 @@ class CvxpyBackend:
         self.limits = replace(self.placement.limits, quotas=tuple(kept))
         self.quota_rows = {quota.name: quota for quota in kept}
         self._initial = np.clip(0.0, lifted.lower, lifted.upper)
-        self._n = lifted.sites
+        self._n, self.ceiling_rows = lifted.sites, list[str]()
         self.dual_rows = [] if model.worst_case is None else model.row_names(model.worst_case)
         self.remark = f" This is the exact case of {model.form.case}."
         if not model.form.weights.any():
@@ -60,6 +60,9 @@ class CvxpyBackend:
             self._initial = kkt.feasible_point(
                 self._linear(self._initial, self.limits, lifted.affine)
             )
+
+    def watch(self, run: Run | None) -> bool:
+        return False
 
     def fallback(self) -> Array:
         return self._initial[: self._n]

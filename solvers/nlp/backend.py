@@ -10,7 +10,7 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, UnstableError
 from ...models.limits.region import FEASIBLE, Limits
-from ...models.measure import Measure
+from ...models.measure import Measure, stacked
 from ...models.placement import Placement
 from ...models.proofs.bounds import optimum_bound
 from ..backend import FALSE_CLAIM, Run, Stop, check_whole_devices, no_limit, reason
@@ -24,6 +24,7 @@ from .scaled import Nlp, RowsNeeded
 _ALL_ROWS = 12
 # Rows this close to binding join the working set, at most this many at a time.
 _NEAR, _NEW_ROWS = 0.2, 16
+_NEW_CEILINGS = 8
 # A solve is scaled afresh and repeated if its objective fell by more than this factor.
 _RESCALE = 8.0
 
@@ -39,13 +40,17 @@ class NlpBackend:
         placement: Placement,
         program: Program,
         original: Program,
-        box: Box,
+        boxes: list[Box],
         solver: Solver,
         options: Mapping[str, Any],
     ) -> None:
         self.name, self.placement, self.program = solver.name, placement, program
-        self.measure, self._solver, self._options = box.measure.fresh(), solver, options
-        self.oracle, self.sense = Oracle(box, self.measure), program.sense
+        self._solver, self._options, self.sense = solver, options, program.sense
+        measures = [box.measure.fresh() for box in boxes]
+        self._oracles = [Oracle(*pair) for pair in zip(boxes, measures, strict=True)]
+        self.measure, self.oracle = stacked(measures), stacked(self._oracles)
+        self._costs = len(measures[0].names)
+        self.ceiling_rows = [program.names[row] for row in program.deferred]
         self._only_tightened = program.tightens(original)
         self._own_objective = program.row(program.names[0]) == original.row(original.names[0])
         self._extra_rows = any(
@@ -62,10 +67,40 @@ class NlpBackend:
         n = program.sites
         self.limits = Limits(program.lower[:n], program.upper[:n], kept, program.offset)
         self.dual_rows = [program.names[row] for row in program.lazy]
-        self._initial = program.initial
+        self._initial, self._whole = program.initial, program
+        self._ignore(program.deferred)
+
+    def _ignore(self, rows: Indices) -> None:
+        self._ignored = rows
+        self.program = self._whole.without(rows) if len(rows) else self._whole
+        self._wanted = np.union1d(np.arange(self._costs), self.program.outputs_of(slice(None)))
+
+    def watch(self, run: Run | None) -> bool:
+        if not len(self._ignored):
+            return False
+        x, outputs = self._initial, np.zeros(len(self.measure.names))
+        if run is None:
+            outputs[self._costs :] = self.placement.idle
+        else:
+            x, rows = run.x, self._whole.outputs_of(self._ignored)
+            outputs[rows] = self.measure.values(run.amounts, rows)
+        excess = self._whole.excess(np.append(x, outputs))[self._ignored]
+        if excess.max() <= 0:
+            return False
+        nearest = np.argsort(-excess, kind="stable")[:_NEW_CEILINGS]
+        self._ignore(np.delete(self._ignored, nearest[excess[nearest] > -_NEAR]))
+        return True
+
+    def _outputs(self, measure: Measure, amounts: Array) -> Array:
+        """The outputs that count, and zero for those whose rows are not watched."""
+        if len(self._wanted) == len(measure.names):
+            return measure.values(amounts)
+        outputs = np.zeros(len(measure.names))
+        outputs[self._wanted] = measure.values(amounts, self._wanted)
+        return outputs
 
     def prepare(self) -> None:
-        limited = self.limits.bounded or self.placement.sparsity or self._extra_rows
+        limited = self.limits.bounded or self.placement.unit_price.any() or self._extra_rows
         if self._own_objective and not limited:
             raise no_limit(self.placement, self.limits)
         program = self.program
@@ -80,9 +115,10 @@ class NlpBackend:
             self._initial = kkt.feasible_point(linear)
         if not (self._own_objective and self.oracle.own):
             with suppress(UnstableError):
-                z = np.append(self._initial, self.oracle.fresh().values(self.fallback()))
+                z = np.append(self._initial, self._outputs(self.oracle.fresh(), self.fallback()))
                 z[:count] = self._judge(z).x
-                self.program = replace(program, least_size=program.objective_size(z) / 10)
+                self._whole = replace(self._whole, least_size=program.objective_size(z) / 10)
+                self._ignore(self._ignored)
 
     def fallback(self) -> Array:
         return self._initial[: self.program.sites]
@@ -100,7 +136,9 @@ class NlpBackend:
         points = [z]
         if len(program.lazy):
             points.insert(0, z.copy())
-            points[0][program.duals] = self.placement.aggregate.maximise(z[count:])[1]
+            points[0][program.duals] = self.placement.aggregate.maximise(z[count:][: self._costs])[
+                1
+            ]
         for point in points:
             x = point[:count]
             outside = np.maximum(program.lower - x, x - program.upper) / program.units(point)
@@ -115,10 +153,10 @@ class NlpBackend:
                 break
         return best
 
-    def _score(self, x: Array, oracle: Oracle) -> Run:
+    def _score(self, x: Array, oracle: Measure) -> Run:
         amounts = x[: self.program.sites]
         try:
-            return self._judge(np.append(x, oracle.values(amounts)))
+            return self._judge(np.append(x, self._outputs(oracle, amounts)))
         except UnstableError as error:
             return Run(x, message=str(error), amounts=amounts, unstable=1)
 
@@ -135,7 +173,8 @@ class NlpBackend:
         # Where a quota leaves no room, there is no interior for a solver to work in.
         roomy = limits.reach - limits.lower > 1e-12 * limits.size(limits.lower)
         limits = replace(limits, upper=np.where(roomy, limits.upper, limits.lower))
-        oracle, n = self.oracle.fresh(roomy), self.program.sites
+        parts = [part.fresh(roomy) for part in self._oracles]
+        oracle, n = stacked(parts), self.program.sites
         first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
         if first.unstable:
             return replace(first, evaluations=1)
@@ -151,13 +190,17 @@ class NlpBackend:
         live[self.program.redundant(z, movable)] = False
         rows = np.setdiff1d(np.flatnonzero(live), self.program.lazy)
         run = self._descend(first, rows, limits, oracle, deadline)
-        return replace(run, evaluations=oracle.evaluations, unstable=oracle.unstable)
+        return replace(
+            run,
+            evaluations=max(part.evaluations for part in parts),
+            unstable=sum(part.unstable for part in parts),
+        )
 
     def _with_costs(self, run: Run, oracle: Measure) -> Array:
-        return np.append(run.x, oracle.values(run.amounts))
+        return np.append(run.x, self._outputs(oracle, run.amounts))
 
     def _descend(
-        self, first: Run, rows: Indices, limits: Limits, oracle: Oracle, deadline: float
+        self, first: Run, rows: Indices, limits: Limits, oracle: Measure, deadline: float
     ) -> Run:
         """Call the solver, and again for as long as rows must be added or scales renewed."""
         program, n, bounds = self.program, self.program.sites, self._bounds(limits)
@@ -167,8 +210,8 @@ class NlpBackend:
         while True:
             z = self._with_costs(current, oracle)
             rows = np.union1d(rows, self._binding_rows(end, rows))
-            mix = self.placement.aggregate.leading_mix(z[len(current.x) :])
-            nlp = Nlp(program, oracle, current.x, bounds, rows, mix, deadline)
+            outputs = z[len(current.x) :]
+            nlp = Nlp(program, oracle, current.x, outputs, bounds, rows, self._mix(z), deadline)
             attempt, stopped, needed = None, None, None
             try:
                 attempt = self._attempt(nlp)
@@ -186,7 +229,7 @@ class NlpBackend:
             account: dict[str, Any] = {"message": attempt.message, "iterations": iterations}
             if not attempt.success or not np.isfinite(current.objective):
                 return replace(min(passed, key=lambda run: run.rank), stopped=stopped, **account)
-            end = np.concatenate([current.amounts, x[n:], oracle.values(current.amounts)])
+            end = np.concatenate([current.amounts, x[n:], self._outputs(oracle, current.amounts)])
             excess = program.excess(end)
             # Tolerances are relative to the start, so a solve that fell far is run once more.
             if program.objective_size(end) < program.objective_size(z) / _RESCALE and rescaled < 3:
@@ -197,7 +240,18 @@ class NlpBackend:
                 converged = current.feasible and claimed <= FALSE_CLAIM
                 return replace(best, success=converged, claimed_violation=claimed, **account)
 
-    def _settle(self, x: Array, limits: Limits, oracle: Oracle) -> Run:
+    def _mix(self, z: Array) -> Array:
+        """Weights on the outputs whose curvature sets the scales: the cost's, or a ceiling's."""
+        program, outputs = self.program, z[len(self.program.lower) :]
+        mix = np.zeros(len(outputs))
+        if self.placement.price is not None and len(self._ignored) < len(program.deferred):
+            worst = program.deferred[program.excess(z)[program.deferred].argmax()]
+            mix[program.outputs_of([worst])] = 1.0
+        else:
+            mix[: self._costs] = self.placement.aggregate.leading_mix(outputs[: self._costs])
+        return mix
+
+    def _settle(self, x: Array, limits: Limits, oracle: Measure) -> Run:
         """Score a solver's point, once it is inside the bounds and the quotas."""
         inside, n = np.clip(x, *self._bounds(limits)), self.program.sites
         return self._score(np.append(limits.repair(inside[:n]), inside[n:]), oracle)
@@ -221,7 +275,7 @@ class NlpBackend:
         """The best point that a solver passed through before it failed or was stopped."""
         passed = [start, *map(self._judge, nlp.trail)]
         # An interior method's iterates may be a little outside a quota, which repair mends.
-        allowed = FEASIBLE if self._extra_rows else 1e-3
+        allowed = FEASIBLE if self._extra_rows or self.ceiling_rows else 1e-3
         return min(passed, key=lambda run: (max(run.violation, allowed), run.objective)).x
 
     def _binding_rows(self, z: Array, working: Indices) -> Indices:
@@ -229,7 +283,7 @@ class NlpBackend:
         lazy = self.program.lazy
         if len(lazy) <= _ALL_ROWS:
             return lazy
-        held = self.placement.aggregate.maximise(z[len(self.program.lower) :])[0] > 0
+        held = self.placement.aggregate.maximise(z[len(self.program.lower) :][: self._costs])[0] > 0
         excess = np.where(np.isin(lazy, working), -np.inf, self.program.excess(z)[lazy])
         nearest = np.argsort(-excess, kind="stable")[: max(_NEW_ROWS, len(working))]
         return np.append(lazy[held], lazy[nearest[excess[nearest] > -_NEAR]])
@@ -238,7 +292,8 @@ class NlpBackend:
         program, count = self.program, len(run.x)
         z = self._with_costs(run, measure)
         z[:count] = self._judge(z).x
-        slack = program.lazy[program.excess(z)[program.lazy] < -0.01]
+        dear = np.append(program.lazy, program.deferred)
+        slack = dear[program.excess(z)[dear] < -0.01]
         rows = np.setdiff1d(np.arange(len(program.names)), slack)
         outputs = program.outputs_of(rows)
         partials = program.partials(z)[rows]
@@ -269,6 +324,8 @@ class NlpBackend:
     def lower_bound(self, run: Run, limits: Limits) -> float | None:
         if not (self.oracle.own and self._only_tightened):
             return None
+        if self.placement.price is not None:
+            return 0.0 if run.objective <= 0 else None
         chosen = self.placement.aggregate
         if not chosen.robust:
             return optimum_bound(self.placement, limits, [chosen.h])
@@ -276,7 +333,7 @@ class NlpBackend:
         linear = self.linearise(run, limits, self.measure)
         price = dict(zip(linear.names, kkt.multipliers(linear).rows, strict=True))
         mixes = [
-            chosen.maximise(self.measure.values(run.amounts))[0],
+            chosen.maximise(self.measure.values(run.amounts, np.arange(self._costs)))[0],
             chosen.stretch(np.array([price.get(name, 0.0) for name in self.dual_rows])),
         ]
         return optimum_bound(self.placement, limits, [mix for mix in mixes if mix is not None])

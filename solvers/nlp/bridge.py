@@ -27,20 +27,20 @@ class Bridge:
     """The model as it stands now, with its parameters at their present values."""
 
     def __init__(self, live: LiveModel) -> None:
-        model, self.box = live.model, live.block.get_external_model()
-        self.model = model
-        _refuse_components(model, live.block)
-        if not isinstance(self.box, Box):
+        self.model = model = live.model
+        self.boxes = [block.get_external_model() for block in live.blocks]
+        _refuse_components(model, live.blocks)
+        if not all(isinstance(box, Box) for box in self.boxes):
             raise InputError(
-                "The model of h2 was replaced. For a cost of your own, give callbacks."
+                "A block's model was replaced. For a cost of your own, give callbacks."
             )
         objective = _objective(model)
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        self.outputs = list(live.block.outputs.values())
+        self.outputs = [output for block in live.blocks for output in block.outputs.values()]
         for output in self.outputs:
             if output.fixed or output.has_lb() or output.has_ub():
                 raise InputError(
-                    f"{output.name} is an output of the H2 block, so it cannot be fixed or "
+                    f"{output.name} is an output of an external block, so it cannot be fixed or "
                     "bounded. Write a constraint on it instead."
                 )
         amounts, duals = list(live.variable.values()), live.duals
@@ -90,6 +90,9 @@ class Bridge:
             duals=np.arange(len(duals)) + len(amounts),
             # With a row of the dual switched off, the rest are treated as any other constraint.
             lazy=np.array(lazy if all(lazy) else [], int),
+            deferred=np.array(
+                [row_of[id(row)] for row in live.ceiling_rows if id(row) in row_of], int
+            ),
             sense=sense,
         )
 
@@ -105,9 +108,9 @@ class Bridge:
                 suffix[row] = -self.program.sense * prices.get(row.name, 0.0)
 
 
-def _refuse_components(model: Any, block: Any) -> None:
+def _refuse_components(model: Any, blocks: list[Any]) -> None:
     for component in model.component_objects(active=True):
-        if component is not block and component.ctype.__name__ not in _READ:
+        if all(component is not own for own in blocks) and component.ctype.__name__ not in _READ:
             kind = component.ctype.__name__
             only = " beside the H2 block" if component.ctype is ExternalGreyBoxBlock else ""
             raise InputError(

@@ -31,6 +31,7 @@ class LiveModel:
     x is named by the decision, as in `inertia[label]`. The rest are the grey box `h2`, the
     expressions `cost` and `penalty`, `objective`, and the constraints `budget` and
     `area_budget[area]`. A worst case adds the dual's `chi[j]` and `worst_case[k]`: Gᵀχ ≥ g(x).
+    Ceilings add the grey box `events` and its rows `code[k]`, and a price adds `price`.
     """
 
     def __init__(self, placement: Placement, cost: Measure) -> None:
@@ -51,9 +52,15 @@ class LiveModel:
         if None in rows:
             model.budget = pyo.Constraint(expr=rows[None])
 
-        self.block = model.h2 = ExternalGreyBoxBlock()
-        model.h2.set_external_model(GreyBox(cost, decision.labels, decision.base), inputs=x)
-        terms = costs = list(model.h2.outputs.values())
+        self.blocks: list[Any] = []
+
+        def outputs(name: str, measure: Measure) -> list[Any]:
+            model.add_component(name, block := ExternalGreyBoxBlock())
+            block.set_external_model(GreyBox(measure, decision.labels, decision.base), inputs=x)
+            self.blocks.append(block)
+            return list(block.outputs.values())
+
+        terms = costs = outputs("h2", cost)
         self.duals, self.dual_rows = [], []
         if chosen.robust:
             # The paper's μ is the slack of each row, which the solver introduces by itself.
@@ -66,7 +73,17 @@ class LiveModel:
         model.cost = pyo.Expression(expr=_dot(chosen.h, terms))
         added = pyo.quicksum(x) - float(decision.base.sum())
         model.penalty = pyo.Expression(expr=placement.sparsity * added if placement.sparsity else 0)
-        model.objective = pyo.Objective(expr=model.cost + model.penalty)
+        aim = model.cost
+        if placement.price is not None:
+            spent = _dot(placement.price, x) - float(placement.price @ decision.base)
+            aim = model.price = pyo.Expression(expr=spent)
+        model.objective = pyo.Objective(expr=aim + model.penalty)
+        self.ceiling_rows = []
+        if (ceilings := placement.ceilings) is not None:
+            held = zip(outputs("events", ceilings.measure.fresh()), ceilings.most, strict=True)
+            rule = dict(enumerate(value <= float(most) for value, most in held))
+            model.code = pyo.Constraint(list(rule), rule=rule)
+            self.ceiling_rows = list(model.code.values())
 
 
 def _dot(weights: Any, variables: list[Any]) -> Any:

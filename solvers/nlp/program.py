@@ -1,6 +1,6 @@
 """A Pyomo model as arrays: what the bridge compiles it to, and what workers are sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -29,7 +29,8 @@ class Program:
 
     x starts with the decision's `sites` entries. `costs` are the grey box's outputs, which are
     functions of those: they are substituted, and are no variables of the NLP. `duals` are
-    the columns of the min-max dual's variables, and `lazy` its rows, one per output.
+    the columns of the min-max dual's variables, and `lazy` its rows, one per output of the cost.
+    `deferred` rows are so dear that they are not evaluated until one of them is found broken.
     `sense` is −1 where the user maximises; row 0 is always minimised. `least_size` stands in for
     the objective's size where a user's objective tends to zero.
     """
@@ -48,6 +49,7 @@ class Program:
     high: Array
     duals: Indices
     lazy: Indices
+    deferred: Indices
     sense: float
     least_size: float = 0.0
 
@@ -74,6 +76,12 @@ class Program:
         for row, term in self.terms.items():
             pattern[row, term.columns] = True
         return pattern
+
+    def without(self, rows: Indices) -> "Program":
+        """The program with these rows empty, so that they always hold."""
+        linear, low, high = self.linear.copy(), self.low.copy(), self.high.copy()
+        linear[rows], low[rows], high[rows] = 0.0, -np.inf, np.inf
+        return replace(self, linear=linear, low=low, high=high)
 
     def outputs_of(self, rows: Any) -> Indices:
         """The outputs that these rows depend on."""
@@ -113,7 +121,7 @@ class Program:
 
     def objective_size(self, z: Array) -> float:
         """The objective's value, or its largest term where terms cancel."""
-        terms = np.abs(self.partials(z)[0] * z)
+        terms = np.abs(self.partials(z)[0]) * self._magnitudes(z)
         return float(
             max(abs(np.nan_to_num(self.values(z)[0])), terms.max(), self.least_size) or 1.0
         )

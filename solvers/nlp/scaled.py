@@ -35,6 +35,7 @@ class Nlp:
         program: Program,
         oracle: Measure,
         point: Array,
+        outputs: Array,
         bounds: tuple[Array, Array],
         rows: Indices,
         mix: Array,
@@ -48,13 +49,15 @@ class Nlp:
         self._sites = sites = free[free < program.sites]
         self._outputs = program.outputs_of(rows)
         self._omitted = np.setdiff1d(program.lazy, rows)
+        self._evaluated = program.outputs_of(np.append(rows, self._omitted))
         self.derivatives = 0
         self._key = self._derived = b""
         self._quasi_newton = QuasiNewton()
         self.trail: deque[Array] = deque(maxlen=40)
 
         inertia = point[: program.sites]
-        z = np.concatenate([point, oracle.values(inertia)])
+        self._outputs_at_start = outputs
+        z = np.concatenate([point, outputs])
         units = program.units(z)
         size = program.objective_size(z)
         # The cost's curvature is near 2|∂f/∂m|/m, so these units make it about one.
@@ -132,7 +135,9 @@ class Nlp:
         self._z: Array | None = None
         try:
             if np.isfinite(point).all():
-                self._z = np.concatenate([point, self._oracle.values(self._inertia)])
+                outputs = self._outputs_at_start.copy()
+                outputs[self._evaluated] = self._oracle.values(self._inertia, self._evaluated)
+                self._z = np.concatenate([point, outputs])
                 values = self._program.values(self._z)[self._rows] * self._scale
                 if np.isfinite(values).all():
                     self._values = values

@@ -22,14 +22,14 @@ _FINALISTS = 4
 class SiteSearch:
     """The search over subsets. `found` holds the best run on each one that has been solved."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, limits: Limits) -> None:
         self._search, placement = search, search.placement
-        self._limits = limits = search.backend.limits
+        self._limits = limits
         self._site_of = placement.site_of
         self._forced = placement.used(limits.lower)
         self._open = [i for i in placement.used(limits.reach) if i not in self._forced]
         self._slots = max((placement.max_sites or 0) - len(self._forced), 0)
-        self._n = n = len(limits.lower)
+        self._n = n = len(self._open) if placement.decision.sparse else len(limits.lower)
         # How many of the model's best moves are scored, and how many of those are solved.
         self._screened, self._solved = (64, 6) if n <= 80 else (12, 2)
         self.found: dict[Subset, Run] = {}
@@ -101,7 +101,7 @@ class SiteSearch:
         search = self._search
         fresh = [subset for subset in subsets if subset not in self.found]
         options = [self.within(subset) for subset in fresh]
-        ranked = Surrogate(search, near.amounts).ranked(options)[: self._screened]
+        ranked = Surrogate(search, near).ranked(options)[: self._screened]
         ranked.sort(key=lambda item: search.score(item[1], options[item[0]], near).rank)
         self._solve([(fresh[k], start) for k, start in ranked[: self._solved]])
 

@@ -22,7 +22,7 @@ class Starts:
     """The starts of one problem within one set of limits."""
 
     def __init__(self, placement: Placement, limits: Limits) -> None:
-        self.limits = finite(limits)
+        self.limits = finite(placement.likely(limits))
         self._weights, self._price = placement.leading, placement.sparsity
 
     def water_filling(self, noise: Array | float = 1.0) -> Array:

@@ -26,13 +26,14 @@ def rounded_down(placement: Placement, limits: Limits, x: Array) -> Array:
 class DeviceSearch:
     """The search over the number of devices at each site, given the best continuous point."""
 
-    def __init__(self, search: Search, relaxed: Run) -> None:
+    def __init__(self, search: Search, relaxed: Run, limits: Limits) -> None:
         self._search, self._relaxed = search, relaxed
         self._placement = placement = search.placement
-        self._limits: Limits = search.backend.limits
+        self._limits = limits
         self._size = placement.device_size or 1.0
         self._fewest, self._most = placement.device_range(self._limits)
         self._n = len(self._fewest)
+        self._open = np.flatnonzero(self._most > self._fewest)
         self._scores: dict[bytes, Run] = {}
 
     def run(self) -> None:
@@ -41,12 +42,13 @@ class DeviceSearch:
         self._score(self._fewest)
         for counts in self._roundings():
             self._improve(counts)
-        most = min(_ENUMERATION // self._n**2, _MOST_ENUMERATED)
+        most = min(_ENUMERATION // search.placement.order**2, _MOST_ENUMERATED)
         if not self._limits.bounded:
             return
         if len(every := list(islice(self._all(self._fewest, 0), most + 1))) <= most:
             runs = [self._score(counts) for counts in every]
-            search.proved = min(run.objective if run.feasible else np.inf for run in runs)
+            if self._limits is search.backend.limits:
+                search.proved = min(run.objective if run.feasible else np.inf for run in runs)
 
     def _allowed(self, counts: Array) -> bool:
         x = self._placement.with_devices(counts)
@@ -67,7 +69,7 @@ class DeviceSearch:
     def _all(self, counts: Array, first: int) -> Iterator[Array]:
         """`counts`, and every allowed way of adding devices from site `first` on."""
         yield counts
-        for site in range(first, self._n):
+        for site in self._open[self._open >= first]:
             more = counts.copy()
             more[site] += 1
             while self._allowed(more):
@@ -82,13 +84,15 @@ class DeviceSearch:
             rounded_down(self._placement, self._limits, self._relaxed.amounts), self._most
         )
         counts = down if self._allowed(down) else self._fewest
-        weights = Surrogate(self._search, self._relaxed.amounts)
+        weights = Surrogate(self._search, self._relaxed)
         for site in np.argsort(self._changes(weights, counts, 1), kind="stable"):
             more = counts + np.eye(1, self._n, site)[0]
             if exact[site] > counts[site] + 1e-6 and self._allowed(more):
                 counts = more
         nearest = np.clip(exact.round(), self._fewest, self._most)
-        return [counts, nearest] if self._allowed(nearest) else [counts]
+        # Short of a ceiling, devices are added one by one where they do most, and no more.
+        others = [nearest, down] if self._placement.ceilings else [nearest]
+        return [counts, *filter(self._allowed, others)]
 
     def _changes(self, model: Surrogate, counts: Array, step: int) -> Array:
         """What the model expects of adding or taking a device at each site; inf where barred."""
@@ -100,7 +104,7 @@ class DeviceSearch:
 
     def _moves(self, counts: Array) -> Iterator[Array]:
         """Add a device, take one, or move one, most promising first. Then move a whole site's."""
-        model = Surrogate(self._search, self._placement.with_devices(counts))
+        model = Surrogate(self._search, self._score(counts))
         # The extra row and column stand for the store that devices come from and go back to.
         take, add = (np.append(self._changes(model, counts, step), 0.0) for step in (-1, 1))
         change = take[:, None] + add
@@ -118,7 +122,7 @@ class DeviceSearch:
                     yield moved[:-1]
 
     def _improve(self, counts: Array) -> None:
-        tries = 200 if self._n <= 80 else 10
+        tries = 200 if self._placement.order <= 80 else 10
         while np.isfinite((here := self._score(counts)).objective):
             progress.info("moving whole devices, objective %.7g", here.objective)
             moves = islice(self._moves(counts), tries)

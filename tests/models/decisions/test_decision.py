@@ -49,7 +49,7 @@ def solve(budget, max_sites):
     placement = Placement(decision, Cost(), once, make_limits(decision, budget), 0.0, max_sites)
     bridge = Bridge(LiveModel(placement, placement.cost))
     program, ipopt = bridge.program, find_solver("ipopt")
-    backend = NlpBackend(placement, program, program, bridge.box, ipopt, {})
+    backend = NlpBackend(placement, program, program, bridge.boxes, ipopt, {})
     return driver.solve(Search(backend, Workers(1), seed=0, starts=1, seeds=[]), np.inf)
 
 

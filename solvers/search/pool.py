@@ -1,0 +1,68 @@
+"""What more of each entry is worth at a point, and the working set that this picks out of many."""
+
+import numpy as np
+
+from ...models.basics.checks import Array
+from ...models.limits.region import Limits
+from ..backend import Run
+from ..check import kkt
+from ..threads import blas_threads
+from .multistart import Search, progress
+from .starts import Starts
+
+# Up to this many entries are solved for together. Of more, this many join at a time.
+_TOGETHER, _JOINING = 32, 12
+# An entry joins if its first unit would lower the objective by this share of what the best does.
+_HELPS = 1e-4
+
+
+def worth(search: Search, run: Run) -> tuple[Array, Array]:
+    """The fall in the objective per unit at each entry: with the ceilings at their prices, and
+    with every other row at its price too. Where a ceiling is broken, both are the fall in that."""
+    backend, sites = search.backend, len(run.amounts)
+    with blas_threads(search.placement.order):
+        linear = backend.linearise(run, run.limits or backend.limits, backend.measure)
+    slopes, ceiling = linear.jacobian[:, :sites], np.isin(linear.names, backend.ceiling_rows)
+    if (broken := np.isin(linear.names, linear.broken())).any():
+        side = np.where(linear.values > linear.high, 1.0, -1.0)
+        mend = -(broken * side / np.abs(linear.values).clip(1e-300)) @ slopes
+        # Scaled so that the best entry is worth several times its price.
+        price = search.placement.unit_price
+        mend *= 4 / (mend / np.where(price > 0, price, 1.0)).max(initial=1e-300)
+        return mend, mend
+    prices = kkt.multipliers(linear).rows
+    own = -linear.gradient[:sites]
+    return own + search.placement.unit_price - (prices * ceiling) @ slopes, own - prices @ slopes
+
+
+def working_set(search: Search) -> tuple[Limits, list[Array]]:
+    """Limits that leave out entries that would not help, and the best point within them.
+
+    The entries that are worth most join a local solve, and those that it leaves at their least go
+    again, until none outside it would help. All that ever joined stay in the limits.
+    """
+    placement, limits = search.placement, search.backend.limits
+    movable = limits.reach > limits.lower
+    if not placement.decision.sparse or movable.sum() <= _TOGETHER:
+        return limits, []
+    start = limits.repair(search.seeds[0]) if search.seeds else search.backend.fallback()
+    run, pool = search.score(start, limits.only(np.flatnonzero(start > limits.lower))), set[int]()
+    if search.seeds:
+        run = search.solve([(start, run.limits)])[0]
+    tried: set[frozenset[int]] = set()
+    while np.isfinite(run.objective):
+        gross, net = worth(search, run)
+        price = placement.unit_price
+        helps = movable & (run.limits.upper <= limits.lower) & (net > _HELPS * gross.max())
+        order = np.argsort(-net / np.where(price > 0, price, 1.0), kind="stable")
+        kept = np.flatnonzero(run.amounts - limits.lower > 1e-5 * limits.size(limits.lower))
+        chosen = frozenset([*kept, *order[helps[order]][: max(_JOINING, len(kept))]])
+        pool |= chosen
+        if not helps.any() or chosen in tried:
+            break
+        tried.add(chosen)
+        progress.info("%d candidates would help; solving with %d", helps.sum(), len(chosen))
+        within = limits.only(sorted(chosen))
+        start = run.amounts if kept.size else Starts(placement, within).water_filling()
+        run = search.solve([(start, within)])[0]
+    return limits.only(sorted(pool)), [run.amounts]

@@ -35,6 +35,14 @@ def is_solved(network: Network) -> bool:
     return operating_point._is_solved(scratch, topology.merged_nodes(scratch))
 
 
+def find_bus(network: Network, label: object) -> Label:
+    """The bus of this label. A bus number may be given as text."""
+    buses = {str(bus.label): bus.label for bus in network.buses if not bus.hidden}
+    if str(label) not in buses:
+        raise unknown("bus", label, buses.values())
+    return buses[str(label)]
+
+
 def find_branches(
     network: Network, start: object, end: object, circuit: object = None
 ) -> list[Branch]:
@@ -42,11 +50,7 @@ def find_branches(
 
     Two buses of a three-winding transformer name all its windings.
     """
-    buses = {str(bus.label): bus.label for bus in network.buses if not bus.hidden}
-    for bus in (start, end):
-        if str(bus) not in buses:
-            raise unknown("bus", bus, buses.values())
-    ends = {buses[str(start)], buses[str(end)]}
+    ends = {find_bus(network, start), find_bus(network, end)}
     stars = {bus.label for bus in network.buses if bus.hidden}
     records: dict[object, list[Branch]] = {}
     for i, branch in enumerate(network.branches):

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...models.basics.checks import Label
+from ...models.basics.errors import InputError
+from ...models.grid import Grid
 from ..files.text import FilePath, Source, decode, read_bytes
 from ..network import power_flow, topology
 from ..network.equipment import Branch, Network
@@ -65,3 +67,15 @@ class PsseFiles:
         if not moved and max(abs(bus.voltage - given[bus.label]) for bus in network.buses) < 0.01:
             network.notes.clear()
         return Solved(network, opened, moved)
+
+
+def files_of(grid: Grid, user: str, error: type[InputError] = InputError) -> PsseFiles:
+    """The grid's files, or the error that says why `user` needs them."""
+    files: PsseFiles | None = grid.origin.files if grid.origin else None
+    if files is None:
+        raise error(
+            f"{user} needs a grid that was read from a RAW file, with all its machines in DYR "
+            f"files, and {grid.name or 'this grid'} was not. Load the case from those files, with "
+            "no machine table and no typical H."
+        )
+    return files

@@ -1,0 +1,199 @@
+"""The `detailed` model: ANDES's Jacobians at the operating point, and after a trip."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from math import inf, pi
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...models.basics.checks import Array
+from ...models.basics.errors import InputError
+from ...models.grid import Grid
+from ...models.systems.given import Equations, Given, Rotor
+from ...models.systems.ports import Infeed
+from . import library, records
+from .library import AndesError, quietly
+from .start import Case, Started, Unit, start
+
+# After a trip, the model is linearised about this many seconds into the event.
+_INTO_EVENT = 1.0
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 20, 1e-7
+
+
+def detailed(grid: Grid) -> Given:
+    """The full linearised model. Its `notes` say what ANDES substitutes or leaves out."""
+    return _detailed(Case.of(grid))
+
+
+def obstacle(grid: Grid) -> str | None:
+    """Why the grid has no detailed model, or None if it has. This may take `seconds(grid)`."""
+    try:
+        detailed(grid)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def seconds(grid: Grid) -> float:
+    """Roughly how long the detailed model and one cost on it take, found without ANDES.
+
+    It is infinite where ANDES is absent, or the grid is not from RAW and DYR files.
+    """
+    try:
+        files = Case.of(grid).files
+    except AndesError:
+        return inf
+    if not library.installed():
+        return inf
+    # The public cases have five or six states to a record, and dense algebra goes as their cube.
+    states = 5 * len(records.read(files))
+    return library.FIRST_RUN_SECONDS * library.first_run() + 2 + 1.5 * (states / 1000) ** 3
+
+
+@lru_cache(maxsize=2)
+def _detailed(case: Case) -> Given:
+    with _at_rest(case) as started:
+        equations = _equations(started, case, np.zeros(len(started.system.dae.xy)))
+    try:
+        system = Given(equations, case.sites, partial(_without, case), started.notes)
+    except np.linalg.LinAlgError as error:
+        raise AndesError(
+            f"ANDES's model of {case.files.raw.path.name} has no state space: {error}. Look for "
+            "time constants and gains of zero in the DYR file, or use the model 'governors'."
+        ) from None
+    system.find_discount()
+    return system
+
+
+@lru_cache(maxsize=1)
+def _started(andes: Any, case: Case) -> Started:
+    return start(andes, case)
+
+
+@contextmanager
+def _at_rest(case: Case) -> Iterator[Started]:
+    """The case in ANDES. It is kept for the next trip, so it is left as it was found."""
+    with quietly() as andes:
+        started = _started(andes, case)
+        rest = started.system.dae.xy.copy()
+        try:
+            yield started
+        finally:
+            _residual(started.system, rest)
+
+
+def _residual(system: Any, point: Array) -> Array:
+    """Move to this point, and give (f, g) there. Limiters stay as they were at rest."""
+    dae, models = system.dae, system.exist.pflow_tds
+    dae.x[:], dae.y[:] = point[: dae.n], point[dae.n :]
+    system.vars_to_models()
+    dae.clear_fg()
+    system.s_update_var(models)
+    system.f_update(models)
+    system.g_update(models)
+    system.fg_to_dae()
+    return np.concatenate([dae.f, dae.g])
+
+
+def _jacobian(system: Any) -> sparse.csr_array:
+    def block(matrix: Any) -> sparse.coo_array:
+        values, rows, columns = (np.ravel(part) for part in (matrix.V, matrix.I, matrix.J))
+        return sparse.coo_array((values, (rows.astype(int), columns.astype(int))), matrix.size)
+
+    dae = system.dae
+    system.j_update(system.exist.pflow_tds)
+    rows = [[block(dae.fx), block(dae.fy)], [block(dae.gx), block(dae.gy)]]
+    return sparse.block_array(rows, format="csr")
+
+
+def _mass(system: Any) -> Array:
+    return np.concatenate([system.dae.Tf, np.zeros(system.dae.m)])
+
+
+def _equations(
+    started: Started, case: Case, force: Array, lost: Sequence[Infeed] = ()
+) -> Equations:
+    system, network = started.system, started.network
+    # The rotor of an infinite bus does not move.
+    free = np.ones(len(force))
+    for unit in started.units.values():
+        if unit.infinite:
+            free[[started.address(unit, "delta"), started.address(unit, "omega")]] = 0.0
+    shown = [i for i, bus in enumerate(network.buses) if not bus.hidden]
+    left = {infeed: unit for infeed, unit in started.infeeds().items() if infeed not in lost}
+    return Equations(
+        _mass(system) * free,
+        sparse.diags_array(free) @ _jacobian(system),
+        force * free,
+        tuple(network.buses[i].label for i in shown),
+        system.dae.n + np.array([system.Bus.a.a[shown], system.Bus.v.a[shown]]),
+        np.array([abs(network.buses[i].voltage) for i in shown]),
+        tuple(_rotor(started, unit) for unit in left.values() if unit.machine),
+        tuple(left),
+        not free.all(),
+        2 * pi * case.frequency,
+        network.base_mva,
+    )
+
+
+def _rotor(started: Started, unit: Unit) -> Rotor:
+    generator, governed = unit.generator, False
+    top = generator.p_max or generator.mva / started.network.base_mva
+    for model in started.system.TurbineGov.models.values():
+        if unit.index in model.syn.v:
+            governed, i = True, model.syn.v.index(unit.index)
+            top = min([top, *(model.params[p].v[i] for p in ("VMAX", "PMAX") if p in model.params)])
+    return Rotor(
+        generator.bus,
+        generator.id,
+        started.starting_time(unit),
+        started.address(unit, "delta"),
+        started.address(unit, "omega"),
+        started.address(unit, "tm") if governed else None,
+        max(top - generator.output.real, 0.0),
+    )
+
+
+def _without(case: Case, lost: tuple[Infeed, ...]) -> Equations:
+    """The equations without these units, linearised where the event takes the grid.
+
+    With T·z' = F(z), that point z₁ is one backward Euler step from the operating point z₀. Then
+    T·z' = F(z₁) + J(z₁)·(z − z₁), which is exact there and from z₀ is of second order.
+    """
+    with _at_rest(case) as started:
+        system, infeeds = started.system, started.infeeds()
+        rest, units = system.dae.xy.copy(), [infeeds[infeed] for infeed in lost]
+        # A state that rests on a limit has a rate that is not zero, which the limit cancels.
+        held = _residual(system, rest)
+        try:
+            for unit in units:
+                system.set_status(unit.model, unit.index, 0)
+            point = _into_event(system, rest, held)
+            force = _residual(system, point) - held - _jacobian(system) @ (point - rest)
+            return _equations(started, case, force, lost)
+        finally:
+            for unit in units:
+                system.set_status(unit.model, unit.index, 1)
+
+
+def _into_event(system: Any, rest: Array, held: Array) -> Array:
+    """Solve T·(z − z₀) = h·F(z). Where the voltage collapses it has no solution, so z₀ serves."""
+    if not _INTO_EVENT:
+        return rest
+    mass, point = _mass(system) / _INTO_EVENT, rest
+    for _ in range(_NEWTON_STEPS):
+        residual = _residual(system, point) - held - mass * (point - rest)
+        matrix = sparse.diags_array(mass) - _jacobian(system)
+        empty = abs(matrix).sum(axis=1) == 0
+        try:
+            step = splu((matrix + sparse.diags_array(1.0 * empty)).tocsc()).solve(residual)
+        except RuntimeError:
+            break
+        point = point + step
+        if abs(step).max() < _NEWTON_TOLERANCE:
+            return point
+    return rest

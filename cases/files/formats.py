@@ -11,7 +11,7 @@ from .. import gridfile, matpower
 from ..machines.data import MachineData
 from ..network.equipment import Network
 from ..pandapower import net
-from ..psse import dyr, raw
+from ..psse import dyr, raw, rawx
 from ..tables.cells import Workbook
 from ..tables.machines import read_machine_table
 from ..tables.sites import read_site_tables
@@ -31,7 +31,7 @@ class Format(NamedTuple):
 
 
 # Each takes the content of a JSON file, and returns None if it is of another format.
-JSON_READERS = (gridfile.read_grid, net.read_json)
+JSON_READERS = (gridfile.read_grid, net.read_json, rawx.read_rawx)
 
 
 def _read_json(source: Source) -> Grid | Network:

@@ -5,17 +5,16 @@ from math import radians
 from typing import Any
 
 from ...models.basics.errors import InputError
-from .text import Source
 
 
-def parse(source: Source, text: str, file_format: str) -> Any:
-    """powerio's network for `text`, a checked and tidied copy of `source`."""
+def parse(name: str, text: str, file_format: str) -> Any:
+    """powerio's network for `text`, a checked and tidied copy of the file `name`."""
     import powerio
 
     try:
-        return powerio.parse(text.encode(), format=file_format, name=source.path.name).value
+        return powerio.parse(text.encode(), format=file_format, name=name).value
     except (powerio.PowerIOError, ValueError) as error:
-        raise InputError(f"{source.path.name} is not a usable network: {error}") from None
+        raise InputError(f"{name} is not a usable network: {error}") from None
 
 
 def ratio(item: dict[str, Any]) -> complex:

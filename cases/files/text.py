@@ -141,16 +141,16 @@ def unquoted(word: str) -> str:
     return (word[1:-1] if word[:1] in "'\"" and word[-1:] == word[:1] else word).strip()
 
 
-def split_fields(line: str) -> tuple[list[str], str | None]:
+def split_fields(line: str, pattern: re.Pattern[str] = _FIELD) -> tuple[list[str], str | None]:
     """The fields of a PSS/E line, and the comment after its slash (None without a slash).
 
     Commas or blanks separate fields, and two commas enclose an empty one. Quotes are kept.
     """
     fields: list[str] = []
     filled = False
-    for word in _FIELD.findall(line):
+    for word in pattern.findall(line):
         if word == "/":
-            slash = next(match for match in _FIELD.finditer(line) if match[0] == "/")
+            slash = next(match for match in pattern.finditer(line) if match[0] == "/")
             return fields, line[slash.end() :]
         if word != ",":
             fields.append(word)

@@ -127,10 +127,24 @@ class Network:
         }
 
     def add_load(self, bus: Label, power: complex) -> None:
-        self.loads[bus] = self.loads.get(bus, 0) + power
+        if power:
+            self.loads[bus] = self.loads.get(bus, 0) + power
 
     def add_shunt(self, bus: Label, admittance: complex) -> None:
-        self.shunts[bus] = self.shunts.get(bus, 0) + admittance
+        if admittance:
+            self.shunts[bus] = self.shunts.get(bus, 0) + admittance
+
+    def add_branch(self, branch: Branch, *closed: bool) -> None:
+        """Add a branch, given whether it is closed at its start and at its end."""
+        self.branches.append(branch._replace(live=branch.live and all(closed)))
+        if branch.live and sum(closed) == 1:
+            # Open at one end, it still draws its charging current at the other.
+            _check(branch.where, "ratio", branch.ratio, 1e-6)
+            square = abs(branch.ratio) ** 2
+            start, end = branch.shunts[0] * square, branch.shunts[1]
+            near, far = (start, end) if closed[0] else (end, start)
+            drawn = near + far / (1 + branch.impedance * far or 1)
+            self.add_shunt(*((branch.start, drawn / square) if closed[0] else (branch.end, drawn)))
 
     def warn(self, text: str) -> None:
         """Tell of a doubtful value, a skipped model or a guess that changes the grid."""

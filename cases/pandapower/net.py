@@ -92,14 +92,7 @@ class _Reader:
         circuit = str(self.parallel[frozenset(ends)])
         live = item.live and item.flag("closed", True)
         branch = Branch(*ends, z, ratio, live, item.where, kind, circuit)
-        self.network.branches.append(
-            branch.with_shunts(*shunts)._replace(live=live and all(closed))
-        )
-        if live and sum(closed) == 1:
-            # A branch that is open at one end still draws its charging current at the other.
-            near, far = shunts if closed[0] else shunts[::-1]
-            drawn = (near + far / (1 + z * far or 1)) / (abs(ratio) ** 2 if closed[0] else 1)
-            self.network.add_shunt(ends[closed.index(True)], drawn)
+        self.network.add_branch(branch.with_shunts(*shunts), *closed)
 
     def _add_lines(self) -> None:
         for table in ("line", "impedance", "tcsc"):

@@ -21,9 +21,20 @@ _ASSIGNMENT = re.compile(r"(?:\w+\.)?([\w.]+)\s*=\s*(.*)")
 _CHANGE = re.compile(r"\b(bus|gen|branch|baseMVA)\s*(\([^=]*\))?\s*=(?!=)", re.I)
 # How many columns of each matrix we read.
 _COLUMNS = {"bus": 9, "gen": 10, "branch": 11, "dcline": 3}
-_CONVERTER_FUELS = {"wind", "solar", "ess", "storage", "battery"}
+# Codes of mpc.gentype and mpc.genfuel. A type that says what turns the shaft settles it.
+_CONVERTERS = {"wind", "solar", "ess", "storage", "battery", "pv", "wt", "ws", "w1", "w2", "w3"}
+_CONVERTERS |= {"w4", "ba", "fw", "es", "fc", "dc", "sv", "ha", "hb", "hk"}
+_VAGUE = ("", "ot", "un")
 _OPEN = ("inf", "nan")
+# The statements, without blanks or commas, by which MATPOWER's own feeders declare their units.
+_UNITS = {
+    "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3;": "in kW",
+    "Vbase=mpc.bus(1BASE_KV)*1e3;": "in V",
+    "Sbase=mpc.baseMVA*1e6;": "in VA",
+    "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase);": "in ohms",
+}
 _AS_DATA = "Load the case in MATPOWER and write it out with savecase."
+_CHANGED = f"this is code that changes the case. {_AS_DATA}"
 
 
 class _Row(NamedTuple):
@@ -41,8 +52,9 @@ def read_matpower(source: Source) -> Network:
                 "Copy or export it again.",
             )
     line, words = fields["basemva"][0]
-    base = real(words[0]) if len(words) == 1 else None
-    if base is None or base <= 0:
+    above, _, below = " ".join(words).partition("/")
+    base = (real(above) or 0.0) / (real(below or "1") or math.inf)
+    if base <= 0:
         raise source.error(line, f"baseMVA must be a plain number above zero. {_AS_DATA}")
     network = Network(source.path.name, base, None)
     known = _add_buses(source, fields, network)
@@ -54,36 +66,41 @@ def read_matpower(source: Source) -> Network:
             )
         return int(number)
 
-    fuels = _texts(source, fields, "genfuel", "gen")
+    types, fuels = (_texts(source, fields, name, "gen") for name in ("gentype", "genfuel"))
+    kinds = [(b if a.lower() in _VAGUE else a).lower() for a, b in zip(types, fuels, strict=True)]
     position: Counter[Label] = Counter()
-    for (line, row), fuel in zip(_numbers(source, fields, "gen"), fuels, strict=True):
-        at, p, q, q_max, q_min, setpoint, mva, status, p_max, _ = row
+    for (line, row), kind in zip(_numbers(source, fields, "gen"), kinds, strict=True):
+        at, p, q, q_max, q_min, setpoint, mva, status, p_max, p_min = row
         label = bus(line, at)
         position[label] += 1
-        network.generators.append(
-            Generator(
-                label,
-                str(position[label]),
-                complex(p, q) / base,
-                mva if mva > 0 else base,
-                status > 0,
-                source.where(line),
-                capacity(p_max, q_max, q_min),
-                converter=fuel.lower() in _CONVERTER_FUELS,
-                rated=mva > 0,
-                setpoint=setpoint,
-                p_max=limit(p_max, base),
-                q_limits=(q_min / base, q_max / base),
-            )
+        generator = Generator(
+            label,
+            str(position[label]),
+            complex(p, q) / base,
+            mva if mva > 0 else base,
+            status > 0,
+            source.where(line),
+            capacity(p_max, q_max, q_min),
+            converter=kind in _CONVERTERS,
+            rated=mva > 0,
+            setpoint=setpoint,
+            p_max=limit(p_max, base),
+            q_limits=(q_min / base, q_max / base),
         )
+        # Pumped storage is a synchronous machine even while it pumps.
+        if kind == "dl" or (p_min < 0 == p_max and kind not in ("ps", "hydrops")):
+            network.add_flexible_load(generator)
+        else:
+            network.generators.append(generator)
     network.doubt_default_bases()
+    scale = _impedance_scale(source, fields, base)
     parallel: Counter[frozenset[int]] = Counter()
     for line, row in _numbers(source, fields, "branch"):
         ends = bus(line, row[0]), bus(line, row[1])
         parallel[frozenset(ends)] += 1
         branch = Branch(
             *ends,
-            complex(row[2], row[3]),
+            complex(row[2], row[3]) * scale,
             rect(row[8] or 1.0, math.radians(row[9])),
             row[10] > 0,
             source.where(line),
@@ -94,6 +111,17 @@ def read_matpower(source: Source) -> Network:
         ends = bus(line, start), bus(line, end)
         network.add_unmodelled(source.where(line), f"DC line from bus {ends[0]} to {ends[1]}", ends)
     return network
+
+
+def _impedance_scale(source: Source, fields: dict[str, list[_Row]], base: float) -> float:
+    """The factor to per unit, which for ohms takes the first bus's voltage."""
+    if "in ohms" not in fields:
+        return 1.0
+    kv = real("".join(fields["bus"][0].words[9:10])) or 0.0
+    if not (1e-9 < kv < 1e9 and "in V" in fields and "in VA" in fields):
+        line = fields["in ohms"][0].line
+        raise source.error(line, _CHANGED)
+    return base / kv**2
 
 
 def _add_buses(source: Source, fields: dict[str, list[_Row]], network: Network) -> dict[float, int]:
@@ -113,7 +141,9 @@ def _add_buses(source: Source, fields: dict[str, list[_Row]], network: Network) 
         label, where = int(number), source.where(line)
         bus = Bus(label, voltage, kind != 4, where, name, int(area), kind=int(kind))
         network.buses.append(bus)
-        network.add_load(label, complex(p, q) / network.base_mva)
+        network.add_load(
+            label, complex(p, q) / (1e3 if "in kW" in fields else 1) / network.base_mva
+        )
         network.add_shunt(label, complex(conductance, susceptance) / network.base_mva)
     return lines
 
@@ -140,6 +170,14 @@ def _fields(source: Source) -> dict[str, list[_Row]]:
     fields: dict[str, list[_Row]] = {}
     lines = _code(source)
     for line, text in lines:
+        unit = _UNITS.get(re.sub(r"[\s,]", "", text)) if "mpc" in text else None
+        if unit and unit not in fields:
+            fields[unit] = [_Row(line, [])]
+            continue
+        switch = re.fullmatch(r"if\s+(\w+)", text)
+        if switch and [row.words for row in fields.get(switch[1].lower(), ())] == [["0"]]:
+            _skip_block(source, lines)
+            continue
         while text and not text.lower().startswith("function"):
             match = _ASSIGNMENT.fullmatch(text)
             name = match[1].lower() if match else ""
@@ -153,13 +191,22 @@ def _fields(source: Source) -> dict[str, list[_Row]]:
                 value, _, text = match[2].partition(";")
                 fields[name] = [_Row(line, value.split())] if value.split() else []
             elif _CHANGE.search(text):
-                raise source.error(line, f"this is code that changes the case. {_AS_DATA}")
+                raise source.error(line, _CHANGED)
             elif text[0].isdigit():
                 raise source.error(line, "this row stands outside any matrix. Check the brackets.")
             else:
                 break
             text = text.strip()
     return fields
+
+
+def _skip_block(source: Source, lines: Iterator[tuple[int, str]]) -> None:
+    """Pass over the body of an `if` on a variable that the file sets to 0."""
+    for line, text in lines:
+        if text.rstrip(";") == "end":
+            return
+        if re.match(r"(if|else|elseif|for|while|switch)\b", text):
+            raise source.error(line, _CHANGED)
 
 
 def _matrix(
@@ -180,7 +227,7 @@ def _matrix(
             if word != ";":
                 rest = text[match.end() :].strip()
                 if rest[:1] not in ";," and name in _COLUMNS:
-                    raise source.error(line, f"this is code that changes the case. {_AS_DATA}")
+                    raise source.error(line, _CHANGED)
                 return rows, line, rest[1:]
         line, text = next(lines, (len(source.lines), ""))
         if not text or ("=" in text and _ASSIGNMENT.match(text)):

@@ -96,7 +96,7 @@ def read_case(case: Any, lines: FilePath | None) -> Grid | Network:
                 f"its lines with {option('lines')}. If it is a machine table, give the network "
                 f"first and the table with {option('dynamics')}.",
             )
-        return read_site_tables(file, _table_file(lines, "lines"))
+        return read_site_tables(file, open_table(lines, f"{option('lines')} takes"))
     read = FORMATS[form].read
     if read is None:
         raise _misplaced(
@@ -113,10 +113,10 @@ def read_case(case: Any, lines: FilePath | None) -> Grid | Network:
     return found
 
 
-def _table_file(path: FilePath, name: str) -> Source | Workbook:
+def open_table(path: FilePath, role: str) -> Source | Workbook:
     form, file = open_file(path)
     if form != "table":
-        raise _misplaced(form, file, f"{option(name)} takes a CSV or xlsx table.")
+        raise _misplaced(form, file, f"{role} a CSV or xlsx table.")
     return file
 
 
@@ -135,7 +135,9 @@ def read_dynamics(
             advice = f"{option('dynamics')} takes a DYR file or a machine table."
             raise _misplaced(form, file, advice)
     tables = []
-    for file in table_files + [_table_file(path, "machines") for path in machines]:
+    for file in table_files + [
+        open_table(path, f"{option('machines')} takes") for path in machines
+    ]:
         rows, notes = read_machine_table(file)
         tables.append(rows)
         network.notes += notes

@@ -8,7 +8,7 @@ from math import radians
 from ...models.basics.checks import Label
 from ...models.basics.errors import InputError, listing
 from ..files.text import Source, counted, fault
-from ..network.equipment import Bus, Generator, Network, capacity, limit
+from ..network.equipment import NO_REACTANCE, Bus, Generator, Network, capacity, limit
 from . import substations
 from .branches import add_branches
 from .layout import RawFile, Record
@@ -34,9 +34,11 @@ def make_network(raw: RawFile) -> Network:
         bus = Bus(label, voltage, kind != 4, record["where"], record["NAME"], record["AREA"])
         network.buses.append(bus._replace(kind=kind, position=places.get(label)))
     voltages = {bus.label: bus.voltage for bus in network.buses}
-    _add_generators(raw, network)
+    network.generators = [_generator(record, raw.base_mva) for record in raw.records["generator"]]
+    network.doubt_default_bases()
     _add_demand(raw, network, voltages)
     add_branches(raw, network, voltages)
+    _check_load_buses(network)
     for where, title, buses in raw.unmodelled:
         network.add_unmodelled(where, title, buses)
     return network
@@ -137,22 +139,40 @@ def _part_duplicates(section: str, records: list[Record], network: Network) -> N
         )
 
 
-def _add_generators(raw: RawFile, network: Network) -> None:
-    load_buses = {record["I"] for record in raw.records["bus"] if record["IDE"] == 1}
-    idle = []
-    for record in raw.records["generator"]:
-        generator = _generator(record, raw.base_mva)
-        if generator.live and generator.bus in load_buses:
-            idle.append(generator)
-            generator = generator._replace(live=False)
-        network.generators.append(generator)
-    network.doubt_default_bases()
-    if idle:
-        network.warn(
-            f"Left out, as PSS/E does: {counted(len(idle), 'generator')} in service "
-            f"({sum(g.mva for g in idle):,.0f} MVA) at a load bus, of type 1 (bus "
-            f"{listing(dict.fromkeys(g.bus for g in idle), 5)}). If it runs, give its bus type 2."
+def _check_load_buses(network: Network) -> None:
+    """PSS/E ignores a generator at a bus of type 1, but other programs that write RAW do not.
+
+    The file's own power flow shows which of them solved it.
+    """
+    kinds = {bus.label: bus.kind for bus in network.buses}
+    doubtful = [g for g in network.generators if g.live and kinds[g.bus] == 1]
+    if not doubtful:
+        return
+    taken, made = network.demand, dict.fromkeys(kinds, 0.0)
+    voltages = {bus.label: bus.voltage for bus in network.buses}
+    for branch in network.branches:
+        if branch.live and abs(branch.impedance) > NO_REACTANCE and branch.ratio:
+            start, end = voltages[branch.start] / branch.ratio, voltages[branch.end]
+            current = ((start - end) / branch.impedance).conjugate()
+            taken[branch.start] += (start * current).real
+            taken[branch.end] -= (end * current).real
+    for generator in doubtful:
+        made[generator.bus] += generator.output.real
+    run = {bus for bus in made if abs(taken[bus] - made[bus]) < 0.1 * abs(made[bus])}
+    idle = [generator for generator in doubtful if generator.bus not in run]
+    network.generators = [g._replace(live=False) if g in idle else g for g in network.generators]
+
+    def amount(group: list[Generator]) -> str:
+        return (
+            f"{counted(len(group), 'generator')} in service ({sum(g.mva for g in group):,.0f} MVA) "
+            f"at a load bus, of type 1 (bus {listing(dict.fromkeys(g.bus for g in group), 5)})"
         )
+
+    if idle:
+        network.warn(f"Left out, as PSS/E does: {amount(idle)}. If it runs, give its bus type 2.")
+    if run:
+        running = amount([generator for generator in doubtful if generator.bus in run])
+        network.warn(f"Kept, unlike in PSS/E, since the power flow has its output: {running}.")
 
 
 def _generator(record: Record, base_mva: float) -> Generator:

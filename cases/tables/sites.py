@@ -15,7 +15,7 @@ from ...models.inventory import Inventory
 from ..files.text import Source, counted, fault
 from ..network import reduction
 from .cells import Workbook
-from .table import BUS, Row, Table, read_table
+from .table import BUS, Row, Table, folded, read_table
 
 _SITES = {
     "bus": BUS,
@@ -63,7 +63,7 @@ def read_site_tables(sites_file: Source | Workbook, lines_file: Source | Workboo
 
     inertia, damping = column("inertia", _MODEL_UNITS), column("damping", _MODEL_UNITS)
     ratings = column("rating", {"": 1.0, "MVA": 1.0}) if given("rating") else None
-    areas = [rows[bus].label("area") for bus in active] if given("area") else None
+    areas = _areas(sites, [rows[bus] for bus in active]) if given("area") else None
     notes = list(dict.fromkeys(sites.notes + lines.notes))
     if n < len(node):
         notes.append(
@@ -104,6 +104,19 @@ def _by_bus(sites: Table) -> dict[Label, Row]:
                 f"bus {row.label('bus')} is a duplicate of {first.where}. Give each bus once.",
             )
     return rows
+
+
+def _areas(sites: Table, rows: list[Row]) -> list[Label]:
+    """Names that differ only in letter case or blanks are one area, spelt as it first is."""
+    spelling: dict[str, Label] = {}
+    written = [row.label("area") for row in rows]
+    areas = [spelling.setdefault(folded(area), area) for area in written]
+    sites.notes += [
+        f"In {sites.name}, the area {area!r} is read as {first!r}."
+        for area, first in zip(written, areas, strict=True)
+        if area != first
+    ]
+    return areas
 
 
 def _positive(table: Table, row: Row, column: str, scale: float) -> float:

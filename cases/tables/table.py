@@ -57,13 +57,13 @@ class Row(NamedTuple):
         for spelling in (self.text(column), label):
             if spelling in known:
                 return spelling
-        alike = [bus for bus in known if _folded(bus) == _folded(label)]
+        alike = [bus for bus in known if folded(bus) == folded(label)]
         if len(alike) != 1:
             raise fault(self.where, str(unknown("bus", label, known)))
         return alike[0]
 
 
-def _folded(label: Label) -> str:
+def folded(label: Label) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
 
 

@@ -69,17 +69,31 @@ class Samples:
                 for row in parts["bus"]
             ]
             parts["branch"] = [row[:14] + row[15:] for row in parts["branch"]]
+        if number <= 27:
+            for row in parts["branch"]:
+                row[9:9] = ["0.0", "0.0"]
+            for row in parts["transformer"][::4]:
+                parts["branch"].append([*row[:2], "'1'", "0", repr(0.15 / 9), *"00001000001"])
+            parts["transformer"] = []
+        if number == 23:
+            loads = {row[0]: row[5:7] for row in parts.pop("load")}
+            parts["bus"] = [
+                [b[0], b[3], *loads.get(b[0], "00"), *b[4:7], *b[8:10], *b[1:3], b[7]]
+                for b in parts["bus"]
+            ]
         blocks = list(parts.values())[: 16 if number <= 30 else 17]
         if number >= 34:
             for row in parts["branch"]:
                 row[6:6] = ["'LINE'", *["0.0"] * 9]
             for row in parts["transformer"][2::4]:
                 row[3:3] = ["0.0"] * 9
-                row.insert(17 if number == 35 else len(row), "0")
-            for row in parts["generator"] if number == 35 else ():
+                row.insert(17 if number >= 35 else len(row), "0")
+            for row in parts["generator"] if number >= 35 else ():
                 row.insert(8, "0")
                 row.insert(19, "0")
             blocks.insert(5, [])
+            if number == 36:
+                blocks[3:4] = [[], blocks[3], [["'BREAKERS'", "''", "900"]]]
             blocks.insert(0, [["GENERAL", "THRSHZ=0.0001"]])
         body = "".join("".join(",".join(row) + "\n" for row in rows) + "0\n" for rows in blocks)
         return f"0,100.0,{number if label is None else label},0,0,60.0\nA title\n\n{body}"

@@ -17,8 +17,8 @@ GRIDS = ["kundur11", "ieee14", "multi-machine", "wecc240", "texas2000"]
 AWKWARD = {
     "11BUS_KUNDUR_30": 4,
     "RTS_30": 33,
-    "case14_with_pst3w": 6,
-    "case14_zero_impedance_branch": 6,
+    "case14_with_pst3w": 3,
+    "case14_zero_impedance_branch": 3,
     "case16_all_components": 4,
     "case25_v35_savnwb": 11,
     "case6_3w": 2,

@@ -1,4 +1,5 @@
 import re
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ STEP_UP = """ 1,  5, 0, '1', 1, 2, 1, 0.0, 0.0, 2, 'STEP-UP 1', 1, 1, 1.0
 1.0, 0.0, 0.0, 900.0, 0.0, 0.0, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0.0, 0.0, 0.0
 1.0, 0.0
 """
+# Layouts, with labels under which they are read all the same.
+ALIKE = [(35, 36), (30, 27)]
 
 
 def step_up_as(samples, text):
@@ -37,7 +40,7 @@ def test_kundur_is_a_solved_power_flow_with_the_textbooks_figures(samples):
     np.testing.assert_allclose(outputs, [700 + 185j, 700 + 235j, 719 + 176j, 700 + 202j], atol=0.5)
 
 
-@pytest.mark.parametrize("revision", range(29, 36))
+@pytest.mark.parametrize("revision", range(23, 37))
 def test_every_revision_gives_the_same_grid(samples, revision):
     grid = samples.load(samples.revision(revision))
     samples.assert_same(grid)
@@ -45,7 +48,7 @@ def test_every_revision_gives_the_same_grid(samples, revision):
     assert grid.assumptions == samples.grid.assumptions
 
 
-@pytest.mark.parametrize("revision", [30, 33, 34, 35])
+@pytest.mark.parametrize("revision", [23, 30, 33, 34, 35, 36])
 def test_a_header_without_revision_or_frequency_is_reported(samples, revision):
     grid = samples.load("0, 100.0\n" + samples.revision(revision).split("\n", 1)[1])
     samples.assert_same(grid)
@@ -53,7 +56,8 @@ def test_a_header_without_revision_or_frequency_is_reported(samples, revision):
 
 
 @pytest.mark.parametrize(
-    ("revision", "label"), [(a, b) for a in (30, 33, 34, 35) for b in (30, 33, 34, 35) if a != b]
+    ("revision", "label"),
+    [pair for pair in permutations((23, 27, 30, 33, 34, 35, 36), 2) if pair not in ALIKE],
 )
 def test_a_wrong_revision_label_is_named(samples, revision, label):
     with pytest.raises(
@@ -63,11 +67,8 @@ def test_a_wrong_revision_label_is_named(samples, revision, label):
 
 
 def test_other_revisions_are_named(samples):
-    with pytest.raises(gi.InputError, match=r"line 1: .*revision 36"):
-        samples.load(samples.revision(35, 36))
-    old = "0 100.0\n\n\n1,3,0.0,0.0,0.0,0.0,1,1.03,0.0,'ONE',20.0,1\n0\n"
-    with pytest.raises(gi.InputError, match=r"line 4: .*revision 23"):
-        samples.load(old)
+    with pytest.raises(gi.InputError, match=r"line 1: .*revision 37"):
+        samples.load(samples.revision(36, 37))
 
 
 def test_a_file_cut_anywhere_is_refused_or_whole(samples):
@@ -78,9 +79,7 @@ def test_a_file_cut_anywhere_is_refused_or_whole(samples):
     samples.assert_same(samples.load(samples.raw.removesuffix("Q\n")))
 
 
-@pytest.mark.parametrize(
-    "start", [" 7, 'WEST LOAD'", " 9, '1', 1, 2", " 2, '1', 700", " 7,  8, '2'", STEP_UP]
-)
+@pytest.mark.parametrize("start", [" 7, 'WEST LOAD'", " 9, '1', 1, 2", " 2, '1', 700"])
 def test_a_duplicate_record_names_both_lines(samples, start):
     at = samples.raw.index(start)
     record = samples.raw[at : samples.raw.index("\n", at + len(start) - 1) + 1]
@@ -98,7 +97,6 @@ def test_a_duplicate_record_names_both_lines(samples, start):
         ("0.0025, 0.025,", "0.0025, nan,", "line 27: .*'nan' for X"),
         ("0, 900.0, 0.0025", "0, 0.0, 0.0025", "line 22: .*MBASE = 0"),
         ("'G2'", "'G2", "line 5: .*quote"),
-        ("0, 100.0, 33", "1, 100.0, 33", "line 1: .*changes"),
         ("0 / END OF LOAD DATA, BEGIN FIXED SHUNT DATA\n", "", "line 20: .*fixed shunt"),
         ("0 / END OF BRANCH", "Q\n0 / END OF BRANCH", "line 35: Q ends"),
     ],

@@ -5,10 +5,13 @@ import tracemalloc
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from joblib import cpu_count
 from scipy.linalg import solve_continuous_lyapunov
+from threadpoolctl import threadpool_limits
 
 from ...cases.builtin import three_region
 from ...cases.generator import generate
@@ -20,9 +23,6 @@ from ...models.grid import Grid
 from ...models.h2.kernel import Kernel
 from ...models.h2.statespace import Plant, on_sites
 from ...models.metric import weights
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Evaluate = Callable[[Array], tuple[float, Array]]
 
@@ -55,7 +55,7 @@ def bench_kernel(
     repeats: int = 5,
     longest: float = 150.0,
     progress: Callable[[str], None] | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """One row for each grid and back end: time, speed-ups, errors and peak memory.
 
     The grids are `grids` (three-region unless given) and a generated one for each of `sizes`. The
@@ -65,8 +65,6 @@ def bench_kernel(
     Schur path. A back end that is missing, or is expected to need more than `longest` seconds for
     one evaluation, gets a row with the reason.
     """
-    import pandas as pd
-
     repeats = checks.whole("repeats", repeats, 1)
     longest = checks.number("longest", longest, positive=True)
     if not isinstance(sizes, Iterable):
@@ -188,9 +186,6 @@ class _Trial:
 
     def measure(self, start: Callable[[], Evaluate], usual_threads: int | None) -> _Timing:
         """The first evaluation gives the results and the memory, and warms the caches."""
-        from joblib import cpu_count
-        from threadpoolctl import threadpool_limits
-
         threads, tracing = usual_threads or cpu_count(), tracemalloc.is_tracing()
         if find_spec("slycot"):
             # Its BLAS has to be loaded before its threads can be limited.
@@ -213,8 +208,6 @@ class _Trial:
         return _Timing(seconds, threads, peak, cost, gradient)
 
     def _median(self, start: Callable[[], Evaluate], threads: int) -> float:
-        from threadpoolctl import threadpool_limits
-
         times: list[float] = []
         with threadpool_limits(threads):
             evaluate = start()

@@ -1,19 +1,19 @@
 """The benchmark's rows, its summary and its performance profiles, all derived from the records."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from ...models.basics.errors import unknown
 from ...models.basics.files import write_atomically
 from ..export import json_text, write_table
+from ..plots.allocation import COLOURS, literal, save_figure, styled
 from .folder import FORMAT_VERSION, Record
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A case is solved by a feasible answer this close, relatively, to the exact or best-known optimum.
 TOLERANCE = 1e-5
@@ -26,14 +26,12 @@ _COLUMNS = (
 _MEASURES = {"time": "time_s", "evaluations": "evaluations"}
 
 
-def scored(records: Iterable[Record]) -> list[Record]:
+def scored(records: list[Record]) -> list[Record]:
     """The rows. Gap and status depend on the other runs, so they are never stored in a record."""
-    records = list(records)
     best: dict[str, float] = {}
     for record in records:
-        known = (best.get(record["case"]), record.get("objective"))
-        if values := [value for value in known if value is not None]:
-            best[record["case"]] = min(values)
+        if (objective := record.get("objective")) is not None:
+            best[record["case"]] = min(objective, best.get(record["case"], np.inf))
     rows = []
     for record in records:
         row: Record = {column: record.get(column) for column in _COLUMNS}
@@ -96,19 +94,19 @@ class SolverBenchmark:
     - `folder`: where it is saved.
     """
 
-    rows: "pd.DataFrame"
-    summary: "pd.DataFrame"
+    rows: pd.DataFrame
+    summary: pd.DataFrame
     environments: tuple[dict[str, str], ...]
     folder: Path
 
     def __repr__(self) -> str:
         return str(self.summary.to_string(index=False, float_format="{:.3g}".format, na_rep=""))
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def to_pandas(self) -> pd.DataFrame:
         """A copy of the rows."""
         return self.rows.copy()
 
-    def ratios(self, measure: str = "time") -> "pd.DataFrame":
+    def ratios(self, measure: str = "time") -> pd.DataFrame:
         """Each solver's "time" or "evaluations" over the least of those that solved the case.
 
         It is infinite where the solver did not solve the case. CVXPY makes no evaluations, so that
@@ -128,10 +126,6 @@ class SolverBenchmark:
 
     def plot(self, ax: Any = None, *, measure: str = "time") -> Any:
         """Draw the Dolan–Moré profiles: the share of cases solved within a factor of the best."""
-        from matplotlib.ticker import PercentFormatter
-
-        from ..plots.allocation import COLOURS, literal, styled
-
         ratios = self.ratios(measure)
         finite = ratios.to_numpy(float)[np.isfinite(ratios.to_numpy(float))]
         end = 1.5 * max(finite.max(initial=1.0), 2.0)
@@ -155,11 +149,6 @@ class SolverBenchmark:
 
 def report(folder: Path, records: list[Record]) -> SolverBenchmark:
     """The result, with its tables, its picture and its provenance written into the folder."""
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-    from ..plots.allocation import save_figure
-
     rows = scored(records)
     summary = _summary(rows)
     environments: list[dict[str, str]] = []

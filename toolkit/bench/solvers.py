@@ -67,7 +67,7 @@ def bench_solvers(
         key = record["case"], record["solver"]
         records[key] = record
         save_record(folder.file(record), record)
-        rows = scored(records[key] for key in plan if key in records)
+        rows = scored([records[key] for key in plan if key in records])
         write_rows(folder.path / "rows.csv", rows)
         if progress and record["outcome"] != "not applicable":
             progress(f"[{len(records)}/{len(plan)}] {_line(record)}")

@@ -38,12 +38,8 @@ def suite_cases(suite: str, seed: int) -> dict[str, Problem]:
         raise unknown("suite", suite, _SUITES)
     cases = {}
     for recipe, kinds in _SUITES[suite]:
-        name, grid = "three-region", three_region()
-        if recipe is not None:
-            name, grid = (
-                "{1}-{0}".format(*recipe),
-                generate(recipe[0], seed=seed, damping=recipe[1]),
-            )
+        name = "three-region" if recipe is None else "{1}-{0}".format(*recipe)
+        grid = generate(recipe[0], seed=seed, damping=recipe[1]) if recipe else three_region()
         general = Problem(grid, budget=1.3 * grid.inertia.sum(), upper=4 * grid.inertia)
         # At this price, about a quarter of the sites are worth their first unit of inertia.
         price = abs(np.quantile(general.gradient(grid.inertia), 0.25))

@@ -37,7 +37,6 @@ a grid saved by 'inspect --out'; or a table of sites."""
 @options.COST
 @options.SEARCH
 @searching("--start-from FILE", "Also start from this allocation, such as an earlier answer.")
-@options.JSON
 @options.out(".json, .csv, a report (.html) or a picture (.png, .svg, .pdf)")
 @options.ALL_SITES
 @click.pass_context
@@ -68,7 +67,6 @@ def solve(ctx: click.Context, /, **given: Any) -> None:
 @options.GRID
 @options.limits()
 @options.COST
-@options.JSON
 @options.out(".json or .csv")
 @options.ALL_SITES
 def evaluate(**given: Any) -> None:
@@ -89,7 +87,6 @@ def evaluate(**given: Any) -> None:
 @writing(
     "--modes N", "How many of the slowest modes to list. Default: 5.", values.whole(0), default=5
 )
-@options.JSON
 @options.out("the grid (.json), its sites (.csv) or a picture of its modes (.png, .svg, .pdf)")
 @writing("--all", "List every site and every record left out, however many there are.")
 def inspect(**given: Any) -> None:
@@ -123,7 +120,6 @@ _sweeping = partial(option, "The sweep")
 @options.limits(values.series)
 @options.COST
 @options.SEARCH
-@options.JSON
 @options.out(".json, .csv or a picture (.png, .svg, .pdf)")
 def sweep(**given: Any) -> None:
     """Solve for many values of one limit.
@@ -180,7 +176,6 @@ _timing = partial(option, "The benchmark")
     values.positive,
     name="longest",
 )
-@options.JSON
 @options.out(".json or .csv")
 def kernel(**given: Any) -> None:
     """Time one cost and gradient by each back end, on each CASE and on generated grids.

@@ -178,5 +178,5 @@ ALL_SITES = writing("--all", "On a large grid, also list the sites that get noth
 
 
 def out(kinds: str) -> Decorator:
-    """The files to write."""
-    return writing("--out FILE", f"Write {kinds}.", multiple=True)
+    """How to print the answer, and the files to write."""
+    return together(JSON, writing("--out FILE", f"Write {kinds}.", multiple=True))

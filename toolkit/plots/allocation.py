@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -15,10 +15,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError
 from ...models.basics.files import write_atomically
+from ..answer import Answer
 from ..phrases import one_unit
-
-if TYPE_CHECKING:
-    from ..answer import Answer
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with greys for the past.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -83,7 +81,7 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
     write_atomically(path, figure_bytes(figure, ending[1:]))
 
 
-def plot_allocation(solution: "Answer", ax: Axes | None = None) -> Axes:
+def plot_allocation(solution: Answer, ax: Axes | None = None) -> Axes:
     """Bars of the existing and the added inertia at each site, under a mark for its cap."""
     ax, grid = styled(ax), solution.problem.grid
     order = _site_axis(ax, grid.labels, grid.inertia, solution.added, "existing inertia")
@@ -113,7 +111,7 @@ def plot_allocation(solution: "Answer", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_site_costs(solution: "Answer", ax: Axes | None = None) -> Axes:
+def plot_site_costs(solution: Answer, ax: Axes | None = None) -> Axes:
     """What a disturbance of unit strength costs at each site, before and after."""
     ax, problem = styled(ax), solution.problem
     grid = problem.grid
@@ -135,9 +133,9 @@ def plot_site_costs(solution: "Answer", ax: Axes | None = None) -> Axes:
 def plot_sweep(
     parameter: str,
     values: Sequence[float],
-    solutions: Sequence["Answer"],
+    solutions: Sequence[Answer],
     ax: Axes | None = None,
-    unrestricted: "Answer | None" = None,
+    unrestricted: Answer | None = None,
     enough: int | None = None,
 ) -> Axes:
     """The cost against the swept parameter, with the number of sites that get inertia.

@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ...models.basics.checks import Label
 from ...models.systems.responses import default_duration, default_samples
+from ..answer import Answer
 from ..plots.allocation import (
     BLUE,
     GREY,
@@ -22,9 +23,6 @@ from ..plots.allocation import (
 )
 from ..plots.dynamics import plot_spectrum
 from ..studies.dynamics import Response, Spectrum, power_unit, simulate
-
-if TYPE_CHECKING:
-    from ..answer import Answer
 
 # Text stays text in the SVG, in the first of these fonts that the reader has.
 _LOOK: Any = {
@@ -63,7 +61,7 @@ class Event:
         return [np.abs(response.frequency).max() for response in (self.before, self.after)]
 
 
-def events(solution: "Answer", before: Spectrum, after: Spectrum) -> list[Event]:
+def events(solution: Answer, before: Spectrum, after: Spectrum) -> list[Event]:
     """Simulate up to two losses: those of the RoCoF limit, or else at two telling sites."""
     problem, grid = solution.problem, solution.problem.grid
     if problem.rocof is not None:
@@ -99,7 +97,7 @@ def events(solution: "Answer", before: Spectrum, after: Spectrum) -> list[Event]
 
 
 def charts(
-    solution: "Answer", simulated: list[Event], before: Spectrum, after: Spectrum
+    solution: Answer, simulated: list[Event], before: Spectrum, after: Spectrum
 ) -> dict[str, str]:
     """Each chart as a data URL. As images they cannot clash with each other or with the page."""
     with mpl.rc_context(_LOOK):

@@ -3,34 +3,32 @@
 import math
 from collections.abc import Callable
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
 
 from ...models.basics.checks import Array
 from .. import environment
+from ..answer import Answer
 from ..phrases import no_room, one_unit
 from ..studies.dynamics import power_unit, spectrum
 from ..tables import as_dict
 from . import figures as report_figures
 from . import network as report_network
 
-if TYPE_CHECKING:
-    from ..answer import Answer
-
 # Longer lists of sites go on in the appendix, so that the answer fits the first page.
 _FIRST_ROWS = 12
 
 
-def render_report(solution: "Answer", *, command: str | None = None) -> str:
+def render_report(solution: Answer, *, command: str | None = None) -> str:
     """The page, as text. It runs no script and loads nothing. `command` is what made it."""
     problem = solution.problem
     grid, base = problem.grid, solution.base_cost
     before, after = spectrum(grid), spectrum(grid, solution.inertia)
     events = report_figures.events(solution, before, after)
-    used = set(solution.sites)
-    sites = [site | {"chosen": site["label"] in used} for site in as_dict(solution)["sites"]]
+    result, used = as_dict(solution), set(solution.sites)
+    sites = [site | {"chosen": site["label"] in used} for site in result["sites"]]
     chosen = sorted((site for site in sites if site["chosen"]), key=lambda site: -site["added"])
     bound = solution.lower_bound
     amount = _amount_writer(solution.inertia * grid.unit_scale)
@@ -52,7 +50,7 @@ def render_report(solution: "Answer", *, command: str | None = None) -> str:
         first=chosen[:_FIRST_ROWS],
         rest=chosen[_FIRST_ROWS:],
         comparison=_comparison(solution),
-        prices=_prices(solution),
+        prices=_prices(result["prices"]),
         network=report_network.draw(grid, solution.inertia, amount),
         events=events,
         spectra={"before": before, "after": after},
@@ -116,14 +114,13 @@ def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
 
 
-def _prices(solution: "Answer") -> list[tuple[str, float]]:
-    """The limits that bind, priced in the grid's unit: the budget, then the rest by worth."""
-    scale = solution.problem.grid.unit_scale
-    prices = [(name, price / scale) for name, price in solution.prices.items() if price > 0]
-    return sorted(prices, key=lambda pair: (pair[0] != "budget", -pair[1]))
+def _prices(prices: dict[str, float]) -> list[tuple[str, float]]:
+    """The limits that bind: the budget, then the rest by worth."""
+    binding = [(name, price) for name, price in prices.items() if price > 0]
+    return sorted(binding, key=lambda pair: (pair[0] != "budget", -pair[1]))
 
 
-def _comparison(solution: "Answer") -> list[dict[str, Any]]:
+def _comparison(solution: Answer) -> list[dict[str, Any]]:
     """Nothing added, each feasible simple rule, and the answer. An unstable one has no cost."""
     problem = solution.problem
 

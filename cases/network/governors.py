@@ -12,17 +12,20 @@ from ...models.basics.checks import Array, frozen
 from ...models.systems.governor import Governor
 from ..files.text import fault
 from ..machines.machine import Machine
+from ..psse.models import GOVERNORS
 
 # T1, T2 and T3 of the TGOV1 that stands in where only the droop is known, in seconds.
 STAND_IN = 0.5, 2.1, 7.0
+
+_Numbers = Sequence[float] | Array
 
 
 @dataclass(frozen=True)
 class _Ratio:
     """Two polynomials in s, by rising powers. (SciPy's would load all of its statistics.)"""
 
-    above: Sequence[float] | Array
-    below: Sequence[float] | Array = (1.0,)
+    above: _Numbers
+    below: _Numbers = (1.0,)
 
     def __mul__(self, other: "_Ratio | float") -> "_Ratio":
         other = other if isinstance(other, _Ratio) else _Ratio([other])
@@ -55,39 +58,47 @@ class _Model(NamedTuple):
 
 
 # Each takes the record's values from position 1, the droop, and the output on the governor's base.
-def _tgov1(v: Sequence[float], droop: float, output: float) -> _Model:
+def _tgov1(v: Array, droop: float, output: float) -> _Model:
     t1, top, _, t2, t3, dt = v[2:8]
     return _Model(_lag(t1) * _lag(t3, t2) * (1 / droop) + dt, top)
 
 
-def _gast(v: Sequence[float], droop: float, output: float) -> _Model:
+def _gast(v: Array, droop: float, output: float) -> _Model:
     t1, t2, _, ambient, _, top, _, dt = v[2:10]
     return _Model(_lag(t1) * _lag(t2) * (1 / droop) + dt, min(top, ambient))
 
 
-def _stages(times: Sequence[float], shares: Sequence[float]) -> _Ratio:
+def _stages(times: _Numbers, shares: _Numbers) -> _Ratio:
     """Lags in a row, each of which gives a share of the power."""
     result = _Ratio([0.0])
-    for time, share in zip(reversed(times), reversed(shares), strict=True):
+    for time, share in zip(times[::-1], shares[::-1], strict=True):
         if share or np.any(result.above):
             result = (result + share) * _lag(time)
     return result
 
 
-def _ieeeg1(v: Sequence[float], droop: float, output: float) -> _Model:
+def _ieeeg1(v: Array, droop: float, output: float) -> _Model:
+    """The droop is 1/K, so the turbine's shares scale the gain unless they sum to 1."""
     t1, t2, t3 = v[4:7]
     shares = np.add(v[12:23:3], v[13:23:3]).tolist()
     turbine = _stages(v[11:23:3], shares)
     return _Model(_lag(t1, t2) * _lag(t3) * turbine * (1 / droop), v[9] * sum(shares))
 
 
-def _ieesgo(v: Sequence[float], droop: float, output: float) -> _Model:
+def _wsieg1(v: Array, droop: float, output: float) -> _Model:
+    """An IEEEG1 with a curve from the valve's position to the steam's flow."""
+    plain = _ieeeg1(v, droop, output)
+    flow = output / (sum(v[12:23:3]) + sum(v[13:23:3]) or 1.0)
+    return plain._replace(transfer=plain.transfer * _slope(v[26:36:2], v[27:36:2], flow))
+
+
+def _ieesgo(v: Array, droop: float, output: float) -> _Model:
     t1, t2, t3, *times, _, k2, k3, top = v[1:11]
     turbine = _stages(times, [1 - k2, k2 * (1 - k3), k2 * k3])
     return _Model(_lag(t1, t2) * _lag(t3) * turbine * (1 / droop), top)
 
 
-def _hygov(v: Sequence[float], droop: float, output: float) -> _Model:
+def _hygov(v: Array, droop: float, output: float) -> _Model:
     r, tr, tf, tg, _, top, _, tw, at, dturb, idle = v[2:13]
     gate = (max(output, 0.0) / at if at else 0.0) + idle
     control = _Ratio([1.0, tr], [droop, (r + droop) * tr, r * tr * tf])
@@ -95,23 +106,63 @@ def _hygov(v: Sequence[float], droop: float, output: float) -> _Model:
     return _Model(control * _lag(tg) * water * at + dturb * gate, at * (top - idle))
 
 
-def _ggov1(v: Sequence[float], droop: float, output: float) -> _Model:
+def _ggov1(v: Array, droop: float, output: float) -> _Model:
     top, _, actuator, turbine, idle, tb, tc = v[11:18]
     forward = _pid(*v[7:11]) * _lag(actuator) * _lag(tb, tc) * turbine
     return _Model(forward.closed(_lag(v[4]) * droop), turbine * (top - idle))
 
 
-MODELS: dict[str, Callable[[Sequence[float], float, float], _Model]] = {
+def _ieeeg2(v: Array, droop: float, output: float) -> _Model:
+    t1, t2, t3, top, _, t4 = v[2:8]
+    return _Model(_lag(t1, t2) * _lag(t3) * _lag(t4 / 2, -t4) * (1 / droop), top)
+
+
+def _degov1(v: Array, droop: float, output: float) -> _Model:
+    """The engine's dead time is a Padé fraction of the second order."""
+    electrical, t1, t2, t3, k, t4, t5, t6, td, top, _, _, te = v[1:14]
+    box = _Ratio([1.0, t3], [1.0, t1, t1 * t2])
+    throttle = box * _lag(t5, t4) * _lag(t6) * _Ratio([k], [0.0, 1.0])
+    engine = _Ratio([1.0, -td / 2, td**2 / 12], [1.0, td / 2, td**2 / 12])
+    if electrical:
+        return _Model((throttle * engine).closed(_lag(te) * droop), top)
+    return _Model(throttle.closed(_Ratio([droop])) * engine, top)
+
+
+def _pidgov(v: Array, droop: float, output: float) -> _Model:
+    by_gate, _, treg, kp, ki, kd, ta, tb, dturb, g0, g1, p1, g2, p2, p3, top, _, atw, tw = v[1:20]
+    gates, powers = [g0, g1, g2, 1.0], [0.0, p1, p2, p3]
+    gate = _pid(kp, ki, kd, 0.0) * _lag(ta) * _lag(ta) * _lag(tb)
+    water = _lag(atw * tw / 2, -atw * tw) * _slope(gates, powers, output)
+    feedback = _lag(treg) * droop
+    transfer = gate.closed(feedback) * water if by_gate else (gate * water).closed(feedback)
+    return _Model(transfer + dturb, float(np.interp(top, gates, powers)))
+
+
+def _slope(openings: _Numbers, powers: _Numbers, power: float) -> float:
+    """Of a broken line, where it reaches this power. One that never rises counts as straight."""
+    runs, rises = np.diff(openings), np.diff(powers)
+    rising = np.flatnonzero((runs > 0) & (rises > 0)).tolist()
+    if not rising:
+        return 1.0
+    piece = next((i for i in rising if power < powers[i + 1]), rising[-1])
+    return float(rises[piece] / runs[piece])
+
+
+# A droop on electrical power is closed on the turbine's, which it equals in a steady state.
+MODELS: dict[str, Callable[[Array, float, float], _Model]] = {
     "TGOV1": _tgov1,
     "TGOV1D": _tgov1,
     "GAST": _gast,
     "GASTD": _gast,
     "IEEEG1": _ieeeg1,
-    "WSIEG1": _ieeeg1,
+    "WSIEG1": _wsieg1,
     "IEESGO": _ieesgo,
     "HYGOV": _hygov,
     "HYGOVD": _hygov,
     "GGOV1": _ggov1,
+    "IEEEG2": _ieeeg2,
+    "DEGOV1": _degov1,
+    "PIDGOV": _pidgov,
 }
 
 
@@ -127,7 +178,11 @@ def governor(machine: Machine, base_mva: float, omega: float) -> tuple[Governor,
     scale = machine.gain * machine.mva / gain / base_mva
     output, model = generator.output.real, None
     if record and record.model in MODELS:
-        model = MODELS[record.model](record.values, 1 / gain, output / scale)
+        # The gain of a cross-compound unit already holds its shaft's share, but K does not.
+        at = GOVERNORS[record.model].gain
+        droop = 1 / (record.values[at] if at and not overridden else gain)
+        with np.errstate(all="ignore"):
+            model = MODELS[record.model](np.array(record.values), droop, output / scale)
     own = model is not None and _is_sound(model.transfer)
     if not (model and own):
         model = _Model(_lag(STAND_IN[0]) * _lag(STAND_IN[2], STAND_IN[1]) * gain)
@@ -139,8 +194,10 @@ def governor(machine: Machine, base_mva: float, omega: float) -> tuple[Governor,
 
 
 def _is_sound(transfer: _Ratio) -> bool:
-    """Whether it is proper and has no pole at zero, and its time constants are not negative."""
-    if not np.isfinite(np.r_[transfer.above, transfer.below]).all():
+    """Whether it is proper and stable, and its numbers are within reason."""
+    numbers = np.abs(np.r_[transfer.above, transfer.below])
+    if not (np.isfinite(numbers) & ((numbers == 0) | (numbers > 1e-40)) & (numbers < 1e40)).all():
         return False
     above, below = map(polynomial.polytrim, (transfer.above, transfer.below))
-    return bool(len(above) <= len(below) and (below * below[0] > 0).all())
+    proper = below[0] != 0 and len(above) <= len(below)
+    return bool(proper and (polynomial.polyroots(below).real < 0).all())

@@ -123,3 +123,28 @@ def test_a_solution_or_some_sites_will_do_for_an_inertia():
 def test_a_bus_that_is_no_site_is_not_called_unknown():
     with pytest.raises(gi.InputError, match=r"makes it one\. The sites are 1, 2, 3, 4\.$"):
         gi.load("kundur").index(7)
+
+
+def test_a_graph_with_values_by_bus_and_one_damping_is_a_grid():
+    nx = pytest.importorskip("networkx")
+    graph = nx.MultiGraph([("a", "b"), ("b", "c", {"weight": 0.5}), ("b", "c", {"weight": 1.5})])
+    grid = gi.Grid(graph, {"c": 3, "a": 1, "b": 2}, 0.5)
+    assert (grid.labels, list(grid.inertia)) == (("a", "b", "c"), [1, 2, 3])
+    assert np.array_equal(grid.laplacian, CHAIN) and list(grid.damping) == [0.5] * 3
+    assert np.array_equal(gi.Grid(graph, [1, 2, 3], 1, list("cba")).laplacian, CHAIN[::-1, ::-1])
+    assert gi.Grid(CHAIN, {7: 1, 5: 2, 6: 3}, 1).labels == (7, 5, 6)
+    assert list(gi.Grid(CHAIN, {3: 1, 2: 2, 1: 3}, 1).inertia) == [3, 2, 1]
+    for bad, message in (
+        (nx.DiGraph([(1, 2)]), "to_undirected"),
+        (nx.Graph([(1, 2, {"weight": "high"})]), "from bus 1 to 2"),
+        (nx.grid_2d_graph(1, 2), "nodes must be whole numbers or text"),
+    ):
+        with pytest.raises(gi.InputError, match=message):
+            gi.Grid(bad, [1, 1], 1)
+
+
+def test_a_grid_in_a_notebook_is_a_table_whose_text_stays_text():
+    page = gi.load("kundur").with_(name="<i>", names=["<script>", "b", "c", "d"])._repr_html_()
+    assert "<td>&lt;script&gt;</td><td>1</td><td>900</td><td>5,850</td>" in page
+    assert "<i>" not in page
+    assert gi.generate(60)._repr_html_().count("<tr>") == 21

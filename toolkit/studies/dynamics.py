@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import pi
+from math import inf, pi
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...models.basics.errors import InputError, UnstableError
 from ...models.grid import Grid
 from ...models.systems import responses as simulation
 from ...models.systems.modes import Complex, modes
-from ...models.systems.ports import System
+from .equipped import Equipped, equipped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,13 +23,15 @@ if TYPE_CHECKING:
 MAX_VALUES = 20_000_000
 _DEFAULT_VALUES = 3_000_000
 _DEFAULT_SAMPLES = 20_001
+# Governors have modes that take minutes, which would squeeze the event into a corner of a plot.
+_LONGEST = 30.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response:
     """A simulation. Each array has a row per entry of `time` (s) and a column per site.
 
-    - `angle`: θ less the angle of the centre of inertia, in rad.
+    - `angle`: θ less the angle of the centre of inertia (or of an infinite bus), in rad.
     - `speed`: θ', in rad/s. `frequency` is the same in Hz.
     - `power`: the inertial power m·θ'', in the model's units. `rocof` is θ'' in Hz/s.
 
@@ -167,11 +169,11 @@ class Spectrum:
 
 
 def spectrum(grid: Grid, inertia: Any = None) -> Spectrum:
-    """The modes of the grid, with its existing inertia or with the one given."""
-    system = _system(grid, inertia)
-    eigenvalues, participation = modes(system)
+    """The modes of the grid's model: as it is, with another inertia, or with a Solution."""
+    built = equipped(grid, inertia)
+    eigenvalues, participation = modes(built.a, built.speed, built.inertia)
     eigenvalues.setflags(write=False)
-    return Spectrum(grid, system.inertia, eigenvalues, checks.frozen(participation))
+    return Spectrum(grid, built.inertia, eigenvalues, checks.frozen(participation))
 
 
 def simulate(
@@ -185,89 +187,86 @@ def simulate(
     samples: int | None = None,
     seed: int = 0,
 ) -> Response:
-    """Solve M θ'' + D θ' + K θ = p from rest, exactly at every sample.
+    """Follow the grid's model from rest, exactly at every sample.
 
     `impulse` and `step` give the power put in at time 0, as {bus: size} in the model's units: a
     loss of generation is negative. Any bus of the network will do. `noise` gives the variances v
     of white noise at the sites, as an array or {label: v}. Several of the three add up.
 
-    `inertia` is the existing one unless given. `duration` (s) and `samples` follow from the
-    slowest and the fastest mode unless given.
+    `inertia` is the existing one unless given; a Solution brings its inertia or its devices.
+    `duration` (s) and `samples` follow from the slowest and the fastest mode unless given. Beyond
+    the swing model the duration is then at most 30 s.
     """
-    system = _system(grid, inertia)
+    built = equipped(grid, inertia)
     if impulse is None and step is None and noise is None:
         raise InputError(
             "There is nothing to simulate. Give impulse={bus: size}, step={bus: size} or "
             "noise={bus: variance}."
         )
-    kick, load = _injection(grid, "impulse", impulse), _injection(grid, "step", step)
+    kick, load = _force(built, "impulse", impulse), _force(built, "step", step)
     variance = None if noise is None else grid.per_site("The noise variance", noise)
     seed = checks.whole("The seed", seed)
-    a, rotor, m = system.a, system.rotor, system.inertia
-    time = _times(a, len(grid), duration, samples)
-    n, interval, count = len(m), time[1], len(time) - 1
+    a, speed, m = built.a, built.speed, built.inertia
+    time = _times(a, grid, duration, samples)
+    interval, count = time[1], len(time) - 1
     with np.errstate(over="ignore", invalid="ignore"):
-        transition, push = simulation.discretise(a, rotor @ load, interval)
+        transition, push = simulation.discretise(a, load, interval)
         _check_finite(transition, time)
-        states, power = np.zeros((count + 1, len(a))), np.zeros((count + 1, n))
+        states, power = np.zeros((count + 1, len(a))), np.zeros((count + 1, len(m)))
         if kick.any() or load.any():
-            pushes = np.broadcast_to(push, (count, len(a)))
-            states = simulation.march(transition, rotor @ kick, pushes)
-            power = load + m * (states @ (system.speed @ a).T)
+            states = simulation.march(transition, kick, np.broadcast_to(push, (count, len(a))))
+            power = m * (states @ (speed @ a).T + speed @ load)
         if variance is not None:
-            covariance = simulation.noise_covariance(a, rotor * variance @ rotor.T, interval)
+            intensity = built.rotor * variance @ built.rotor.T
+            covariance = simulation.noise_covariance(a, intensity, interval)
             _check_finite(covariance, time)
             pushes = simulation.draw(covariance, count, seed)
             wander = simulation.march(transition, np.zeros(len(a)), pushes)
             states += wander
-            power[1:] += m * np.diff(wander @ system.speed.T, axis=0) / interval
-        angle = states @ system.angle.T
-        angle -= (angle @ (m / m.sum()))[:, None]
-        arrays = [time, angle, states @ system.speed.T, power]
+            power[1:] += m * np.diff(wander @ speed.T, axis=0) / interval
+        angle = states @ built.angle.T
+        if not grid.grounded:
+            angle -= (angle @ (m / m.sum()))[:, None]
+        arrays = [time, angle, states @ speed.T, power]
     for array in arrays:
         _check_finite(array, time)
     return Response(grid, m, *map(checks.frozen, arrays))
 
 
-def _system(grid: Grid, inertia: Any) -> System:
-    if not isinstance(grid, Grid):
-        raise InputError(f"Expected a Grid, such as gi.load(...) gives, not {type(grid).__name__}.")
-    if inertia is None:
-        return grid.system
-    return grid.system.with_inertia(grid.per_site("Inertia", inertia, grid.inertia, positive=True))
-
-
-def _injection(grid: Grid, kind: str, sizes: Any) -> Array:
-    """The power that each site takes, from sizes of either sign at any buses."""
-    total = np.zeros(len(grid))
+def _force(built: Equipped, kind: str, sizes: Any) -> Array:
+    """What joins x', from sizes of either sign at any buses."""
+    total = np.zeros(len(built.a))
     if sizes is None:
         return total
     if not hasattr(sizes, "items") or len(sizes) == 0:
         raise InputError(
             f"The {kind} must map at least one bus to a size, as in "
-            f"{kind}={{{grid.labels[0]!r}: -1.0}}."
+            f"{kind}={{{built.system.sites[0]!r}: -1.0}}."
         )
     for bus, size in sizes.items():
         value = checks.floats(f"The {kind} at bus {bus}", size)
         if value.ndim or not np.isfinite(value):
             raise InputError(f"The {kind} at bus {bus} must be a finite number, not {size!r}.")
-        total += value * grid.shares(bus)
+        total += value * built.injected(bus)
     return total
 
 
-def _times(a: Array, sites: int, duration: float | None, samples: int | None) -> Array:
+def _times(a: Array, grid: Grid, duration: float | None, samples: int | None) -> Array:
+    # Two states of governors or devices take as much room as a site.
+    sites, width = len(grid), max(len(grid), len(a) // 2)
     if duration is not None:
         duration = checks.number("The duration", duration, positive=True)
-    if samples is not None and checks.whole("samples", samples, 2) * sites > MAX_VALUES:
+    if samples is not None and checks.whole("samples", samples, 2) * width > MAX_VALUES:
         raise InputError(
             f"{samples:,} samples at {sites:,} sites are more than the {MAX_VALUES:,} values that "
-            f"a response may hold. Ask for at most {MAX_VALUES // sites:,} samples; each is exact, "
+            f"a response may hold. Ask for at most {MAX_VALUES // width:,} samples; each is exact, "
             "however far apart they are."
         )
     if duration is None or samples is None:
         eigenvalues = np.linalg.eigvals(a).astype(complex)
-        most = samples or min(_DEFAULT_SAMPLES, 1000 * (_DEFAULT_VALUES // sites // 1000) + 1)
-        duration = duration or simulation.default_duration(eigenvalues, most)
+        most = samples or min(_DEFAULT_SAMPLES, 1000 * max(_DEFAULT_VALUES // width // 1000, 1) + 1)
+        longest = inf if grid.model == "swing" else _LONGEST
+        duration = duration or min(simulation.default_duration(eigenvalues, most), longest)
         samples = samples or simulation.default_samples(eigenvalues, duration, most)
     return np.linspace(0.0, duration, samples)
 

@@ -163,3 +163,15 @@ def test_modes_need_neither_pandas_nor_matplotlib():
         "spectrum(gi.load('two-area')); print({'pandas', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_on_governors_a_step_has_the_known_nadir_and_inertia_softens_it():
+    grid = gi.load("kundur", model="governors")
+    plain, heavier = (gi.simulate(grid, m, step={7: -2.0}) for m in (None, 2 * grid.inertia))
+    centre = [r.frequency @ r.inertia / r.inertia.sum() for r in (plain, heavier)]
+    assert plain.time[-1] == 30
+    assert -centre[0].min() == pytest.approx(0.32978, rel=1e-4)
+    assert centre[1].min() > centre[0].min()
+    np.testing.assert_allclose(heavier.rocof[0], plain.rocof[0] / 2)
+    slope = np.gradient(plain.frequency, plain.time, axis=0)
+    np.testing.assert_allclose(plain.rocof[1:-1], slope[1:-1], atol=2e-3)

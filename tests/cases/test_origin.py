@@ -16,7 +16,11 @@ def said(grid, words):
 
 def test_each_model_reports_its_own_assumptions_and_no_others():
     grid = gi.load("kundur", model="governors", load_exponent=1.5, damper=0.25)
-    assert [said(grid, words) for words in ("α = 1.5", "κ = 0.25", "counts as damping")] == [1, 1, 0]
+    assert [said(grid, words) for words in ("α = 1.5", "κ = 0.25", "counts as damping")] == [
+        1,
+        1,
+        0,
+    ]
     assert said(grid.with_(damper=2), "κ =") == said(grid.with_(damper=2), "κ = 2/s") == 1
     assert grid.with_(model="swing").assumptions == KUNDUR.assumptions
     assert said(gi.load("kundur", damper=2), "no effect on the swing model")

@@ -70,7 +70,11 @@ def ieeeg2(x, w, reference):
     slow, fast, water = x
     gate = reference - fast
     compensated = slow + 4 / 30 * (20 * w - slow)
-    return ((20 * w - slow) / 30, (compensated - fast) / 0.5, (gate - water) / 0.6), 3 * water - 2 * gate
+    return (
+        (20 * w - slow) / 30,
+        (compensated - fast) / 0.5,
+        (gate - water) / 0.6,
+    ), 3 * water - 2 * gate
 
 
 def degov1(x, w, reference):
@@ -88,7 +92,11 @@ def pidgov(x, w, reference):
     steady = np.interp(gate, [0.08, 0.4, 0.7, 1], [0, 0.3, 0.65, 1])
     rates = (0.05 * (reference - gate) - droop) / 0.4, 0.5 * error
     rates += (2 * error + integral - first) / 0.05, derivative
-    rates += (first + 0.3 * derivative - second) / 0.05, (second - gate) / 0.3, (steady - water) / 0.66
+    rates += (
+        (first + 0.3 * derivative - second) / 0.05,
+        (second - gate) / 0.3,
+        (steady - water) / 0.66,
+    )
     return rates, 3 * water - 2 * steady - 0.5 * w
 
 
@@ -101,13 +109,22 @@ def linearised(diagram, order, output):
 
     *rest, reference = optimize.root(unsteady, np.full(order + 1, 0.7), tol=1e-13).x
     steps = 1e-6 * np.eye(order + 1)
-    j = np.transpose([at(rest + h[:-1], h[-1], reference) - at(rest - h[:-1], -h[-1], reference) for h in steps]) / 2e-6
+    j = (
+        np.transpose(
+            [
+                at(rest + h[:-1], h[-1], reference) - at(rest - h[:-1], -h[-1], reference)
+                for h in steps
+            ]
+        )
+        / 2e-6
+    )
     a, b, c, d = j[:-1, :-1], j[:-1, -1], j[-1, :-1], j[-1, -1]
     return -np.array([c @ np.linalg.solve(s * np.eye(order) - a, b) + d for s in S])
 
 
 @pytest.mark.parametrize(
-    ("diagram", "order"), [(ggov1, 5), (hygov, 4), (ieesgo, 5), (ieeeg2, 3), (degov1, 5), (pidgov, 7)]
+    ("diagram", "order"),
+    [(ggov1, 5), (hygov, 4), (ieesgo, 5), (ieeeg2, 3), (degov1, 5), (pidgov, 7)],
 )
 def test_a_governor_matches_its_block_diagram(tmp_path, diagram, order):
     model = diagram.__name__.upper()
@@ -119,22 +136,20 @@ def test_a_governor_matches_its_block_diagram(tmp_path, diagram, order):
 
 
 def test_governors_match_the_linearisation_of_andes(tmp_path):
-    from gridinertia.cases.andes.session import quietly
-
-    pytest.importorskip("andes")
-    models = "TGOV1", "GAST", "IEEEG1", "HYGOV"
+    andes = pytest.importorskip("andes")
+    # Its HYGOV is another model: the integrator lacks 1/(r·Tr), and the flow is on the system base.
+    models = "TGOV1", "GAST", "IEEEG1", "IEESGO"
     # ANDES would drive a second machine with the even shares.
     records = RECORDS | {"IEEEG1": STEAM.replace("0.3 0.1 0.5", "0.4 0 0.5")}
     text = "".join(f"{i} '{model}' 1 {records[model]} /\n" for i, model in enumerate(models, 1))
     grid = load(tmp_path, text)
-    with quietly() as andes:
-        files = {"case": str(DATA / "kundur.raw"), "addfile": str(tmp_path / "case.dyr")}
-        case = andes.load(**files, no_output=True, default_config=True)
-        case.PFlow.run()
-        case.TDS.init()
-        case.j_update(case.exist.pflow_tds)
-        dae, dense = case.dae, lambda m: np.array(andes.shared.matrix(m))
-        whole = np.block([[dense(dae.fx), dense(dae.fy)], [dense(dae.gx), dense(dae.gy)]])
+    files = {"case": str(DATA / "kundur.raw"), "addfile": str(tmp_path / "case.dyr")}
+    case = andes.load(**files, no_output=True, default_config=True)
+    case.PFlow.run()
+    case.TDS.init()
+    case.j_update(case.exist.pflow_tds)
+    dae, dense = case.dae, lambda m: np.array(andes.shared.matrix(m))
+    whole = np.block([[dense(dae.fx), dense(dae.fy)], [dense(dae.gx), dense(dae.gy)]])
     mass = np.diag(np.r_[dae.Tf, np.zeros(dae.m)])
     for row, name in enumerate(models):
         model = getattr(case, name)
@@ -143,7 +158,9 @@ def test_governors_match_the_linearisation_of_andes(tmp_path):
         power, inner = own.index(dae.n + model.pout.a[0]), np.ix_(own, own)
         drive = whole[own, model.omega.a[0]]
         expected = [-np.linalg.solve(s * mass[inner] - whole[inner], drive)[power] / 9 for s in S]
-        np.testing.assert_allclose(transfer(grid, row), expected, rtol=1e-4, err_msg=name)
+        # ANDES takes IEESGO's K1 on the system base.
+        found = transfer(grid, row) / (9 if name == "IEESGO" else 1)
+        np.testing.assert_allclose(found, expected, rtol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize(

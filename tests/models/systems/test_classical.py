@@ -18,7 +18,7 @@ class Nonlinear:
     def __init__(self, grid, exponent):
         network, self.machines = grid.origin.network, grid.origin.machines
         self.at = at = {bus.label: i for i, bus in enumerate(network.buses)}
-        self.rest = v = np.array([bus.voltage for bus in network.buses])
+        self.rest = self.guess = v = np.array([bus.voltage for bus in network.buses])
         y = np.zeros((len(v), len(v)), complex)
         for branch in network.branches:
             ends, turns = [at[branch.start], at[branch.end]], np.array([1 / branch.ratio, -1])
@@ -46,7 +46,7 @@ class Nonlinear:
             np.subtract.at(excess, self.place, currents(v))
             return excess.view(float)
 
-        z = optimize.root(mismatch, self.rest.view(float), tol=1e-13).x
+        z = optimize.root(mismatch, self.guess.view(float), tol=1e-13).x
         assert np.abs(mismatch(z)).max() < 1e-8
         v = z.view(complex)
         return np.r_[np.angle(v / self.rest), abs(v), (v[self.place] * currents(v).conj()).real]
@@ -66,17 +66,25 @@ def test_the_ports_are_the_slopes_of_the_nonlinear_network(exponent):
     for buses in system.buses, [7]:
         rows = np.add.outer([0, 11], system.places(buses)).ravel()
         np.testing.assert_allclose(system.outputs(buses), by_angle[rows] @ system.angle, atol=1e-6)
-        np.testing.assert_allclose(system.inputs(buses), -system.rotor @ by_power[22:, rows], atol=1e-5)
+        np.testing.assert_allclose(
+            system.inputs(buses), -system.rotor @ by_power[22:, rows], atol=1e-5
+        )
         np.testing.assert_allclose(system.direct(buses, system.buses), by_power[rows], atol=1e-6)
-        np.testing.assert_allclose(system.direct(system.buses, buses), by_power[:22, rows], atol=1e-6)
+        np.testing.assert_allclose(
+            system.direct(system.buses, buses), by_power[:22, rows], atol=1e-6
+        )
 
 
 @pytest.mark.parametrize(("exponent", "bus"), [(1.0, 1), (2.0, 4), (0.0, 2), (0.0, 4)])
 def test_a_trip_is_the_nonlinear_network_without_the_machine(exponent, bus):
     grid = gi.load("kundur", model="governors", load_exponent=exponent)
     exact, running = Nonlinear(grid, exponent), np.arange(1, 5) != bus
-    after, state = grid.system.after_trip(bus), exact.solve(running=running)
-    change, system = state - exact.solve(), after.system
+    after, before = grid.system.after_trip(bus), exact.solve()
+    if after.lowest_voltage < 0.7:
+        # Newton's method does not cross a collapse, so it only confirms the point.
+        exact.guess = after.voltages * np.exp(1j * (np.angle(exact.rest) + after.jumps[:11]))
+    state = exact.solve(running=running)
+    change, system = state - before, after.system
     assert system.sites == tuple(site for site in grid.labels if site != bus)
     assert [site for site, _ in system.governors] == list(system.sites)
     np.testing.assert_allclose(after.jump(system.buses), change[:22], atol=1e-8)
@@ -162,7 +170,9 @@ def test_added_inertia_is_the_same_feedback_on_any_system_and_outlasts_a_trip():
 def test_a_converter_that_trips_takes_only_its_output():
     system = on_governors("wecc240").system
     system = replace(system, circuit=replace(system.circuit, exponent=0.0))
-    unit = min((u for u in system.generators if not u.machine and u.output > 1), key=lambda u: u.output)
+    unit = min(
+        (u for u in system.generators if not u.machine and u.output > 1), key=lambda u: u.output
+    )
     after = system.after_trip(unit.bus, unit.id)
     assert (after.system.sites, after.system.governors) == (system.sites, system.governors)
     assert -system.inertia @ system.speed @ after.force == pytest.approx(unit.output, rel=0.15)

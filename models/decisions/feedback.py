@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ..basics.checks import Array, Label
+from ..basics.lazy import lazy
+from ..systems.modes import Complex
+from ..systems.ports import System
 
-System = Any
 Index = NDArray[np.intp]
 
 
@@ -38,30 +40,54 @@ class Source(Protocol):
 class Loop(ABC):
     """Port i belongs to entry `entries[i]` of x, and its gain is `scale`·(x − `base`) there.
 
-    `own` holds the rows of A for the joined states. Among themselves these form 2 × 2 blocks.
-    `power` lists the ports of active power, one for each of `chosen`, and `buses` those at which
-    the ports stand, if they are not at rotors. A loop is a source too, with an input for each port.
+    The ports stand at `buses`, or else at rotors. A loop is a source too, with an input for each
+    port. Its matrices are made when they are first read.
     """
 
     system: System
     base: Array
-    entries: Index
+    chosen: Index
     scale: float
-    power: Index
     buses: tuple[Label, ...]
-    own: Array
-    b: Array
-    c: Array
-    d: Array
 
     @property
-    def chosen(self) -> Index:
-        """The entries of x that have ports."""
-        return self.entries[self.power]
+    def entries(self) -> Index:
+        return self.chosen
 
     @property
+    def power(self) -> Index:
+        """The ports of active power, one for each of the chosen entries."""
+        return np.arange(len(self.chosen))
+
+    @property
+    @abstractmethod
+    def own(self) -> Array:
+        """The rows of A for the joined states. Among themselves these form 2 × 2 blocks."""
+
+    @property
+    @abstractmethod
+    def c(self) -> Array: ...
+
+    @property
+    @abstractmethod
     def force(self) -> Array:
-        return self.b[: len(self.system.a)]
+        """The system's rows of B."""
+
+    @lazy
+    def b(self) -> Array:
+        return np.vstack([self.force, self._fed[0]])
+
+    @property
+    def d(self) -> Array:
+        return self._fed[1]
+
+    @lazy
+    def _fed(self) -> tuple[Array, Array]:
+        return self.feel(self)
+
+    @abstractmethod
+    def admittance(self, s: Complex) -> Complex:
+        """Y, with a row for each s, in y = −Y·(the absolute angle, or |V|, at each port)."""
 
     @abstractmethod
     def jump(self, buses: Sequence[Label]) -> Array:
@@ -135,6 +161,23 @@ class RotorLoop(Loop):
 
     sites: Index
 
+    @property
+    def own(self) -> Array:
+        return self.system.speed[:0]
+
+    @lazy
+    def c(self) -> Array:
+        speed = self.system.speed[self.sites]
+        moved = np.flatnonzero(speed.any(axis=0))
+        return -speed[:, moved] @ self.system.a[moved]
+
+    @lazy
+    def force(self) -> Array:
+        return self.system.rotor[:, self.sites]
+
+    def admittance(self, s: Complex) -> Complex:
+        return np.outer(s * s, np.ones(len(self.sites)))
+
     def jump(self, buses: Sequence[Label]) -> Array:
         return np.zeros((2 * len(buses), len(self.sites)))
 
@@ -159,77 +202,78 @@ def rotor_loop(system: System, labels: Sequence[Label], base: Array, chosen: Any
     wanted = positions(chosen, len(labels)).tolist()
     entries = np.array([i for i in wanted if labels[i] in place], np.intp)
     sites = np.array([place[labels[i]] for i in entries.tolist()], np.intp)
-    b, speed = system.rotor[:, sites], system.speed[sites]
-    moved = np.flatnonzero(speed.any(axis=0))
-    c = -speed[:, moved] @ system.a[moved]
-    ports = np.arange(len(sites))
-    return RotorLoop(system, base, entries, 1.0, ports, (), system.a[:0], b, c, -speed @ b, sites)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Converters:
-    """Grid-forming devices, per unit on their own ratings, each with angle δ and speed ν in rad/s:
-
-        δ′ = ν        ν′ = −swing·p − decay·ν        p = active·(δ − θ)        q = −reactive·ΔV
-
-    θ and V are those of the device's bus.
-    """
-
-    buses: tuple[Label, ...]
-    active: Array
-    reactive: Array
-    swing: Array
-    decay: Array
-
-    @classmethod
-    def on(
-        cls, system: System, buses: Sequence[Label], h: Array, damping: Array, reactance: Array
-    ) -> "Converters":
-        voltage = system.voltage(buses) if len(buses) else np.zeros(0)
-        reactive = voltage / reactance
-        return cls(
-            tuple(buses), voltage * reactive, reactive, system.omega / (2 * h), damping / (2 * h)
-        )
-
-    def feel(self, bus_outputs: Array) -> tuple[Array, Array]:
-        """What the buses' angles and voltages add to (δ′, ν′) of each device in turn, and to y."""
-        felt = -(np.concatenate([self.active, self.reactive]) * bus_outputs.T).T
-        own = np.zeros_like(felt)
-        own[1::2] = -(self.swing * felt[: len(self.buses)].T).T
-        return own, felt
+    return RotorLoop(system, base, entries, 1.0, (), sites)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DeviceLoop(Loop):
-    """The ports are each device's p, then each one's q, and the gains are the ratings."""
+    """Grid-forming devices, per unit on their own ratings, each with an angle δ and a speed ν:
 
-    converters: Converters
+        δ′ = ν        2H·ν′ = −ω·p − D·ν        p = V²/x·(δ − θ)        q = −V/x·ΔV
+
+    θ and V are those of its bus. The ports are each p, then each q, and the gains are the ratings.
+    """
+
+    h: Array
+    damping: Array
+    reactance: Array
+
+    @property
+    def entries(self) -> Index:
+        return np.tile(self.chosen, 2)
+
+    @lazy
+    def coefficients(self) -> tuple[Array, Array, Array, Array]:
+        """V²/x, V/x, ω/2H and D/2H."""
+        voltage, twice = self.system.voltage(self.buses), 2 * self.h
+        reactive = voltage / self.reactance
+        return voltage * reactive, reactive, self.system.omega / twice, self.damping / twice
+
+    @property
+    def own(self) -> Array:
+        return self._rows[0]
+
+    @property
+    def c(self) -> Array:
+        return self._rows[1]
+
+    @lazy
+    def _rows(self) -> tuple[Array, Array]:
+        active, _, swing, decay = self.coefficients
+        order, each = len(self.system.drift), np.arange(len(self.buses))
+        sensed = self._sense(self.system.outputs(self.buses))
+        own, c = (np.pad(rows, ((0, 0), (0, len(rows)))) for rows in sensed)
+        angle, speed = order + 2 * each, order + 2 * each + 1
+        own[::2, :order] = -self.system.drift
+        own[2 * each, speed] = 1.0
+        own[2 * each + 1, angle] = -swing * active
+        own[2 * each + 1, speed] = -decay
+        c[each, angle] = active
+        return own, c
+
+    @lazy
+    def force(self) -> Array:
+        return self.system.inputs(self.buses)
+
+    def admittance(self, s: Complex) -> Complex:
+        active, reactive, swing, decay = self.coefficients
+        free = s[:, None] * (s[:, None] + decay)
+        held = active * free / (free + swing * active)
+        return np.hstack([held, np.broadcast_to(reactive, held.shape)])
 
     def jump(self, buses: Sequence[Label]) -> Array:
         return direct(self.system, buses, self.buses)
 
     def feel(self, source: Source) -> tuple[Array, Array]:
-        return self.converters.feel(source.jump(self.buses) if self.buses else source.force[:0])
+        return self._sense(source.jump(self.buses))
 
-
-def device_loop(
-    system: System, converters: Converters, chosen: Index, size: int, scale: float
-) -> Loop:
-    """The converters are the entries `chosen` of an x of this size. `scale`·x is per unit."""
-    buses, k, order = converters.buses, len(chosen), len(system.a)
-    own, c = converters.feel(system.outputs(buses) if k else system.a[:0])
-    own, c = np.pad(own, ((0, 0), (0, 2 * k))), np.pad(c, ((0, 0), (0, 2 * k)))
-    each = np.arange(k)
-    angle, speed = order + 2 * each, order + 2 * each + 1
-    own[::2, :order] = -system.drift
-    own[2 * each, speed] = 1.0
-    own[2 * each + 1, angle] = -converters.swing * converters.active
-    own[2 * each + 1, speed] = -converters.decay
-    c[each, angle] = converters.active
-    fed, d = converters.feel(direct(system, buses, buses))
-    b = np.vstack([system.inputs(buses) if k else system.a[:, :0], fed])
-    entries = np.concatenate([chosen, chosen])
-    return DeviceLoop(system, np.zeros(size), entries, scale, each, buses, own, b, c, d, converters)
+    def _sense(self, bus_outputs: Array) -> tuple[Array, Array]:
+        """What the buses' angles and voltages add to (δ′, ν′) of each device in turn, and to y."""
+        active, reactive, swing, _ = self.coefficients
+        felt = -(np.concatenate([active, reactive]) * bus_outputs.T).T
+        own = np.zeros_like(felt)
+        own[1::2] = -(swing * felt[: len(swing)].T).T
+        return own, felt
 
 
 def direct(system: System, outputs_at: Sequence[Label], inputs_at: Sequence[Label]) -> Array:

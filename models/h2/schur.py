@@ -4,6 +4,7 @@ from functools import cache
 from math import pi
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 from scipy.linalg import lapack
 
@@ -67,6 +68,44 @@ class SchurForm:
             _lyapunov(t, one)
         return u @ x @ u.T
 
+    def gramian(self, support: NDArray[np.intp], c: Array) -> "Gramian":
+        """As `solve`, for a C that is c in these rows and columns, and zero elsewhere."""
+        if self.refine:
+            whole = np.zeros_like(self.a)
+            whole[np.ix_(support, support)] = c
+            return Gramian(np.eye(len(whole)), self.solve(whole))
+        part = self.u[support]
+        x = part.T @ (-c @ part)
+        _lyapunov(self.t, x)
+        return Gramian(self.u, x)
+
+    def sylvester(self, f: Array, c: Array) -> Array:
+        """The X of AX + XFᵀ + C = 0, for a quasi-triangular F."""
+        x = self.u.T @ -c
+        if x.size:
+            _sylvester(self.t, f, x)
+        return self.u @ x
+
+
+class Gramian:
+    """X = basis·core·basisᵀ. Only its products with a few columns are wanted, so it stays so."""
+
+    def __init__(self, basis: Array, core: Array) -> None:
+        self._basis, self._core = basis, core
+
+    def __matmul__(self, columns: Array) -> Array:
+        rows = np.flatnonzero(columns.any(axis=1))
+        part, columns = self._basis[rows].T, columns[rows]
+        if len(rows) < columns.shape[1]:
+            return self._basis @ (self._core @ part) @ columns
+        return self._basis @ (self._core @ (part @ columns))
+
+    def quadratic(self, columns: Array) -> Array:
+        """bᵀXb for each column b."""
+        rows = np.flatnonzero(columns.any(axis=1))
+        part, columns = self._basis[rows], columns[rows].T
+        return np.vecdot(columns @ (part @ self._core @ part.T), columns)
+
 
 def _split(t: Array) -> int:
     """An index near the middle that does not cut a complex pair's 2×2 block."""
@@ -114,6 +153,17 @@ def _workspace(order: int) -> int:
     return int(lapack.dgees(_unsorted, np.empty((order, order)), lwork=-1)[-2][0])
 
 
+def decompose(a: Array) -> tuple[Array, Array, NDArray[np.complex128], float]:
+    """T, U, the eigenvalues, and the ratio of the fastest mode to the slowest decay.
+
+    The ratio is infinite where a mode does not decay, as far as double precision can tell.
+    """
+    t, _, real, imaginary, u, _, info = lapack.dgees(_unsorted, a, lwork=_workspace(len(a)))
+    decay, fastest = -max(real.tolist()), lapack.dlange("M", t)
+    decays = not info and decay > 4 * _EPSILON * fastest
+    return t, u, real + 1j * imaginary, fastest / decay if decays else np.inf
+
+
 class SchurSolver:
     """The site costs and adjoint gradients at one point, for any stiffness matrix."""
 
@@ -122,11 +172,10 @@ class SchurSolver:
     def __init__(self, plant: Plant, inertia: Array) -> None:
         self.plant, self.inertia = plant, inertia
         a = plant.dynamics(inertia)
-        t, _, real, _, u, _, info = lapack.dgees(_unsorted, a, lwork=_workspace(len(a)))
-        decay, fastest = -max(real.tolist()), lapack.dlange("M", t)
-        if info or not decay > 4 * _EPSILON * fastest:
+        t, u, _, stiffness = decompose(a)
+        if stiffness == np.inf:
             raise _no_decay(plant, inertia, a)
-        self.form = SchurForm(a, t, u, refine=fastest > _REFINE_ABOVE * decay)
+        self.form = SchurForm(a, t, u, refine=stiffness > _REFINE_ABOVE)
         self.dual = self.form.transposed()
         self._last: tuple[bytes, Array] | None = None
 

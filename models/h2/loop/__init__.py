@@ -1,0 +1,1 @@
+"""The H2 cost of any system under any decision."""

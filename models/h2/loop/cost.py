@@ -1,0 +1,145 @@
+"""The H2 cost as a measure, on any system and for any decision."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...basics import checks
+from ...basics.checks import Array, Label
+from ...basics.errors import InputError, unknown
+from ...decisions.decision import Decision
+from ...decisions.feedback import Index, positions
+from ...measure import Measure
+from ...metric import Weights
+from ...systems.modes import Complex
+from ...systems.ports import System
+from ...systems.swing import Swing
+from .crowd import CrowdPoint
+from .lyapunov import LyapunovPoint
+from .quadrature import Point, Quadrature, Walk
+from .setting import Setting
+
+METHODS = ("auto", "schur", "quadrature")
+# Below this many states a Schur form takes less time than laying the nodes.
+_QUADRATURE_STATES = 200
+# Up to this many, the grid alone takes the state space, so its cost is one whatever is placed.
+_EXACT_BASE_STATES = 1000
+
+
+def loop_cost(
+    system: System,
+    decision: Decision,
+    weights: Weights,
+    patterns: Array,
+    buses: Sequence[Label] = (),
+    method: str = "auto",
+    names: Sequence[Any] | None = None,
+) -> "LoopCost":
+    """One output for each pattern: strengths at the n rotors, and then of P injected at `buses`.
+
+    "schur" is the state space. "quadrature" falls back on it wherever its own test fails, and
+    "auto" also wherever it is slower.
+    """
+    if method not in METHODS:
+        raise unknown(f"method for the {system.name} model:", method, METHODS)
+    suited = isinstance(system, Swing) and not system.discount
+    if method == "quadrature" and not suited:
+        raise InputError(f"The {system.name} model has no quadrature. Use 'auto' or 'schur'.")
+    n, used = len(system.sites), np.flatnonzero(np.any(patterns, axis=0))
+    driven = tuple(buses[i - n] for i in used[used >= n].tolist())
+    strengths = checks.frozen(patterns[:, used])
+    setting = Setting(system, decision, weights, strengths, used[used < n], driven)
+    large = suited and method == "auto" and len(system.drift) >= _QUADRATURE_STATES
+    always = method == "quadrature"
+    quadrature = Quadrature(setting, always) if always or large else None
+    return LoopCost(setting, tuple(range(len(patterns)) if names is None else names), quadrature)
+
+
+class LoopCost(Measure):
+    has_hessian = True
+
+    def __init__(
+        self,
+        setting: Setting,
+        names: tuple[Any, ...],
+        quadrature: Quadrature | None,
+        free: Index | None = None,
+    ) -> None:
+        self.setting, self.names, self._quadrature = setting, names, quadrature
+        self._free = positions(free, len(setting.decision.base))
+        self._walk = quadrature and Walk(quadrature, self._free)
+        self._last: Point | LyapunovPoint | None = None
+        self._slopes: dict[bytes, Array] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LoopCost, (self.setting, self.names, self._quadrature, self._free)
+
+    def fresh(self, free: Any = None) -> "LoopCost":
+        return LoopCost(self.setting, self.names, self._quadrature, free)
+
+    def direct(self) -> "LoopCost":
+        return LoopCost(self.setting, self.names, None)
+
+    def values(self, x: Array, rows: Any = None) -> Array:
+        return self._at(x).values[slice(None) if rows is None else rows].copy()
+
+    def jacobian(self, x: Array, rows: Any) -> Array:
+        return self._jacobian(x, np.eye(len(self.names))[slice(None) if rows is None else rows])
+
+    def gradient(self, x: Array, mix: Array) -> Array:
+        return self._jacobian(x, np.asarray(mix, float)[None])[0]
+
+    def hessian(self, x: Array, mix: Array) -> Array:
+        """Exact, by the state space: one Lyapunov solve for each free entry."""
+        chosen = np.union1d(self._free, self.setting.built(x))
+        return self._exact(x, chosen).hessian(np.asarray(mix, float))
+
+    def eigenvalues(self, x: Array) -> Complex:
+        """All of the closed loop's, stable or not, with no discount and no unbuilt device.
+
+        They come from the Schur form that `direct()` makes for its cost, so ask that for both.
+        """
+        return self._exact(x, self.setting.built(x)).eigenvalues.copy()
+
+    def backend(self, x: Array) -> str:
+        """The method that has come to be used at x: "schur" or "quadrature"."""
+        return "schur" if isinstance(self._at(x), LyapunovPoint) else "quadrature"
+
+    def _jacobian(self, x: Array, mixes: Array) -> Array:
+        point = self._at(x, slopes=True)
+        new = {mix.tobytes(): mix for mix in mixes if mix.tobytes() not in self._slopes}
+        if not len(self._free):
+            return np.zeros((len(mixes), len(x)))
+        if new:
+            rows = np.array(list(new.values()))
+            assert not isinstance(point, CrowdPoint)
+            found = point.jacobian(rows, self._free)
+            self._slopes.update(zip(new, found, strict=True))
+        return np.array([self._slopes[mix.tobytes()] for mix in mixes]).reshape(len(mixes), len(x))
+
+    def _kept(self, x: Array) -> Point | LyapunovPoint | None:
+        return self._last if self._last and np.array_equal(self._last.x, x) else None
+
+    def _at(self, x: Array, slopes: bool = False) -> Point | LyapunovPoint:
+        last = self._kept(x)
+        if last and not (slopes and isinstance(last, CrowdPoint)):
+            return last
+        # The last point's matrices are freed before the next one's are made.
+        self._last = last = None
+        self._slopes, x = {}, checks.frozen(x)
+        built, states = self.setting.built(x), len(self.setting.system.drift)
+        point = None
+        if self._walk and (len(built) or states > _EXACT_BASE_STATES):
+            point = self._walk.at(x, slopes)
+        self._last = point or LyapunovPoint(self.setting, x, built)
+        return self._last
+
+    def _exact(self, x: Array, chosen: Index) -> LyapunovPoint:
+        last = self._kept(x)
+        if isinstance(last, LyapunovPoint) and np.array_equal(last.loop.chosen, chosen):
+            return last
+        point = LyapunovPoint(self.setting, checks.frozen(x), chosen)
+        if not self._walk and np.array_equal(chosen, self.setting.built(x)):
+            self._last, self._slopes = point, {}
+        return point

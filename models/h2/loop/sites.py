@@ -1,0 +1,243 @@
+"""The cost by quadrature. At one frequency the whole grid is an n × n system in the sites:
+
+    Z(s)·θ = E·u + F·η        r = C·θ + D·u + J·η        u = −K·Y(s)·r
+
+Each port reads r and injects u. With Q(s) = N + |s|²·S, the cost of an input is the integral of
+θᴴ·Q·θ. E, C, D and J are `shares`, `spread`, `direct` and `felt`, and F is the grid's `force`.
+"""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+from numpy.polynomial.polynomial import polyroots
+
+from ...basics.checks import Array
+from ...basics.lazy import lazy
+from ...decisions.feedback import Index, Loop, RotorLoop
+from ...systems.classical import Classical
+from ...systems.modes import Complex
+from ...systems.swing import Swing
+from .nodes import Factors, Nodes, times
+from .setting import Setting
+
+_KEPT_BYTES = 400e6
+# The ports' admittances differ in a few parameters, so a few functions of s span them this well.
+_SPAN = 1e-9
+_BATCH = 8
+
+
+class Wiring:
+    """A loop's ports, as the sites see them."""
+
+    def __init__(self, setting: Setting, loop: Loop) -> None:
+        self.loop, system = loop, cast(Classical, setting.system)
+        if loop.buses:
+            self.shares, self.spread = system.shares(loop.buses), system.spread(loop.buses)
+            self.felt = setting.jump(loop.buses)
+        else:
+            self.spread = np.eye(len(system.sites))[
+                loop.sites if isinstance(loop, RotorLoop) else []
+            ]
+            self.shares = self.spread.T
+            self.felt = np.zeros((len(self.spread), setting.patterns.shape[1]))
+
+    @lazy
+    def direct(self) -> Array:
+        return self.loop.jump(self.loop.buses)
+
+
+class Wirings:
+    """Makes them. That of all the entries is kept, since it takes many solves of the network."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.everyone = setting, setting.decision.loop(setting.system, None)
+        self.at_buses = bool(self.everyone.buses)
+
+    def of(self, chosen: Index) -> Wiring:
+        if len(chosen) == len(self.everyone.chosen):
+            return self._all
+        return Wiring(self.setting, self.setting.decision.loop(self.setting.system, chosen))
+
+    @lazy
+    def _all(self) -> Wiring:
+        return Wiring(self.setting, self.everyone)
+
+
+class Sites:
+    """The grid at one allocation's inertia, with its disturbance and its metric."""
+
+    def __init__(self, wirings: Wirings, x: Array) -> None:
+        setting, inertia = wirings.setting, wirings.everyone.inertia(x)
+        self.wirings, self.setting, self.system = wirings, setting, cast(Swing, setting.system)
+        if not np.array_equal(inertia, self.system.inertia):
+            self.system = self.system.with_inertia(inertia)
+        self.force, self.size = setting.shares, len(inertia)
+        self._frequency = setting.weights.frequency_at(inertia)
+
+    def weighed(self, s: complex, angles: Complex) -> Complex:
+        """Q(s)·θ."""
+        result = times(self.setting.weights.angle, angles)
+        result += (abs(s) ** 2 * self._frequency)[:, None] * angles
+        return result
+
+    def error(self, nodes: Nodes, logs: Array) -> float:
+        """From log|det| of the closed loop's Z. Its root at zero, if it has one, is no mode."""
+        return nodes.error(logs, 2 * self.size - (not self.system.grounded))
+
+    def poles(self) -> Complex:
+        """Roughly where the modes are, with room for them to move."""
+        scale = self.system.inertia**-0.5
+        stiffness = scale[:, None] * self.system.stiffness * scale
+        squares, shapes = np.linalg.eigh(stiffness + stiffness.T)
+        shapes *= scale[:, None]
+        decay = np.vecdot(shapes.T, shapes.T @ self.system.damping) / 2
+        swings = squares > 1e-9 * squares[-1]
+        # The other modes lie among the governors' poles and zeros, or at the common frequency's.
+        governors = [governor for *_, governor in self.system.controls]
+        parts = {tuple(part) for g in governors for part in (g.numerator, g.denominator)}
+        common = self.system.friction.sum() / self.system.inertia.sum()
+        rates = np.abs(np.concatenate([[common, 1.0], *map(polyroots, parts)]))
+        rates = np.geomspace(rates[rates > 0].min() / 2, 2 * rates.max(), 20)
+        slow = np.geomspace(0.05, 2, 8) * np.exp(0.62j * np.pi)
+        return np.concatenate([spaced(decay[swings], squares[swings] / 2), -rates, slow])
+
+
+def spaced(decay: Array, squares: Array) -> Complex:
+    """The roots of s² + 2·decay·s + squares, a little less damped, and their neighbours."""
+    decay = 0.9 * decay
+    return (np.sqrt(decay**2 - np.outer([0.9, 1.0, 1.1], squares) + 0j) - decay).ravel()
+
+
+class SitePoint:
+    """One allocation. The readings of the built devices join the sites, to make m unknowns.
+
+    A disturbance acts on them through Î = [F; J]. Then θ = Θ·Î·η, and with u = M·(C·θ + J·η),
+    Θ = (Z − E·M·C)⁻¹·[I, E·M].
+    """
+
+    def __init__(self, sites: Sites, nodes: Nodes, x: Array) -> None:
+        # Inertia at the rotors is in Z already.
+        built = sites.wirings.of(sites.setting.built(x)[: None if sites.wirings.at_buses else 0])
+        self._sites, self._nodes, self._built, self.x = sites, nodes, built, x
+        self._inputs = np.vstack([sites.force, built.felt])
+        self._admittance = built.loop.gain(x) * built.loop.admittance(nodes.points)
+        self._kept: list[tuple[Complex, Complex]] = []
+        size, logs = len(self._inputs), np.zeros(len(nodes.points))
+        # The test of the nodes comes first, since its factors are the cheap part.
+        factored = []
+        for k in range(len(logs)):
+            factors, m, logs[k] = self._factored(k)
+            if k < len(nodes.s) and 16 * size**2 * (k + 1) < _KEPT_BYTES:
+                factored.append((factors, m))
+        self._pending, self.error = factored, sites.error(nodes, logs)
+
+    def _factored(self, k: int) -> tuple[Factors, Complex, float]:
+        built, admittance = self._built, self._admittance[k]
+        z, m, log = self._sites.system.impedance(self._nodes.points[k]), np.diag(-admittance), 0.0
+        if len(m):
+            inner = Factors(np.eye(len(m)) + admittance[:, None] * built.direct)
+            m, log = inner.solve(m), inner.log
+            z -= times(built.shares, m @ built.spread)
+        factors = Factors(z)
+        return factors, m, log + factors.log
+
+    def _responses(self) -> Iterator[tuple[complex, float, Complex, Complex]]:
+        """s, its weight, Θ and M at each node."""
+        for k, (s, weight) in enumerate(zip(self._nodes.s, self._nodes.weights, strict=True)):
+            if k < len(self._kept):
+                yield s, weight, *self._kept[k]
+                continue
+            keep = bool(self._pending)
+            factors, m = self._pending.pop(0) if keep else self._factored(k)[:2]
+            angles = factors.inverse()
+            if len(m):
+                angles = np.hstack([angles, angles @ times(self._built.shares, m)])
+            if keep:
+                self._kept.append((angles, m))
+            yield s, weight, angles, m
+
+    @lazy
+    def values(self) -> Array:
+        gram = np.zeros((len(self._inputs),) * 2)
+        for s, weight, angles, _ in self._responses():
+            weighed = self._sites.weighed(s, angles)
+            gram += weight * (_stacked(angles).T @ _stacked(weighed))
+        return self._sites.setting.patterns @ np.vecdot(self._inputs.T @ gram, self._inputs.T)
+
+    def _with_injections(self, angles: Complex, m: Complex, felt: Array) -> Complex:
+        """θ and then u, where the built ports feel this much directly."""
+        return np.vstack([angles, m @ (times(self._built.spread, angles) + felt)])
+
+    def jacobian(self, mixes: Array, entries: Index) -> Array:
+        """∂cost/∂K_j = −2·Re ∫ Y_j·r_j·conj(μ_j), where μ_j = (θ from port j)ᴴ·Q·θ."""
+        wanted = self._sites.wirings.of(entries)
+        loop, built, strengths = wanted.loop, self._built, mixes @ self._sites.setting.patterns
+        reads, feeds = wanted.spread, wanted.shares
+        if built.loop.buses:
+            reads = np.hstack([reads, built.loop.jump(loop.buses)])
+            feeds = np.vstack([feeds, loop.jump(built.loop.buses)])
+        used = np.flatnonzero(strengths.any(axis=0))
+        admittance, size = loop.admittance(self._nodes.s), len(self._inputs)
+        if len(used) * (len(reads) + size) < 2 * size**2 * len(mixes):
+            slopes, variance = self._by_input(used, reads, feeds, wanted.felt, admittance)
+            slopes, variance = strengths[:, used] @ slopes.T, strengths[:, used] @ variance.T
+        else:
+            parts = [self._mixed(v, reads, feeds, wanted.felt, admittance) for v in strengths]
+            slopes, variance = map(np.array, zip(*parts, strict=True))
+        kinetic = self._sites.setting.weights.kinetic
+        return loop.to_amounts(-2 * slopes) + [loop.inertia_slopes(kinetic * v) for v in variance]
+
+    def _by_input(
+        self, used: Index, reads: Array, feeds: Array, felt: Array, admittance: Complex
+    ) -> tuple[Array, Array]:
+        """The integral above and the variance of each site's speed, for each input alone."""
+        inputs, felt, n = self._inputs[:, used].T, felt[:, used], self._sites.size
+        slopes, variance = np.zeros(felt.shape), np.zeros((n, len(used)))
+        for y, (s, weight, response, m) in zip(admittance, self._responses(), strict=True):
+            angles = times(inputs, response.T).T
+            read = times(reads, self._with_injections(angles, m, inputs.T[n:])) + felt
+            pull = times(feeds.T, response.T @ self._sites.weighed(s, angles).conj())
+            slopes += ((weight * y)[:, None] * read * pull).real
+            variance += weight * abs(s) ** 2 * (angles.real**2 + angles.imag**2)
+        return slopes, variance
+
+    def _mixed(
+        self, v: Array, reads: Array, feeds: Array, felt: Array, admittance: Complex
+    ) -> tuple[Array, Array]:
+        """The same for the strengths v, at a cost for each node that no port adds to.
+
+        Over the inputs, r_j·conj(μ_j) sums to (reads_j·[θ; u]·Î·V·Îᵀ + J_j·V·Îᵀ)·Θᴴ·Q·Θ·feeds_j.
+        The matrices in the middle are integrated against a basis of the Y_j.
+        """
+        size, n = len(self._inputs), self._sites.size
+        covariance, shared = self._inputs * v @ self._inputs.T, felt * v @ self._inputs.T
+        basis, parts = _span(admittance)
+        sums, variance = np.zeros((basis.shape[1], 2 * size**2)), np.zeros(n)
+        batch = np.empty((_BATCH, 2 * size, size), complex)
+        for k, (s, weight, angles, m) in enumerate(self._responses()):
+            spread = times(covariance, angles.T).T
+            own, h = np.split(batch[k % _BATCH], 2)
+            np.matmul(angles.conj().T, self._sites.weighed(s, angles), out=h)
+            np.matmul(self._with_injections(spread, m, covariance[n:]), h, out=own)
+            variance += weight * abs(s) ** 2 * np.vecdot(angles, spread).real
+            if (k + 1) % _BATCH == 0 or k + 1 == len(basis):
+                done = slice(k - k % _BATCH, k + 1)
+                factors = basis[done].T * self._nodes.weights[done]
+                sums += (factors @ batch.reshape(_BATCH, -1)[: k % _BATCH + 1]).real
+        left = np.hstack([reads, shared])
+        terms = [np.vecdot(left @ total.reshape(-1, size), feeds.T) for total in sums]
+        return (parts * terms).sum(axis=0), variance
+
+
+def _stacked(matrix: Complex) -> Array:
+    return np.vstack([matrix.real, matrix.imag])
+
+
+def _span(admittance: Complex) -> tuple[Complex, Array]:
+    """Complex columns and real rows whose product is the admittance."""
+    size = np.abs(admittance).max(axis=1, keepdims=True)
+    columns, values, rows = np.linalg.svd(_stacked(admittance / size), full_matrices=False)
+    kept = values > _SPAN * values[0]
+    real, imaginary = np.split(columns[:, kept] * values[kept], 2)
+    return size * (real + 1j * imaginary), rows[kept]

@@ -1,0 +1,1 @@
+"""Events, and the nadir, RoCoF and damping that a grid code limits."""

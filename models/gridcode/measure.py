@@ -1,0 +1,136 @@
+"""A grid code as a measure: outputs that must each stay at or below a ceiling."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
+from itertools import starmap
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..basics import checks
+from ..basics.checks import Array
+from ..basics.lazy import lazy
+from ..decisions.decision import Decision
+from ..measure import Measure
+from ..systems.ports import System
+from .events import NOUNS, Code, Event
+from .parts import Modes, Part, Peaks
+from .response import STEP
+
+Map = Callable[[Callable[..., Any], Sequence[Any]], Iterable[Any]]
+
+# Events go to other processes so many at a time, since their grid travels with them.
+_TOGETHER = 8
+# With more events than this, what was computed for each is not kept for the next call.
+_KEPT = 40
+
+
+class Condition(NamedTuple):
+    """One limit in one event of one grid, given by position. Damping has no event."""
+
+    grid: int
+    event: Event | None
+    limit: str
+    rows: slice
+
+
+class CodeMeasure(Measure):
+    """The code holds where `values` ≤ `ceilings`. Each of the `conditions` has several outputs.
+
+    Those of a nadir are in Hz and those of a RoCoF in Hz/s, and the largest is the figure itself.
+    Those of damping are 2·limit − ratio. `owner` gives each output's place in `conditions`.
+    `grids` are names for messages, one for each system.
+    """
+
+    def __init__(
+        self, systems: Sequence[System], decision: Decision, code: Code, grids: Sequence[str] = ()
+    ) -> None:
+        self.code, self._grids = code, tuple(grids) or ("",) * len(systems)
+        self._parts: list[Part] = []
+        conditions, starts = [], [0]
+        for grid, system in enumerate(systems):
+            events = dict.fromkeys(code.events_on(system, self._grids[grid]))
+            parts: list[Part] = [Peaks(system, decision, code, event, STEP) for event in events]
+            parts = [part for part in parts if part.limits]
+            for part in parts + [Modes(system, decision, code)] * ("damping" in code.limits):
+                end = starts[-1]
+                for limit in part.limits:
+                    conditions.append(Condition(grid, part.event, limit, slice(end, end + part.width)))
+                    end += part.width
+                self._parts.append(part)
+                starts.append(end)
+        self.conditions, self._starts = tuple(conditions), np.array(starts)
+        widths = [c.rows.stop - c.rows.start for c in conditions]
+        self.owner = np.repeat(np.arange(len(conditions)), np.array(widths, int))
+        self.ceilings = checks.frozen([code.limits[c.limit] for c in conditions])[self.owner]
+
+    @lazy
+    def names(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(
+            f"{self.describe(c)} [{k}]"
+            for c in self.conditions
+            for k in range(c.rows.stop - c.rows.start)
+        )
+
+    def describe(self, condition: Condition) -> str:
+        """Such as "the nadir after the trip of 4031 in summer"."""
+        after = f" after the {condition.event}" if condition.event else ""
+        where = f" in {self._grids[condition.grid]}" if len(set(self._grids)) > 1 else ""
+        return f"the {NOUNS[condition.limit]}{after}{where}"
+
+    def figure(self, condition: Condition, values: Array) -> float:
+        """A condition's nadir, RoCoF or least damping ratio, from all the outputs."""
+        most = float(values[condition.rows].max())
+        return 2 * self.code.limits["damping"] - most if condition.limit == "damping" else most
+
+    def values(self, x: Array, rows: Any = None) -> Array:
+        if rows is None:
+            return self.scan(x)
+        rows = np.arange(len(self.owner))[rows]
+        values, groups = np.empty(len(rows)), list(self._grouped(rows))
+        for part, own, local in groups:
+            values[own] = part.values(x, once=len(groups) > _KEPT)[local]
+        return values
+
+    def scan(self, x: Array, map: Map = starmap) -> Array:
+        """All the outputs. `map(function, tuples of arguments)` may run them anywhere."""
+        jobs = [(parts, x) for parts in batches(self._parts)]
+        return np.concatenate([np.zeros(0), *map(_scan, jobs)])
+
+    def jacobian(self, x: Array, rows: Any) -> Array:
+        rows = np.arange(len(self.owner))[rows]
+        jacobian, groups = np.empty((len(rows), len(x))), list(self._grouped(rows))
+        for part, own, local in groups:
+            jacobian[own] = part.jacobian(x, local)
+            if len(groups) > _KEPT:
+                part.forget()
+        return jacobian
+
+    def fresh(self, free: Any = None) -> "CodeMeasure":
+        other = copy(self)
+        other._parts = [part.fresh(free) for part in self._parts]
+        return other
+
+    def direct(self) -> "CodeMeasure":
+        """Nothing is reduced or iterated, so only the steps can differ: they are half as long."""
+        other = self.fresh()
+        for part in other._parts:
+            if isinstance(part, Peaks):
+                part.step = STEP / 2
+        return other
+
+    def _grouped(self, rows: Any) -> Iterator[tuple[Part, Any, Any]]:
+        """Each part that these rows need, which of them are its own, and their places in it."""
+        parts = np.searchsorted(self._starts, rows, side="right") - 1
+        for k in np.unique(parts):
+            yield self._parts[k], parts == k, rows[parts == k] - self._starts[k]
+
+
+def batches(items: Sequence[Any]) -> list[Sequence[Any]]:
+    """Events in lots that are worth sending to another process. A few go one by one."""
+    size = min(_TOGETHER, 1 + len(items) // (2 * _TOGETHER))
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def _scan(parts: Sequence[Part], x: Array) -> Array:
+    return np.concatenate([part.values(x, once=True) for part in parts])

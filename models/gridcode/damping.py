@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..basics.checks import Array
 from ..decisions.feedback import Closed, Loop
-from .shifted import Shifted, compressed
+from .transient.shifted import Shifted, compressed
 
 # The frequencies in Hz between which a mode's damping is limited.
 BAND = (0.1, 2.5)

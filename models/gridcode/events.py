@@ -123,11 +123,15 @@ class Code:
                     f"{event!r}."
                 )
         limits = {
-            name: None if value is None else checks.number(f"The {name} limit", value, positive=True)
+            name: None
+            if value is None
+            else checks.number(f"The {name} limit", value, positive=True)
             for name, value in zip(UNITS, (nadir, rocof, damping), strict=True)
         }
         if (ratio := limits["damping"]) and ratio >= 1:
-            raise InputError(f"The damping limit is a ratio below 1: give {ratio:g}% as {ratio / 100:g}.")
+            raise InputError(
+                f"The damping limit is a ratio below 1: give {ratio:g}% as {ratio / 100:g}."
+            )
         place = str(at).lower().replace("center", "centre")
         if place not in _PLACES:
             raise unknown("place for the limits", at, _PLACES)

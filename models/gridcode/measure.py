@@ -55,7 +55,9 @@ class CodeMeasure(Measure):
             for part in parts + [Modes(system, decision, code)] * ("damping" in code.limits):
                 end = starts[-1]
                 for limit in part.limits:
-                    conditions.append(Condition(grid, part.event, limit, slice(end, end + part.width)))
+                    conditions.append(
+                        Condition(grid, part.event, limit, slice(end, end + part.width))
+                    )
                     end += part.width
                 self._parts.append(part)
                 starts.append(end)

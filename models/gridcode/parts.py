@@ -125,9 +125,13 @@ class Peaks(Part):
 
     def _evaluate(self, x: Array, chosen: Any, once: bool) -> tuple[Any, ...]:
         aftermath = self._after(not once)
-        response = Response(aftermath, self._joined(aftermath.system, chosen, not once), x, self.step)
+        response = Response(
+            aftermath, self._joined(aftermath.system, chosen, not once), x, self.step
+        )
         rising = self.event.lost(self.system) < 0
-        peaks = np.array([response.peaks(name, self.code.at, EDGES, rising) for name in self.limits])
+        peaks = np.array(
+            [response.peaks(name, self.code.at, EDGES, rising) for name in self.limits]
+        )
         # A site that has tripped keeps its outputs, at zero. Those after it move up.
         padded = np.zeros((*peaks.shape[:3], self._signals))
         padded[..., : peaks.shape[3]] = peaks
@@ -138,7 +142,9 @@ class Peaks(Part):
         _, times, signs, response = self._known
         if not first:
             aftermath = self._after(True)
-            response = Response(aftermath, self._joined(aftermath.system, chosen, False), x, self.step)
+            response = Response(
+                aftermath, self._joined(aftermath.system, chosen, False), x, self.step
+            )
         slopes = np.zeros((len(rows), len(x)))
         signals = np.where(signs[rows] == 0, -1, rows % self._signals)
         rates = np.array(self.limits)[rows // self.width] == "rocof"

@@ -11,10 +11,10 @@ from ..basics.errors import UnstableError
 from ..basics.lazy import lazy
 from ..decisions.feedback import Loop
 from ..systems.ports import Aftermath
-from .curves import Curves, convolution
 from .frequency import DURATION, WINDOW
-from .shifted import compressed
-from .stepping import Stepper
+from .transient.curves import Curves, convolution
+from .transient.shifted import compressed
+from .transient.stepping import Stepper
 
 STEP = 0.25
 # The step is halved, at most so often, until the sites' frequencies have this relative error.
@@ -39,7 +39,9 @@ class Response:
                 self.states = self._stepper.run(loop.widened(aftermath.start), force, DURATION)
                 self.sites = self.states.mixed(self._sites)
             if not np.abs(self.sites.coefficients).max() < _RUNAWAY:
-                raise UnstableError("The frequency runs away after the event: the grid is unstable.")
+                raise UnstableError(
+                    "The frequency runs away after the event: the grid is unstable."
+                )
             if self.sites.error() <= _ERROR:
                 break
 

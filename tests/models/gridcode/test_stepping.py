@@ -3,8 +3,8 @@ import pytest
 from scipy import linalg, sparse
 
 from gridinertia.models.gridcode import frequency
-from gridinertia.models.gridcode.curves import convolution
-from gridinertia.models.gridcode.stepping import Stepper
+from gridinertia.models.gridcode.transient.curves import convolution
+from gridinertia.models.gridcode.transient.stepping import Stepper
 from gridinertia.models.systems.modes import state_matrix
 from gridinertia.models.systems.responses import discretise, march
 

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ..basics.checks import Array
+from ...basics.checks import Array
 
 # This degree follows a mode of 5 rad per step to 1e-6, and costs the steps five digits of rounding.
 # It is even, so that their shifts come in conjugate pairs.
 DEGREE = 10
 
-_PLACES = np.linspace(-1, 1, 19)[1:-1]
+_PLACES, _SPACING = np.linspace(-1, 1, 19, retstep=True)
 _AT_PLACES = chebyshev.chebvander(_PLACES, DEGREE)
-_DERIVATIVE = chebyshev.chebder(np.eye(DEGREE + 1))
+_DERIVATIVE = np.pad(chebyshev.chebder(np.eye(DEGREE + 1)), ((0, 1), (0, 0)))
+# How far each Tⱼ can rise between two samples: spacing²/8 times its greatest bend, Tⱼ″(1).
+_OVERSHOOT = _SPACING**2 / 8 * (_DERIVATIVE @ _DERIVATIVE).sum(axis=0)
 _NODES, _WEIGHTS = legendre.leggauss(DEGREE + 1)
 
 
@@ -50,8 +52,8 @@ class Curves:
     def at(self, times: Array) -> Array:
         """The signals, with a row for each time."""
         piece = np.clip(times // self.step, 0, len(self.coefficients) - 1).astype(int)
-        basis = chebyshev.chebvander(2 * (times / self.step - piece) - 1, DEGREE)
-        return np.einsum("tj,tji->ti", basis, self.coefficients[piece])
+        basis = _basis(2 * (times / self.step - piece) - 1)
+        return (basis[:, None] @ self.coefficients[piece])[:, 0]
 
     def error(self) -> float:
         """The largest last coefficient, over the signals' size. The true error is smaller."""
@@ -70,16 +72,22 @@ class Curves:
 
         With `both_ways` it is the value furthest from zero. The edges are whole steps.
         """
-        values, places = _highest(self.coefficients)
-        if both_ways:
-            lowest, where = _highest(-self.coefficients)
-            lower = lowest > values
-            values, places = np.where(lower, -lowest, values), np.where(lower, where, places)
-        heights = np.abs(values) if both_ways else values
         pieces = np.rint(np.divide(edges, self.step)).astype(int)
-        best = np.array([a + heights[a:b].argmax(axis=0) for a, b in pairwise(pieces)])
-        signals = np.arange(values.shape[1])
-        return values[best, signals], (best + (places[best, signals] + 1) / 2) * self.step
+        series = self.coefficients[pieces[0] : pieces[-1]]
+        starts, signs = pieces[:-1] - pieces[0], np.ones(series.shape[::2])
+        samples = _AT_PLACES @ series
+        heights = samples.max(axis=1)
+        if both_ways:
+            depths = -samples.min(axis=1)
+            signs[depths > heights], heights = -1.0, np.maximum(heights, depths)
+        # Only a step that could hold its span's peak between two samples is looked at closely.
+        best = np.repeat(np.maximum.reduceat(heights, starts), np.diff(pieces), axis=0)
+        near = np.nonzero(heights + _OVERSHOOT @ np.abs(series) >= best)
+        places = np.zeros_like(heights)
+        heights[near], places[near] = _highest(series[near[0], :, near[1]].T * signs[near])
+        spans = pairwise(pieces - pieces[0])
+        top = np.array([a + heights[a:b].argmax(axis=0) for a, b in spans]), np.arange(len(best.T))
+        return (signs * heights)[top], (pieces[0] + top[0] + (places[top] + 1) / 2) * self.step
 
     def largest(self, both_ways: bool = False) -> Array:
         """Each signal's highest value over the whole time, or its largest size."""
@@ -95,17 +103,22 @@ def convolution(first: Curves, second: Curves, time: float) -> Array:
     return (halves * _WEIGHTS).ravel() @ (first.at(time - times) * second.at(times))
 
 
-def _highest(coefficients: Array) -> tuple[Array, Array]:
-    """The maximum of each polynomial on [−1, 1] and its place: the best sample, then Newton."""
-    series = np.ascontiguousarray(coefficients.swapaxes(0, 1))
-    slope = np.tensordot(_DERIVATIVE, series, 1)
-    bend = np.tensordot(_DERIVATIVE[:-1, :-1], slope, 1)
-    first = place = _PLACES[np.tensordot(_AT_PLACES, series, 1).argmax(axis=0)]
-    reach = _PLACES[0] + 1
+def _highest(series: Array) -> tuple[Array, Array]:
+    """The maximum on [−1, 1] of each column's polynomial, and its place, by Newton's method."""
+    samples = _AT_PLACES @ series
+    slope = _DERIVATIVE @ series
+    bend = _DERIVATIVE @ slope
+    first = place = _PLACES[1 + samples[1:-1].argmax(axis=0)]
+    low, high = np.maximum(first - _SPACING, -1), np.minimum(first + _SPACING, 1)
     for _ in range(4):
-        rise, curve = (chebyshev.chebval(place, c, tensor=False) for c in (slope, bend))
+        basis = _basis(place).T
+        rise, curve = (basis * slope).sum(axis=0), (basis * bend).sum(axis=0)
         move = np.divide(rise, -curve, out=np.zeros_like(rise), where=curve < 0)
-        place = np.clip(place + move, first - reach, first + reach).clip(-1, 1)
-    places = np.stack([place, -np.ones_like(place), np.ones_like(place)])
-    values = np.stack([chebyshev.chebval(where, series, tensor=False) for where in places])
-    return values.max(axis=0), np.take_along_axis(places, values.argmax(axis=0)[None], 0)[0]
+        place = np.clip(place + move, low, high)
+    values = np.stack([(_basis(place).T * series).sum(axis=0), samples[0], samples[-1]])
+    return values.max(axis=0), np.choose(values.argmax(axis=0), [place, -1.0, 1.0])
+
+
+def _basis(places: Array) -> Array:
+    """A row of Tⱼ for each place."""
+    return np.cos(np.arccos(np.clip(places, -1, 1))[:, None] * np.arange(DEGREE + 1))

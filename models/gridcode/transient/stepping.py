@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import sparse
 
-from ..basics.checks import Array
+from ...basics.checks import Array
 from .curves import DEGREE, Curves
 from .shifted import Shifted
 

@@ -1,0 +1,1 @@
+"""The response of a large linear system in time, without its exponential or its modes."""

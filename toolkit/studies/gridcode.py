@@ -1,0 +1,135 @@
+"""A grid code, and the check of grids and plans against it."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from ...models.basics.checks import Array
+from ...models.basics.errors import InputError
+from ...models.decisions.decision import Decision
+from ...models.decisions.devices import Devices
+from ...models.decisions.rotors import Rotors
+from ...models.grid import Grid
+from ...models.gridcode.events import Code, Event
+from ...models.gridcode.figures import Figures, figures, modes
+from ...models.gridcode.measure import batches
+from ...models.gridcode.outcome import Case, Outcome
+from ...models.systems.ports import System
+from ...solvers.workers import Workers
+from .compliance import Compliance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger("gridinertia")
+
+
+class GridCode(Code):
+    """Events that a grid must ride through, and the limits that it must keep to.
+
+    `events` are `Step`s and `Trip`s; with none, the largest machine trips. `nadir` (Hz) limits the
+    deepest fall of frequency within 30 s, `rocof` (Hz/s) its largest change over any 500 ms, and
+    `damping` the least damping ratio from 0.1 to 2.5 Hz. Each is optional. The frequency is that of
+    the centre of inertia, or with `at="sites"` that of every site.
+    """
+
+    def check(
+        self,
+        subject: Any,
+        devices: Any = None,
+        mva: Any = None,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+    ) -> "pd.DataFrame":
+        """A row for each grid and event, in the order given. Warnings are logged.
+
+        `subject` is a grid, a list of grids or a solution. `mva` is {bus: MVA} of the `devices`.
+        """
+        compliance = self.assess(subject, devices, mva, jobs=jobs, scheduler=scheduler)
+        for warning in compliance.warnings:
+            log.warning(warning)
+        return compliance.to_pandas()
+
+    def assess(
+        self,
+        subject: Any,
+        devices: Any = None,
+        mva: Any = None,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+    ) -> Compliance:
+        """As `check`, with each device's duty, each governor's pick-up and the events in time."""
+        grids, allocations = _allocations(subject, devices, mva)
+        with Workers(jobs, scheduler) as workers:
+            return assess(self, grids, allocations, workers)
+
+
+def assess(
+    code: Code,
+    grids: Sequence[Grid],
+    allocations: Sequence[tuple[Decision, Array]],
+    workers: Workers,
+) -> Compliance:
+    """Each grid with its allocation, against the code."""
+    names = grid_names(grids)
+    setups = [(grid.bus_system, *own) for grid, own in zip(grids, allocations, strict=True)]
+    lots = [
+        (k, lot)
+        for k, (system, *_) in enumerate(setups)
+        for lot in batches(code.events_on(system, names[k] if len(grids) > 1 else ""))
+    ]
+    spectra = list(workers.map(modes, setups))
+    cases = [Case(names[k], *setups[k], spectra[k]) for k in range(len(grids))]
+    results = list(workers.map(_figures, [(*setups[k], lot) for k, lot in lots]))
+    outcomes = [
+        Outcome(code, cases[k], found)
+        for (k, _), lot in zip(lots, results, strict=True)
+        for found in lot
+    ]
+    notes = [note for grid in grids for note in (*grid.assumptions, *grid.bus_system.notes)]
+    assumptions = tuple(dict.fromkeys([*notes, *code.assumptions]))
+    return Compliance(code, tuple(cases), tuple(outcomes), assumptions)
+
+
+def grid_names(grids: Sequence[Grid]) -> list[str]:
+    """A name for each grid that no other has: its own, with its place in the list if need be."""
+    counts = Counter(grid.name for grid in grids)
+    return [
+        grid.name if grid.name and counts[grid.name] == 1 else f"{grid.name or 'grid'} {k}"
+        for k, grid in enumerate(grids, 1)
+    ]
+
+
+def _figures(
+    system: System, decision: Decision, x: Array, events: Sequence[Event]
+) -> list[Figures]:
+    return [figures(system, decision, x, event) for event in events]
+
+
+def _allocations(
+    subject: Any, devices: Any, mva: Any
+) -> tuple[list[Grid], list[tuple[Decision, Array]]]:
+    if hasattr(subject, "problem"):
+        if devices is not None or mva is not None:
+            raise InputError("A solution has its own devices. Give it alone, or give a grid.")
+        problem = subject.problem
+        grids = list(getattr(problem, "grids", [problem.grid]))
+        return grids, [(problem._placement.decision, subject.run.amounts)] * len(grids)
+    grids = list(subject) if isinstance(subject, list | tuple) else [subject]
+    if not grids or not all(isinstance(grid, Grid) for grid in grids):
+        raise InputError(
+            "A grid code is checked on a grid, as gridinertia.load gives, on a list of them, or on "
+            f"a solution, not on {subject!r:.60}."
+        )
+    if devices is None and mva is None:
+        return grids, [(Rotors(grid), grid.inertia) for grid in grids]
+    if devices is None or mva is None:
+        raise InputError(
+            "Give both the kind of device and the ratings, as in "
+            "check(grid, GridForming(), {7: 300.0})."
+        )
+    decisions = [Devices(grid, devices) for grid in grids]
+    return grids, [(decision, decision.vector("The rating", mva)) for decision in decisions]

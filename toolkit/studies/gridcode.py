@@ -115,9 +115,8 @@ def _allocations(
     if hasattr(subject, "problem"):
         if devices is not None or mva is not None:
             raise InputError("A solution has its own devices. Give it alone, or give a grid.")
-        problem = subject.problem
-        grids = list(getattr(problem, "grids", [problem.grid]))
-        return grids, [(problem._placement.decision, subject.run.amounts)] * len(grids)
+        grids = list(subject.problem.grids)
+        return grids, [(subject.problem._decision, subject.amounts)] * len(grids)
     grids = list(subject) if isinstance(subject, list | tuple) else [subject]
     if not grids or not all(isinstance(grid, Grid) for grid in grids):
         raise InputError(

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
+import gridinertia as gi
 from gridinertia.models.gridcode import frequency
 from gridinertia.models.gridcode.transient.curves import convolution
 from gridinertia.models.gridcode.transient.stepping import Stepper
-from gridinertia.models.systems.modes import state_matrix
 from gridinertia.models.systems.responses import discretise, march
 
 
@@ -13,7 +13,8 @@ def governed(n, seed=0):
     """Machines all coupled together, each with a chain of up to three lags, some very fast."""
     rng = np.random.default_rng(seed)
     lines = rng.uniform(0, 60 / n, (n, n))
-    swing = state_matrix(np.diag(lines.sum(1)) - lines, rng.uniform(0.3, 2, n), np.ones(n))
+    lines = (lines + lines.T) / 2
+    swing = gi.Grid(np.diag(lines.sum(1)) - lines, rng.uniform(0.3, 2, n), np.ones(n)).system.a
     lags = [1 / rng.choice([0.002, 0.3, 5], rng.integers(1, 4)) for _ in range(n)]
     a = linalg.block_diag(swing, *(np.diag(rate[1:], -1) - np.diag(rate) for rate in lags))
     first = len(swing)

@@ -6,6 +6,7 @@ keys are those records' fields, so a field may be added, with a default, never r
 
 import json
 from dataclasses import astuple
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ _PLAIN: dict[str, Any] = {
 }
 # Of these only the lower triangle is written.
 _SYMMETRIC = ("laplacian", "conductance")
-_KEYS = ("format", "format_version", "units", *_PLAIN, *_SYMMETRIC, "buses", "inventory", "origin")
+_KEYS = ("format", "format_version", "units", *_PLAIN, *_SYMMETRIC, "buses", "inventory")
+_KEYS += ("origin", "simulator_notes")
 
 
 def save(grid: Grid, path: FilePath) -> None:
@@ -75,6 +77,8 @@ def save(grid: Grid, path: FilePath) -> None:
         }
     if grid.origin:
         content["origin"] = to_plain(grid.origin)
+        if grid.model == "detailed":
+            content["simulator_notes"] = grid.origin.notes(grid)
     lines = (
         f' "{key}": {json.dumps(value, default=lambda array: array.tolist())}'
         for key, value in content.items()
@@ -120,12 +124,25 @@ def _grid(content: dict[str, Any]) -> Grid:
             raise ValueError("a total of the inventory is not a number")
         skipped = tuple(Skipped(*map(str, entry)) for entry in given["inventory"]["skipped"])
         arguments["inventory"] = Inventory(totals, skipped)
-    grid = Grid(**arguments)
+    grid = _made(arguments, given.get("simulator_notes", []))
     if grid.origin and not (grid.buses and grid.physical):
         raise ValueError("the buses or the bases of the network are missing")
     for warning in grid.warnings:
         log.warning(warning)
     return grid
+
+
+def _made(arguments: dict[str, Any], simulator_notes: list[str]) -> Grid:
+    """A grid saved on the detailed model must open where there is no simulator, too."""
+    try:
+        return Grid(**arguments)
+    except InputError as error:
+        if arguments.get("model") != "detailed":
+            raise
+        warning = f"The grid was saved on the detailed model, but opens on 'governors'. {error}"
+    notes = [note for note in arguments["assumptions"] if note not in simulator_notes]
+    changes = {"assumptions": notes, "warnings": [*arguments["warnings"], warning]}
+    return Grid(**arguments | changes | {"model": "governors"})
 
 
 def _case(saved: Any, labels: Any) -> Case:
@@ -136,12 +153,15 @@ def _case(saved: Any, labels: Any) -> Case:
     used = {bus for branch in network.branches for bus in (branch.start, branch.end)}
     used |= {g.bus for g in network.generators if g.live} | {m.bus for m in case.machines}
     sites = [group[0].bus for group in by_bus(m for m in case.machines if not m.infinite)]
-    if sites != labels or not used <= {bus.label for bus in network.buses}:
+    hidden = {bus.label: bus.hidden for bus in network.buses}
+    if sites != labels or not used <= hidden.keys() or any(map(hidden.get, sites)):
         raise ValueError("the machines and branches do not fit the buses")
     for machine in case.machines:
         check_machine(machine, case.modelling)
         record = machine.unit.governor
-        if record and record.values and len(record.values) <= GOVERNORS[record.model].values:
+        if record and not (
+            len(record.values) > GOVERNORS[record.model].values and isfinite(record.gain or 0)
+        ):
             raise ValueError(f"{record.title} lacks some values")
     return case
 

@@ -24,7 +24,7 @@ from .basics.lazy import lazy
 from .basics.size import check_size
 from .buses import BusNetwork
 from .inventory import Inventory
-from .origin import MODELS, Origin
+from .origin import MODELS, Origin, no_origin
 from .systems.ports import System
 from .systems.swing import Reduced
 
@@ -138,7 +138,10 @@ class Grid:
         )
         laplacian = couplings.checked("the Laplacian", laplacian, sites, grounded)
         couplings.check_connected(laplacian, sites, grounded)
-        _check_model(model, origin, str(name), bool(buses and base_mva))
+        if model not in MODELS:
+            raise unknown("model", model, MODELS)
+        if model != "swing" and origin is None:
+            raise no_origin(f"The model '{model}'", str(name), bool(buses and base_mva))
         if np.isscalar(damping):
             damping = np.full(n, checks.number("Damping", damping, positive=True))
         if network not in ("lossless", "classical"):
@@ -257,7 +260,7 @@ class Grid:
 
     def _origin(self, user: str) -> Origin:
         if self.origin is None:
-            raise _no_origin(user, self.name, bool(self.buses and self.base_mva))
+            raise no_origin(user, self.name, bool(self.buses and self.base_mva))
         return self.origin
 
     @lazy
@@ -379,23 +382,3 @@ def _within(name: str, value: Any, most: float) -> float:
     if (result := checks.number(name, value)) > most:
         raise InputError(f"{name} is {result:g}, which cannot be right. Give 0 to {most:g}.")
     return result
-
-
-def _check_model(model: str, origin: Origin | None, name: str, was_network: bool) -> None:
-    if model not in MODELS:
-        raise unknown("model", model, MODELS)
-    if model != "swing" and origin is None:
-        raise _no_origin(f"The model '{model}'", name, was_network)
-
-
-def _no_origin(user: str, name: str, was_network: bool) -> InputError:
-    needs = f"{user} needs the machines, loads and network, which {name or 'this grid'} lacks."
-    if was_network:
-        return InputError(
-            f"{needs} A grid file of format version 1 does not hold them, nor a grid whose bases "
-            "or matrices were changed. Load the original case files, and save the grid again."
-        )
-    return InputError(
-        f"{needs} Load a RAW, MATPOWER or pandapower case, or the built-in 'kundur', and leave "
-        "its Laplacian and labels as they are."
-    )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol, Self
 
 from .basics.checks import Label
+from .basics.errors import InputError
 from .systems.ports import System
 
 MODELS = ("swing", "governors", "detailed")
@@ -39,3 +40,16 @@ class Origin(Protocol):
 
     def carry(self, grid: Any, other: Self) -> dict[str, Any]:
         """The changes of argument that move the grid to the other origin."""
+
+
+def no_origin(user: str, name: str, was_network: bool) -> InputError:
+    needs = f"{user} needs the machines, loads and network, which {name or 'this grid'} lacks."
+    if was_network:
+        return InputError(
+            f"{needs} A grid file of format version 1 does not hold them, nor a grid whose bases "
+            "or matrices were changed. Load the original case files, and save the grid again."
+        )
+    return InputError(
+        f"{needs} Load a RAW, MATPOWER or pandapower case, or the built-in 'kundur', and leave "
+        "its Laplacian and labels as they are."
+    )

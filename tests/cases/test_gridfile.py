@@ -1,4 +1,5 @@
 import json
+import sys
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -64,6 +65,17 @@ def test_a_file_of_version_2_still_opens():
     grid, fresh = gi.load(VERSION_2, model="governors"), gi.load("kundur", model="governors")
     np.testing.assert_allclose(grid.system.a, fresh.system.a, atol=1e-9)
     assert grid.buses.loads == pytest.approx({7: 9.67, 9: 17.67})
+
+
+def test_a_grid_saved_on_the_detailed_model_opens_without_the_simulator(samples, monkeypatch):
+    monkeypatch.setitem(sys.modules, "andes", None)
+    notes = {"assumptions": ["Mine.", "Its."], "simulator_notes": ["Its."], "model": "detailed"}
+    path = samples.write("grid.json", json.dumps(json.loads(VERSION_2.read_text()) | notes))
+    grid = gi.load(path)
+    assert grid.model == "governors" and "saved on the detailed model" in grid.warnings[0]
+    assert "Mine." in grid.assumptions and "Its." not in grid.assumptions
+    with pytest.raises(gi.InputError, match="install"):
+        gi.load(path, model="detailed")
 
 
 def test_version_1_has_no_governors_and_says_to_save_again():

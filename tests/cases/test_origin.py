@@ -5,7 +5,7 @@ import pytest
 
 import gridinertia as gi
 from gridinertia.cases.load import DATA
-from support import real_grid, shared
+from support import real_grid, reference, shared
 
 KUNDUR = gi.load("kundur")
 
@@ -110,3 +110,19 @@ def test_a_grid_pickles_without_what_it_has_computed():
     assert np.array_equal(pickle.loads(pickle.dumps(grid)).system.a, a)
     restored = pickle.loads(pickle.dumps(grid.system))
     assert np.array_equal(restored.after_trip(1).force, grid.system.after_trip(1).force)
+
+
+def test_the_detailed_model_follows_added_inertia_retirements_and_a_saved_file(tmp_path):
+    andes = pytest.importorskip("andes")
+    files = (andes.get_case(f"kundur/{name}") for name in ("kundur.raw", "kundur_full.dyr"))
+    grid = gi.load(*files, model="detailed")
+    assert not said(grid, "floor") and said(grid.with_(model="governors"), "floor")
+    plain, heavier = (gi.simulate(grid, m, step={7: -2.0}) for m in (None, 2 * grid.inertia))
+    (known,) = (c for c in reference()["devices"]["placement"] if c["grid"] == "andes-kundur")
+    nadir = -(plain.frequency @ plain.inertia).min() / plain.inertia.sum()
+    assert nadir == pytest.approx(known["events"][0]["nadir"], rel=1e-3)
+    np.testing.assert_allclose(heavier.rocof[0], plain.rocof[0] / 2)
+    changed = grid.with_(inertia=2 * grid.inertia)
+    np.testing.assert_allclose(gi.simulate(changed, step={7: -2.0}).speed, heavier.speed, atol=1e-8)
+    gi.save(grid.without(machines=[2]), tmp_path / "grid.json")
+    assert gi.load(tmp_path / "grid.json").system.sites == (1, 3, 4)

@@ -141,8 +141,9 @@ def _made(arguments: dict[str, Any], simulator_notes: list[str]) -> Grid:
             raise
         warning = f"The grid was saved on the detailed model, but opens on 'governors'. {error}"
     notes = [note for note in arguments["assumptions"] if note not in simulator_notes]
-    changes = {"assumptions": notes, "warnings": [*arguments["warnings"], warning]}
-    return Grid(**arguments | changes | {"model": "governors"})
+    arguments.update(assumptions=notes, warnings=[*arguments["warnings"], warning])
+    arguments["model"] = "governors"
+    return Grid(**arguments)
 
 
 def _case(saved: Any, labels: Any) -> Case:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache, partial
 from math import inf, pi
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
@@ -16,12 +16,12 @@ from ...models.grid import Grid
 from ...models.systems.given import Equations, Given, Rotor
 from ...models.systems.ports import Infeed
 from . import library, records
+from .equations import into_event, jacobian, mass, residual
 from .library import AndesError, quietly
 from .start import Case, Started, Unit, start
 
 # After a trip, the model is linearised about this many seconds into the event.
 _INTO_EVENT = 1.0
-_NEWTON_STEPS, _NEWTON_TOLERANCE = 20, 1e-7
 
 
 def detailed(grid: Grid) -> Given:
@@ -83,35 +83,7 @@ def _at_rest(case: Case) -> Iterator[Started]:
         try:
             yield started
         finally:
-            _residual(started.system, rest)
-
-
-def _residual(system: Any, point: Array) -> Array:
-    """Move to this point, and give (f, g) there. Limiters stay as they were at rest."""
-    dae, models = system.dae, system.exist.pflow_tds
-    dae.x[:], dae.y[:] = point[: dae.n], point[dae.n :]
-    system.vars_to_models()
-    dae.clear_fg()
-    system.s_update_var(models)
-    system.f_update(models)
-    system.g_update(models)
-    system.fg_to_dae()
-    return np.concatenate([dae.f, dae.g])
-
-
-def _jacobian(system: Any) -> sparse.csr_array:
-    def block(matrix: Any) -> sparse.coo_array:
-        values, rows, columns = (np.ravel(part) for part in (matrix.V, matrix.I, matrix.J))
-        return sparse.coo_array((values, (rows.astype(int), columns.astype(int))), matrix.size)
-
-    dae = system.dae
-    system.j_update(system.exist.pflow_tds)
-    rows = [[block(dae.fx), block(dae.fy)], [block(dae.gx), block(dae.gy)]]
-    return sparse.block_array(rows, format="csr")
-
-
-def _mass(system: Any) -> Array:
-    return np.concatenate([system.dae.Tf, np.zeros(system.dae.m)])
+            residual(started.system, rest)
 
 
 def _equations(
@@ -126,8 +98,8 @@ def _equations(
     shown = [i for i, bus in enumerate(network.buses) if not bus.hidden]
     left = {infeed: unit for infeed, unit in started.infeeds().items() if infeed not in lost}
     return Equations(
-        _mass(system) * free,
-        sparse.diags_array(free) @ _jacobian(system),
+        mass(system) * free,
+        sparse.diags_array(free) @ jacobian(system),
         force * free,
         tuple(network.buses[i].label for i in shown),
         system.dae.n + np.array([system.Bus.a.a[shown], system.Bus.v.a[shown]]),
@@ -162,38 +134,24 @@ def _without(case: Case, lost: tuple[Infeed, ...]) -> Equations:
     """The equations without these units, linearised where the event takes the grid.
 
     With T·z' = F(z), that point z₁ is one backward Euler step from the operating point z₀. Then
-    T·z' = F(z₁) + J(z₁)·(z − z₁), which is exact there and from z₀ is of second order.
+    T·z' = F(z₁) + J(z₁)·(z − z₁), which is exact at z₁. Linearising at z₀ instead can double
+    the nadir, since a trip moves the voltages near it far. Where the voltage collapses there is no
+    z₁, and z₀ has to serve.
     """
     with _at_rest(case) as started:
         system, infeeds = started.system, started.infeeds()
         rest, units = system.dae.xy.copy(), [infeeds[infeed] for infeed in lost]
         # A state that rests on a limit has a rate that is not zero, which the limit cancels.
-        held = _residual(system, rest)
+        held = residual(system, rest)
         try:
             for unit in units:
                 system.set_status(unit.model, unit.index, 0)
-            point = _into_event(system, rest, held)
-            force = _residual(system, point) - held - _jacobian(system) @ (point - rest)
-            return _equations(started, case, force, lost)
+            point, found = into_event(system, rest, held, _INTO_EVENT)
+            farthest, point = point - rest, point if found else rest
+            force = residual(system, point) - held - jacobian(system) @ (point - rest)
+            equations = _equations(started, case, force, lost)
+            weakest = int(farthest[equations.places[1]].argmin())
+            return equations if found else replace(equations, collapse=weakest)
         finally:
             for unit in units:
                 system.set_status(unit.model, unit.index, 1)
-
-
-def _into_event(system: Any, rest: Array, held: Array) -> Array:
-    """Solve T·(z − z₀) = h·F(z). Where the voltage collapses it has no solution, so z₀ serves."""
-    if not _INTO_EVENT:
-        return rest
-    mass, point = _mass(system) / _INTO_EVENT, rest
-    for _ in range(_NEWTON_STEPS):
-        residual = _residual(system, point) - held - mass * (point - rest)
-        matrix = sparse.diags_array(mass) - _jacobian(system)
-        empty = abs(matrix).sum(axis=1) == 0
-        try:
-            step = splu((matrix + sparse.diags_array(1.0 * empty)).tocsc()).solve(residual)
-        except RuntimeError:
-            break
-        point = point + step
-        if abs(step).max() < _NEWTON_TOLERANCE:
-            return point
-    return rest

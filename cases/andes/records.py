@@ -4,7 +4,7 @@ Its own reader fails on ordinary files, and would also run the switching events 
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,14 +12,31 @@ from typing import Any, NamedTuple
 from ...models.basics.checks import Label
 from ...models.basics.errors import listing
 from ..files.text import counted, integer, real, unquoted
+from ..network.equipment import Generator
 from ..psse import dyr
 from ..psse.files import PsseFiles
+from ..psse.models import SHARES
 from .library import AndesError
 
 Key = tuple[Label, str]
 
-# Machines that ANDES lacks: one that differs only in saturation, and the values that it omits.
-_NEAREST = {"GENROE": ("GENROU", ()), "GENSAE": ("GENSAL", ()), "GENTPJ1": ("GENROU", (11, 15))}
+# Models that ANDES lacks: one that differs only in saturation, or in dead bands and its base, and
+# the places of the values that it has not.
+_NEAREST: dict[str, tuple[str, Container[int]]] = {
+    "GENROE": ("GENROU", ()),
+    "GENSAE": ("GENSAL", ()),
+    "GENTPJ1": ("GENROU", (11, 15)),
+    "GENTPJU1": ("GENROU", (11, 15)),
+    "TGOV1D": ("TGOV1", range(7, 10)),
+    "GASTD": ("GAST", range(9, 12)),
+    "HYGOVD": ("HYGOV", range(12, 15)),
+    "WSIEG1": ("IEEEG1", range(22, 36)),
+}
+# Where ANDES 2.0's equations depart from those that the model's name stands for.
+_DEPARTURES = {
+    "HYGOV": "takes the gate and the flow on the system base, and omits r·Tr from the integrator",
+    "IEESGO": "takes the gain K1 on the system base, not the machine's",
+}
 # ANDES would put 3 s in place of the H = 0 that marks an infinite bus.
 _INFINITE_H = "1e12"
 # The groups of ANDES's models that take the place of a generator of the power flow.
@@ -34,16 +51,16 @@ class Record(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """`modelled` holds the generators that have a machine or a converter in `text`."""
+    """`modelled` holds the ids of the generators that have a machine or a converter in `text`."""
 
     text: str
-    modelled: set[Key]
-    infinite: set[Key]
+    modelled: set[int]
+    infinite: set[int]
     notes: list[str]
 
 
 def read(files: PsseFiles) -> list[Record]:
-    """The records that start with a bus, a model and an id, but for those of retired machines."""
+    """The records that start with a bus, a model and an id."""
     records = []
     for source in (file.source for file in files.dyr):
         for words in dyr.records(source):
@@ -51,7 +68,7 @@ def read(files: PsseFiles) -> list[Record]:
             if (number := integer(bus)) is not None and len(rest) > 1:
                 key, where = (number, rest[1] or "1"), source.where(words[0].line)
                 records.append(Record(key, rest[0], rest[2:], where))
-    return [record for record in records if record.key not in files.retired]
+    return records
 
 
 @cache
@@ -62,21 +79,25 @@ def _known(andes: Any) -> dict[str, Any]:
     return yaml.safe_load((Path(andes.__file__).parent / "io" / "psse-dyr.yaml").read_bytes())
 
 
-def for_andes(andes: Any, system: Any, files: PsseFiles, ids: Mapping[Key, int]) -> Dynamics:
-    """The records of the generators in `ids`, which gives each the id that it has in `system`."""
+def for_andes(
+    andes: Any, system: Any, files: PsseFiles, generators: Sequence[Generator]
+) -> Dynamics:
+    """The records of these generators, whose ids in `system` are their positions from 1."""
+    at = {(g.filed_at or g.bus, g.id): (g.bus, i) for i, g in enumerate(generators, 1)}
+    ids = {key: new for key, new in at.items() if (new[0], key[1]) not in files.retired}
     known = {name: form for name, form in _known(andes).items() if "find" in form}
     units: dict[Key, list[Record]] = {key: [] for key in ids}
     swapped: Counter[str] = Counter()
     lacking: Counter[str] = Counter()
     stranded: Counter[str] = Counter()
     for record in read(files):
-        if record.key in units and _NEAREST.get(record.model, record[1:])[0] in known:
+        if record.key in units and _nearest(record).model in known:
             units[record.key].append(record)
-        elif record.key in units or record.model not in known:
+        elif record.key in units or (record.key not in at and record.model not in known):
             lacking[record.model] += 1
     lines, modelled, infinite = [], set(), set()
     for key, records in units.items():
-        groups = {"StaticGen", "Line"}
+        groups, (bus, number) = {"StaticGen", "Line"}, ids[key]
         # A record can be read once the models that it attaches to are there.
         while ready := [r for r in records if _needs(known[_nearest(r).model]) <= groups]:
             records = [record for record in records if record not in ready]
@@ -88,12 +109,12 @@ def for_andes(andes: Any, system: Any, files: PsseFiles, ids: Mapping[Key, int])
                     swapped[f"{given.model} as {form['destination']}"] += 1
                 values = _values(record, len(form["inputs"]) - 2, ids)
                 if record.model == "GENCLS" and not float(values[0]):
-                    infinite.add(key)
+                    infinite.add(number)
                     values[0] = _INFINITE_H
-                lines.append(f"{key[0]} '{record.model}' {ids[key]} {' '.join(values)} /")
+                lines.append(f"{bus} '{record.model}' {number} {' '.join(values)} /")
         stranded.update(record.model for record in records)
         if groups & _SOURCES:
-            modelled.add(key)
+            modelled.add(number)
     findings = {
         "ANDES substitutes models: it reads": swapped,
         "ANDES lacks these models, so they are left out:": lacking,
@@ -104,7 +125,7 @@ def for_andes(andes: Any, system: Any, files: PsseFiles, ids: Mapping[Key, int])
         for finding, found in findings.items()
         if found
     ]
-    return Dynamics("\n".join(lines), modelled, infinite, notes + _rescaled(units))
+    return Dynamics("\n".join(lines), modelled, infinite, notes + _departures(units))
 
 
 def _needs(form: dict[str, Any]) -> set[str]:
@@ -117,7 +138,7 @@ def _nearest(record: Record) -> Record:
     return record._replace(model=model, values=values)
 
 
-def _values(record: Record, need: int, ids: Mapping[Key, int]) -> list[str]:
+def _values(record: Record, need: int, ids: Mapping[Key, Sequence[object]]) -> list[str]:
     words = list(record.values)
     if len(words) != need:
         raise AndesError(
@@ -125,18 +146,24 @@ def _values(record: Record, need: int, ids: Mapping[Key, int]) -> list[str]:
             f"{len(words)}."
         )
     if record.model == "IEEEG1":
-        second = ids.get((integer(words[0]) or 0, words[1]))
-        words[:2] = [words[0], str(second)] if second else ["0", "0"]
+        words[:2] = map(str, ids.get((integer(words[0]) or 0, words[1]), (0, 0)))
     # What is no number is the id of a branch, which ANDES does not use.
     return [f"{real(word) or 0:.17g}" for word in words]
 
 
-def _rescaled(units: Mapping[Key, list[Record]]) -> list[str]:
-    count = sum(
-        abs(sum(real(record.values[i]) or 0 for i in (11, 12, 14, 15, 17, 18, 20, 21)) - 1) > 1e-3
-        for records in units.values()
+def _departures(units: Mapping[Key, list[Record]]) -> list[str]:
+    records = [_nearest(record) for group in units.values() for record in group]
+    count = Counter(record.model for record in records)
+    notes = [
+        f"ANDES's {model} {how}, so {counted(count[model], 'governor')} may act quite differently "
+        "from the data."
+        for model, how in _DEPARTURES.items()
+        if count[model]
+    ]
+    rescaled = sum(
+        abs(sum(real(record.values[i - 1]) or 0 for shaft in SHARES for i in shaft) - 1) > 1e-3
         for record in records
-        if record.model == "IEEEG1"
+        if record.model == "IEEEG1" and len(record.values) >= max(SHARES[1])
     )
-    note = f"ANDES rescales K1 to K8 to a sum of 1 in {counted(count, 'IEEEG1 governor')}."
-    return [note] if count else []
+    note = f"ANDES rescales K1 to K8 to a sum of 1 in {counted(rescaled, 'IEEEG1 governor')}."
+    return notes + [note] * bool(rescaled)

@@ -16,7 +16,7 @@ from ...models.basics.checks import Label
 from ...models.basics.errors import listing
 from ...models.grid import Grid
 from ...models.systems.ports import Infeed
-from ..files.text import counted
+from ..files.text import counted, option
 from ..network import power_flow
 from ..network.equipment import NO_REACTANCE, Generator, Network
 from ..psse.files import PsseFiles, files_of
@@ -101,11 +101,10 @@ def _start(andes: Any, case: Case, spare_load: Label | None) -> Started:
     network = case.files.solved(case.sites[0]).network
     system = empty_system(andes)
     system.config.mva, system.config.freq = network.base_mva, case.frequency
-    generators = {(g.bus, g.id): g for g in network.generators if g.live}
-    ids = {key: i for i, key in enumerate(generators, 1)}
-    dynamics = records.for_andes(andes, system, case.files, ids)
+    generators = [generator for generator in network.generators if generator.live]
+    dynamics = records.for_andes(andes, system, case.files, generators)
     _add_network(system, network)
-    _add_generators(system, network, ids, dynamics.modelled)
+    _add_generators(system, network, generators, dynamics.modelled)
     if spare_load is not None:
         system.add("PQ", bus=power_flow.find_bus(network, spare_load), p0=0.0, q0=0.0)
     if not andes.io.psse.read_add(system, io.StringIO(dynamics.text)):
@@ -122,23 +121,22 @@ def _start(andes: Any, case: Case, spare_load: Label | None) -> Started:
         raise AndesError("Its power flow does not converge.")
     system.TDS.init()
     _check_at_rest(system)
-    units = {key: Unit(generators[key], "PQ", _title(key), False, False) for key in ids}
-    keys = list(ids)
+    units = {(g.bus, g.id): Unit(g, "PQ", g.title, False, False) for g in generators}
     for model in [*system.RenGen.models.values(), *system.SynGen.models.values()]:
         for index, number in zip(model.idx.v, model.gen.v, strict=True):
-            key = keys[number - 1]
-            infinite = key in dynamics.infinite
+            g, infinite = generators[number - 1], number in dynamics.infinite
             machine = model.group == "SynGen" and not infinite
-            units[key] = Unit(generators[key], model.class_name, index, machine, infinite)
+            units[g.bus, g.id] = Unit(g, model.class_name, index, machine, infinite)
     machines = {unit.generator.bus for unit in units.values() if unit.machine}
     if lacking := [site for site in case.sites if site not in machines]:
         raise AndesError(f"It has no model for the machines at bus {listing(lacking)}.")
-    notes = network.notes + dynamics.notes + _notes(list(units.values()))
+    loads = (
+        f"In ANDES {andes.__version__}, active load goes as |V|^α, with α = "
+        f"{case.load_exponent:g}; {option('load_exponent')} sets it. Reactive load and shunts are "
+        "constant impedances."
+    )
+    notes = [loads, *network.notes, *dynamics.notes, *_notes(list(units.values()))]
     return Started(system, network, units, notes)
-
-
-def _title(key: Key) -> str:
-    return f"generator {key[1]} at bus {key[0]}"
 
 
 def _add_network(system: Any, network: Network) -> None:
@@ -160,19 +158,20 @@ def _add_network(system: Any, network: Network) -> None:
             system.add("Shunt", bus=label, g=y.real, b=y.imag, Sn=network.base_mva)
 
 
-def _add_generators(system: Any, network: Network, ids: dict[Key, int], modelled: set[Key]) -> None:
+def _add_generators(
+    system: Any, network: Network, generators: list[Generator], modelled: set[int]
+) -> None:
     """One without a model would hold the frequency for ever, so it becomes a negative load."""
     voltage = {bus.label: bus.voltage for bus in network.buses}
-    live = [generator for generator in network.generators if generator.live]
-    slack = max(live, key=lambda g: ((g.bus, g.id) in modelled, g.mva))
-    for generator in live:
-        key, bus, output = (generator.bus, generator.id), generator.bus, generator.output
-        if key not in modelled:
-            system.add("PQ", idx=_title(key), bus=bus, p0=-output.real, q0=-output.imag)
+    slack = max(modelled, key=lambda number: generators[number - 1].mva, default=None)
+    for number, generator in enumerate(generators, 1):
+        bus, output = generator.bus, generator.output
+        if number not in modelled:
+            system.add("PQ", idx=generator.title, bus=bus, p0=-output.real, q0=-output.imag)
             continue
         values = {
-            "idx": ids[key],
-            "subidx": ids[key],
+            "idx": number,
+            "subidx": number,
             "bus": bus,
             "Sn": generator.mva,
             "p0": output.real,
@@ -181,7 +180,7 @@ def _add_generators(system: Any, network: Network, ids: dict[Key, int], modelled
             "ra": generator.resistance,
             "xs": generator.reactance,
         }
-        if generator is slack:
+        if number == slack:
             system.add("Slack", values | {"a0": phase(voltage[bus])})
         else:
             system.add("PV", values)
@@ -215,8 +214,8 @@ def _notes(units: list[Unit]) -> list[str]:
     notes = []
     if bare := [unit.generator for unit in units if unit.model == "PQ"]:
         notes.append(
-            f"In ANDES, a negative load stands for each of {counted(len(bare), 'generator')} with "
-            f"no model of a machine or a converter (bus {listing((g.bus for g in bare), 5)})."
+            f"In ANDES, negative load stands for {counted(len(bare), 'generator')} with no model "
+            f"of a machine or a converter (bus {listing((g.bus for g in bare), 5)})."
         )
     if count := sum(unit.machine and bool(unit.generator.step_up) for unit in units):
         notes.append(

@@ -13,14 +13,14 @@ from ...models.basics.checks import Label
 from ...models.basics.errors import InputError
 from ...models.basics.files import write_atomically
 from ...models.grid import Grid
+from ..files.editing import Editor
 from ..files.text import FilePath, integer, split_fields, unquoted
 from ..network.equipment import Generator
 from ..network.power_flow import find_bus
 from . import dyr
-from .editing import Editor
 from .files import File, PsseFiles, files_of
-from .layout import layouts
-from .records import Record, read_records
+from .layout import Record, layouts
+from .records import _FIELD
 
 Key = tuple[Label, str]
 
@@ -80,7 +80,8 @@ def exported(grid: Grid, devices: Iterable[Sequence]) -> Exported:
     unsolved case, the voltages and outputs are those of the new power flow.
     """
     files = files_of(grid, "Writing a RAW file")
-    raw, dynamics = _Raw(files, grid.labels[0]), _Dyr(files)
+    raw = _Raw(files, grid.labels[0])
+    dynamics = _Dyr(files.dyr, raw.retired)
     raw.generator_ids |= dynamics.taken
     keys = []
     for device in (Device(*values) for values in devices):
@@ -94,7 +95,11 @@ def exported(grid: Grid, devices: Iterable[Sequence]) -> Exported:
 
 
 def _key(record: Record) -> Key:
-    return record["I"], record["ID"].upper() or "1"
+    return record["I"], record["ID"].upper()
+
+
+def _line(record: Record) -> int:
+    return int(record["where"].rpartition(":")[2])
 
 
 def _new_id(bus: Label, taken: set[Key]) -> str:
@@ -108,21 +113,26 @@ def _numbers(*values: float) -> str:
 
 
 class _Raw:
+    """`retired` holds the (bus, id) that the retired machines have in the DYR files."""
+
     def __init__(self, files: PsseFiles, site: Label) -> None:
-        source = files.raw.source
-        self.editor, self.raw = Editor(files.raw.data), read_records(source)
-        self.network, opened, moved = files.solved(site)
-        self.buses = {record["I"]: record for record in self.raw.records["bus"]}
-        self.voltage = {bus.label: bus.voltage for bus in self.network.buses if not bus.hidden}
-        self.records = {_key(record): record for record in self.raw.records["generator"]}
+        self.editor = Editor(files.raw.data)
+        self.network, self.raw, opened, moved = files.solved(site)
+        records = self.raw.records
+        # A section that open breakers split from its bus has no bus record in the file.
+        nodes = {node["where"] for node in records["node"]}
+        self.buses = {bus["I"]: bus for bus in records["bus"] if bus["where"] not in nodes}
+        self.voltage = {bus.label: bus.voltage for bus in self.network.buses}
+        self.records = {_key(record): record for record in records["generator"]}
         self.live = {(g.bus, g.id): g for g in self.network.generators if g.live}
-        self.generator_ids = set(self.records)
-        self.load_ids = set(map(_key, self.raw.records.get("load", ())))
+        self.generator_ids, self.load_ids = set(self.records), set(map(_key, records["load"]))
+        self.retired = [(self.live[key].filed_at or key[0], key[1]) for key in files.retired]
         where = {branch.where for branch in opened}
+        breakers = {breaker["where"] for breaker in records["breaker"]}
         for section in ("branch", "switching device", "transformer"):
-            for record in self.raw.records.get(section, ()):
-                if source.where(record["line"]) in where:
-                    self._set(section, record, STAT=0)
+            for record in records[section]:
+                if record["where"] in where:
+                    self._set("breaker" if record["where"] in breakers else section, record, STAT=0)
         if moved:
             self._write_flow()
         for key in files.retired:
@@ -131,78 +141,93 @@ class _Raw:
     def _set(self, section: str, record: Record, **values: float) -> None:
         positions = {name: at for at, name, _ in layouts(self.raw.revision)[section].fields}
         for name, value in values.items():
-            self.editor.set(record["line"], positions[name], _numbers(value))
+            self.editor.set(_line(record), positions[name], _numbers(value), _FIELD)
         record.update(values)
+
+    def _bus(self, label: Label) -> Record:
+        if label not in self.buses:
+            raise InputError(
+                f"Bus {label} is a section that open breakers split from a bus of {self.raw.name}, "
+                "so nothing can be written there. Save the case in bus-branch form first."
+            )
+        return self.buses[label]
+
+    def _at(self, bus: Label) -> list[Generator]:
+        return [generator for generator in self.live.values() if generator.bus == bus]
 
     def _write_flow(self) -> None:
         for bus, voltage in self.voltage.items():
-            self._set("bus", self.buses[bus], VM=abs(voltage), VA=degrees(phase(voltage)))
-        for generator in self.live.values():
-            self._write_output(generator, 1e-6)
+            if bus in self.buses:
+                self._set("bus", self.buses[bus], VM=abs(voltage), VA=degrees(phase(voltage)))
+        self._write_outputs(self.live.values(), 1e-6)
 
-    def _write_output(self, generator: Generator, tolerance: float) -> None:
-        record = self.records[generator.bus, generator.id]
-        output = generator.output * self.raw.base_mva
-        for name, value in (("PG", output.real), ("QG", output.imag)):
-            if abs(record[name] - value) > tolerance:
-                self._set("generator", record, **{name: value})
+    def _write_outputs(self, generators: Iterable[Generator], tolerance: float = _STALE) -> None:
+        """A simulator starts from these, and shares what they lack among the units of a bus."""
+        for generator in generators:
+            record = self.records[generator.bus, generator.id]
+            output = generator.output * self.raw.base_mva
+            for name, value in (("PG", output.real), ("QG", output.imag)):
+                if abs(record[name] - value) > tolerance:
+                    self._set("generator", record, **{name: value})
 
     def _end_of(self, section: str) -> int:
         """The line that new records of the load or the generator data follow."""
-        if records := self.raw.records.get(section):
-            return int(records[-1]["line"])
-        lines = range(self.raw.records["bus"][-1]["line"] + 1, len(self.editor))
+        if records := self.raw.records[section]:
+            return _line(records[-1])
+        lines = range(max(map(_line, self.buses.values())) + 1, len(self.editor))
         return next(line for line in lines if split_fields(self.editor.text(line))[0][:1] == ["0"])
 
     def _retire(self, key: Key) -> None:
-        bus = self.buses[key[0]]
-        output = self.live.pop(key).output * self.raw.base_mva
+        label, bus = key[0], self._bus(key[0])
+        load = -self.live.pop(key).output * self.raw.base_mva
         self._set("generator", self.records[key], STAT=0)
-        name = _new_id(key[0], self.load_ids)
-        power = _numbers(-output.real, -output.imag)
-        line = f"{key[0]}, '{name}', 1, {bus['AREA']}, {bus['ZONE'] or 1}, {power}, 0, 0, 0, 0, 1"
-        self.editor.add(self._end_of("load"), [f"{line} / retired generator {key[1]}"])
-        if all(generator.bus != key[0] for generator in self.live.values()):
+        if "PL" in bus:
+            self._set("bus", bus, PL=bus["PL"] + load.real, QL=bus["QL"] + load.imag)
+        else:
+            values = _numbers(1, bus["AREA"], bus["ZONE"] or 1, load.real, load.imag, 0, 0, 0, 0, 1)
+            line = f"{label}, '{_new_id(label, self.load_ids)}', {values}"
+            self.editor.add(self._end_of("load"), [f"{line} / retired generator {key[1]}"])
+        self._write_outputs(self._at(label))
+        if not self._at(label):
             if bus["IDE"] == 3:
                 heir = max(self.live.values(), key=lambda g: (not g.converter, g.mva))
-                self._set("bus", self.buses[heir.bus], IDE=3)
+                self._set("bus", self._bus(heir.bus), IDE=3)
             self._set("bus", bus, IDE=1)
-        # A simulator starts from these, and shares what they lack among the units of a bus.
-        for generator in self.live.values():
-            if generator.bus == key[0] or self.buses[generator.bus]["IDE"] == 3:
-                self._write_output(generator, _STALE)
 
     def add(self, device: Device) -> Key:
-        bus = find_bus(self.network, device.bus)
-        name = _new_id(bus, self.generator_ids)
-        control = f"{_numbers(abs(self.voltage[bus]))}, 0"
-        # The generators of a bus have one set point. The device gets none of their output.
-        for generator in (g for g in self.live.values() if g.bus == bus):
-            self._write_output(generator, _STALE)
-            record = self.records[bus, generator.id]
-            if self.buses[bus]["IDE"] != 1:
-                control = _numbers(record["VS"], record["IREG"])
-        if self.buses[bus]["IDE"] == 1:
-            self._set("bus", self.buses[bus], IDE=2)
-        newest = ", 0" * (self.raw.revision == 35)
-        machine = _numbers(
-            device.mva, 0, device.reactance, 0, 0, 1, 1, 100, device.mva, -device.mva
-        )
-        line = f"{bus}, '{name}', 0, 0, 0, 0, {control}{newest}, {machine}{newest}, 1, 1"
-        self.editor.add(self._end_of("generator"), [f"{line} / grid-forming device"])
-        return bus, name
+        label = find_bus(self.network, device.bus)
+        bus, others = self._bus(label), self._at(label)
+        control = abs(self.voltage[label]), 0
+        self._write_outputs(others)
+        if bus["IDE"] == 1:
+            self._set("bus", bus, IDE=2)
+            # Generators at a load bus were idle or held no voltage, and must not start to.
+            for key, record in self.records.items():
+                if key[0] == label and record["STAT"]:
+                    change = {"VS": control[0], "IREG": 0} if key in self.live else {"STAT": 0}
+                    self._set("generator", record, **change)
+        elif others:
+            # The generators of a bus have one set point.
+            first = self.records[label, others[0].id]
+            control = first["VS"], first["IREG"]
+        name, newer = _new_id(label, self.generator_ids), [0] * (self.raw.revision >= 35)
+        machine = device.mva, 0, device.reactance, 0, 0, 1, 1, 100, device.mva, -device.mva
+        values = _numbers(0, 0, 0, 0, *control, *newer, *machine, *newer, 1, 1)
+        line = f"{label}, '{name}', {values} / grid-forming device"
+        self.editor.add(self._end_of("generator"), [line])
+        return label, name
 
 
 class _Dyr:
     """`taken` holds every (bus, id) that a record names."""
 
-    def __init__(self, files: PsseFiles) -> None:
+    def __init__(self, files: Sequence[File], retired: Sequence[Key]) -> None:
         self.taken: set[Key] = set()
-        self.editor = Editor(files.dyr[0].data)
-        dropped, self._end = self._scan(files.dyr[0], files.retired)
+        self.editor = Editor(files[0].data)
+        dropped, self._end = self._scan(files[0], retired)
         self.editor.remove(dropped)
-        for file in files.dyr[1:]:
-            dropped, end = self._scan(file, files.retired)
+        for file in files[1:]:
+            dropped, end = self._scan(file, retired)
             lines = enumerate(file.source.lines[:end], 1)
             self.editor.add(self._end, [text for line, text in lines if line not in dropped])
 

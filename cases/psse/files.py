@@ -11,7 +11,9 @@ from ...models.grid import Grid
 from ..files.text import FilePath, Source, decode, read_bytes
 from ..network import power_flow, topology
 from ..network.equipment import Branch, Network
-from .raw import read_raw
+from .layout import RawFile
+from .raw import make_network
+from .records import read_records
 
 
 class File(NamedTuple):
@@ -27,6 +29,7 @@ class Solved(NamedTuple):
     """One island at its exact power flow. `moved` says that this is not the state in the file."""
 
     network: Network
+    raw: RawFile
     opened: list[Branch]
     moved: bool
 
@@ -50,7 +53,8 @@ class PsseFiles:
 
     def solved(self, bus: Label) -> Solved:
         """The island of this bus, after the outages. Its notes tell where the state moved."""
-        network = read_raw(self.raw.source)
+        raw = read_records(self.raw.source)
+        network = make_network(raw)
         topology.drop_out_of_service(network)
         island = topology.groups(network, network.branches)
         topology.keep_buses(network, {b for b in island if island[b] == island[bus]})
@@ -66,7 +70,7 @@ class PsseFiles:
         power_flow.solve(network, opened)
         if not moved and max(abs(bus.voltage - given[bus.label]) for bus in network.buses) < 0.01:
             network.notes.clear()
-        return Solved(network, opened, moved)
+        return Solved(network, raw, opened, moved)
 
 
 def files_of(grid: Grid, user: str, error: type[InputError] = InputError) -> PsseFiles:

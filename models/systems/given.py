@@ -52,6 +52,8 @@ class Equations:
     grounded: bool
     omega: float
     base_mva: float
+    # The place among the buses of one whose voltage collapses, which no linear model shows.
+    collapse: int | None = None
 
 
 class Given(System):
@@ -135,6 +137,8 @@ class Given(System):
         force = system._space.inputs(push)[:, 0]
         jumps = system._space.direct(system._ports(self.buses), push)[:, 0]
         voltages = equations.voltages + jumps[len(self.buses) :]
+        if equations.collapse is not None:
+            voltages[equations.collapse] = 0.0
         return Aftermath(system, force, np.zeros_like(force), jumps, voltages)
 
 

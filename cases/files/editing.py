@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ..files.text import split_fields
+from .text import split_fields
 
 _LINE = re.compile(r"([^\r\n]*)(\r\n|\r|\n|\Z)")
 # The first keeps the bytes of any one-byte code page too.
@@ -33,10 +33,10 @@ class Editor:
     def text(self, line: int) -> str:
         return self._lines[line - 1][0]
 
-    def set(self, line: int, position: int, value: object) -> None:
-        """Put a value in the field at this position from 0, in the old one's columns if it fits."""
-        text, word = self.text(line), str(value)
-        fields, comment = split_fields(text)
+    def set(self, line: int, position: int, word: str, pattern: re.Pattern[str]) -> None:
+        """Put a word in the field at this position from 0, in the old one's columns if it fits."""
+        text = self.text(line)
+        fields, comment = split_fields(text, pattern)
         if position < len(fields) and fields[position]:
             end = 0
             for field in filter(None, fields[: position + 1]):

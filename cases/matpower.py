@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..models.basics.checks import Label
 from .files.text import Source, real
+from .machines import kinds
 from .network.equipment import Branch, Bus, Generator, Network, capacity, limit
 
 SIGN = r"^[ \t]*(\w+\.)?(baseMVA|bus)[ \t]*="
@@ -21,10 +22,6 @@ _ASSIGNMENT = re.compile(r"(?:\w+\.)?([\w.]+)\s*=\s*(.*)")
 _CHANGE = re.compile(r"\b(bus|gen|branch|baseMVA)\s*(\([^=]*\))?\s*=(?!=)", re.I)
 # How many columns of each matrix we read.
 _COLUMNS = {"bus": 9, "gen": 10, "branch": 11, "dcline": 3}
-# Codes of mpc.gentype and mpc.genfuel. A type that says what turns the shaft settles it.
-_CONVERTERS = {"wind", "solar", "ess", "storage", "battery", "pv", "wt", "ws", "w1", "w2", "w3"}
-_CONVERTERS |= {"w4", "ba", "fw", "es", "fc", "dc", "sv", "ha", "hb", "hk"}
-_VAGUE = ("", "ot", "un")
 _OPEN = ("inf", "nan")
 # The statements, without blanks or commas, by which MATPOWER's own feeders declare their units.
 _UNITS = {
@@ -67,9 +64,10 @@ def read_matpower(source: Source) -> Network:
         return int(number)
 
     types, fuels = (_texts(source, fields, name, "gen") for name in ("gentype", "genfuel"))
-    kinds = [(b if a.lower() in _VAGUE else a).lower() for a, b in zip(types, fuels, strict=True)]
     position: Counter[Label] = Counter()
-    for (line, row), kind in zip(_numbers(source, fields, "gen"), kinds, strict=True):
+    for (line, row), kind in zip(
+        _numbers(source, fields, "gen"), map(kinds.kind, types, fuels), strict=True
+    ):
         at, p, q, q_max, q_min, setpoint, mva, status, p_max, p_min = row
         label = bus(line, at)
         position[label] += 1
@@ -81,14 +79,13 @@ def read_matpower(source: Source) -> Network:
             status > 0,
             source.where(line),
             capacity(p_max, q_max, q_min),
-            converter=kind in _CONVERTERS,
+            converter=kinds.is_converter(kind),
             rated=mva > 0,
             setpoint=setpoint,
             p_max=limit(p_max, base),
             q_limits=(q_min / base, q_max / base),
         )
-        # Pumped storage is a synchronous machine even while it pumps.
-        if kind == "dl" or (p_min < 0 == p_max and kind not in ("ps", "hydrops")):
+        if kinds.is_load(kind, p_min, p_max):
             network.add_flexible_load(generator)
         else:
             network.generators.append(generator)

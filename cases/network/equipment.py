@@ -161,10 +161,10 @@ class Network:
         self.skip(where, record, "adds no inertia or coupling; it counts as a load or a source")
 
     def add_flexible_load(self, generator: Generator) -> None:
-        """A generator that can only draw power is MATPOWER's way to write a dispatchable load."""
+        """Account for a load that the file writes as a generator, such as a dispatchable one."""
         if generator.live:
             self.add_load(generator.bus, -generator.output)
-        self.skip(generator.where, generator.title, "can only draw power, so it counts as a load")
+        self.skip(generator.where, generator.title, "is no machine, so it counts as a load")
 
     def doubt_default_bases(self) -> None:
         """A file without ratings has one default in every generator's MBASE."""

@@ -17,6 +17,7 @@ _DEFAULTS: dict[str, float | str] = dict.fromkeys(
 _WHOLE = {"I", "J", "K", "IDE", "AREA", "ZONE", "STAT", "NREG", "CW", "CZ", "CM", "COD", "TAB"}
 _WHOLE |= {"WMOD", "MET", "DGENF", "ZCOD", "IREG", "BP", "IS", "NI", "NJ"}
 _TEXT = {"NAME", "ID", "CKT", "VECGRP", "TYPE"}
+_LIMITS = {"PT", "QT", "QB", "RATEA"}
 KINDS = {int: "a whole number", float: "a finite number", str: "a name in quotes"}
 
 # Fields by their names in the format, with "where" it stands, and a transformer's "windings".
@@ -59,7 +60,8 @@ def typed(word: str, name: str, kind: type) -> float | str | None:
         return word
     value: float | None = integer(word) if kind is int else real(word)
     if value and not 1e-30 < abs(value) < 1e30:
-        return 0 if abs(value) < 1 else None
+        # Some programs write the largest number there is for a limit that is not set.
+        return 0 if abs(value) < 1 else value / abs(value) * 9999 if name in _LIMITS else None
     return value
 
 

@@ -118,7 +118,7 @@ def _part_duplicates(section: str, records: list[Record], network: Network) -> N
             first = seen.setdefault(name, record)
             if first is record:
                 continue
-            copy = {**first, "where": ""} == {**record, "where": ""}
+            copy = all(first[key] == record[key] for key in first.keys() - {"where", "line"})
             if section == "bus" or (copy and section not in _SERIES):
                 head, _, line = first["where"].rpartition(":")
                 raise fault(

@@ -10,6 +10,7 @@ from itertools import takewhile
 from ...models.basics.errors import InputError
 from ..files.text import Source, real, split_fields
 from .layout import REVISIONS, RawFile
+from .layout import Record as Record
 from .scanner import SYSTEM_WIDE, Line, Scanner
 
 _BUS_RECORD = re.compile(r"""\s*\d+\s*[,\s]\s*(['"]).*\1\s*[,\s]\s*[\d.]""")

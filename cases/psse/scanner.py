@@ -175,7 +175,7 @@ class Scanner:
             raise self._misfit(section, f"has {count} fields, and needs {need}")
         if "'" in fields or '"' in fields:
             raise self._misfit(section, "has a quote that is not closed")
-        record: Record = {"where": self.source.where(self.line)}
+        record: Record = {"where": self.source.where(self.line), "line": self.line}
         for position, name, kind in shape.fields:
             word = fields[position] if position < count else ""
             value = typed(unquoted(word).replace("''", "'") if kind is str else word, name, kind)

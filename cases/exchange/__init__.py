@@ -1,0 +1,1 @@
+"""The networks of other programs: PowerWorld, PowSyBl and PowerModels."""

@@ -12,6 +12,8 @@ _EXPORTS = {
     "Attempt": "solvers.protocol",
     "Callbacks": "solvers.callbacks",
     "Grid": "models.grid",
+    "GridCode": "toolkit.studies.gridcode",
+    "GridForming": "models.decisions.devices",
     "InfeasibleError": "models.basics.errors",
     "InputError": "models.basics.errors",
     "Metric": "models.metric",
@@ -19,6 +21,8 @@ _EXPORTS = {
     "RocofLimit": "models.limits.rocof",
     "Solution": "toolkit.solution",
     "Solver": "solvers.protocol",
+    "Step": "models.gridcode.events",
+    "Trip": "models.gridcode.events",
     "WorstCase": "models.disturbance",
     "bench_solvers": "toolkit.bench.solvers",
     "generate": "cases.generator",
@@ -31,6 +35,10 @@ _EXPORTS = {
 }
 
 if TYPE_CHECKING:
+    from .toolkit.studies.gridcode import GridCode as GridCode
+    from .models.decisions.devices import GridForming as GridForming
+    from .models.gridcode.events import Step as Step
+    from .models.gridcode.events import Trip as Trip
     from .cases.generator import generate as generate
     from .cases.gridfile import save as save
     from .cases.load import load as load

@@ -82,6 +82,26 @@ class Ceilings:
         """By how much each output is over, relatively. Negative means slack."""
         return (values - self.most) / np.abs(self.most)
 
+    def relative(self, rows: Any) -> Measure:
+        """These outputs as a measure in which each ceiling is 1."""
+        return _Scaled(self.measure, rows, 1 / self.most[rows])
+
+
+class _Scaled(Measure):
+    def __init__(self, whole: Measure, rows: Any, scale: Array) -> None:
+        self._whole, self._rows, self._scale = whole, rows, scale
+        self.names = tuple(whole.names[row] for row in rows)
+
+    def values(self, x: Array, rows: Any = None) -> Array:
+        rows = slice(None) if rows is None else rows
+        return self._scale[rows] * self._whole.values(x, self._rows[rows])
+
+    def jacobian(self, x: Array, rows: Any) -> Array:
+        return self._scale[rows, None] * self._whole.jacobian(x, self._rows[rows])
+
+    def fresh(self, free: Any = None) -> Measure:
+        return _Scaled(self._whole.fresh(free), self._rows, self._scale)
+
 
 def linear_program(cost: Array, G: Array, h: Array, upper: float | None = None) -> Any:
     """SciPy's answer to min costᵀu over {0 ≤ u ≤ upper, G·u ≤ h}."""

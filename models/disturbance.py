@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,8 @@ class Disturbances(Aggregate):
     """The set {patternsᵀ·u : u ≥ 0, G·u ≤ h}, checked against one grid.
 
     This one form holds a polytope (one pattern per site), a hull (one pattern per scenario, with
-    Σu ≤ 1) and a fixed disturbance (the hull of one). A pattern has a strength at each of `places`.
+    Σu ≤ 1) and a fixed disturbance (the hull of one). A pattern has a strength at each of
+    `places`: the sites' rotors, and then any buses.
     """
 
     patterns: Array
@@ -58,8 +59,8 @@ def disturbances(given: Any, grid: Grid) -> Disturbances:
     if isinstance(given, str) and given == "worst":
         given = WorstCase()
     if not isinstance(given, WorstCase):
-        v, description = _fixed(given, grid)
-        return _hull(grid, "fixed", v[None], ("cost",), description)
+        fixed = _fixed(given, grid)
+        return _hull(grid, "fixed", [fixed], ("cost",), fixed.description)
     if given.scenarios is not None:
         return _scenarios(given, grid)
     return _polytope(given, grid)
@@ -67,38 +68,68 @@ def disturbances(given: Any, grid: Grid) -> Disturbances:
 
 def each_place(chosen: Disturbances) -> Disturbances:
     """A unit disturbance at each of the same places."""
-    return replace(chosen, patterns=np.eye(len(chosen.places)), names=chosen.places)
+    return replace(chosen, patterns=np.eye(len(chosen.places)), names=tuple(range(len(chosen.places))))
 
 
-def _fixed(given: Any, grid: Grid) -> tuple[Array, str]:
+class _Fixed(NamedTuple):
+    """Strengths at the sites' rotors, and of power injected at buses."""
+
+    rotors: Array
+    buses: dict[Label, float]
+    description: str
+
+
+def _fixed(given: Any, grid: Grid) -> _Fixed:
     n = len(grid)
     if not isinstance(given, str):
-        v = grid.per_site("The disturbance", given)
-        if not v.any():
+        rotors, buses = _by_bus(given, grid)
+        hit = [*(grid.labels[i] for i in np.flatnonzero(rotors)), *buses]
+        if not hit:
             raise InputError("The disturbance is zero at every bus. Give one a strength above 0.")
-        return v, f"as given, at bus {listing(grid.labels[i] for i in np.flatnonzero(v))}"
+        return _Fixed(rotors, buses, f"as given, at bus {listing(hit)}")
     if given == "uniform":
-        return np.full(n, 1 / n), "uniform over the sites"
+        return _Fixed(np.full(n, 1 / n), {}, "uniform over the sites")
     if given.startswith("bus:"):
-        i = grid.index(given.removeprefix("bus:").strip())
-        return np.eye(1, n, i)[0], f"at bus {grid.labels[i]}"
+        bus = given.removeprefix("bus:").strip()
+        return _Fixed(*_by_bus({bus: 1.0}, grid), f"at bus {bus}")
+    if given == "loads":
+        if not (loads := grid.buses.loads if grid.buses else {}):
+            raise InputError(
+                f"The disturbance 'loads' needs a network with loads, and {grid.name or 'this grid'}"
+                " has none. Load a network file that has them, or use 'uniform'."
+            )
+        total = sum(loads.values())
+        shares = {bus: load / total for bus, load in loads.items()}
+        return _Fixed(np.zeros(n), shares, "at the buses, in proportion to their load")
     if given != "rating":
-        raise unknown("disturbance", given, ("uniform", "rating", "worst", "bus:LABEL"))
+        raise unknown("disturbance", given, ("uniform", "rating", "loads", "worst", "bus:LABEL"))
     if grid.ratings is None:
         raise InputError(
             "The disturbance 'rating' needs machine ratings, and this grid has none. "
             "Use 'uniform', or give a strength for each bus."
         )
-    return grid.ratings / grid.ratings.sum(), "in proportion to machine rating"
+    return _Fixed(grid.ratings / grid.ratings.sum(), {}, "in proportion to machine rating")
+
+
+def _by_bus(given: Any, grid: Grid) -> tuple[Array, dict[Label, float]]:
+    """A site's strength acts at its rotor, and any other bus's at the bus."""
+    if not hasattr(given, "items") or grid.buses is None:
+        return grid.per_site("The disturbance", given), {}
+    others = {str(bus): bus for bus in grid.buses.node if bus not in grid.labels}
+    at_sites = {bus: v for bus, v in given.items() if str(bus) not in others}
+    at_buses = {others[str(bus)]: v for bus, v in given.items() if str(bus) in others}
+    strengths = checks.vector("The disturbance", list(at_buses.values()), list(at_buses))
+    struck = {bus: v for bus, v in zip(at_buses, strengths.tolist(), strict=True) if v}
+    return grid.per_site("The disturbance", at_sites), struck
 
 
 def _hull(
-    grid: Grid, kind: str, patterns: Array, names: tuple[Label, ...], description: str
+    grid: Grid, kind: str, corners: list[_Fixed], names: tuple[Label, ...], description: str
 ) -> Disturbances:
-    ones = np.ones((1, len(patterns)))
-    return Disturbances(
-        kind, ones, np.ones(1), checks.frozen(patterns), names, description, grid.labels
-    )
+    buses = tuple(dict.fromkeys(bus for corner in corners for bus in corner.buses))
+    patterns = [[*c.rotors, *(c.buses.get(bus, 0.0) for bus in buses)] for c in corners]
+    ones, places = np.ones((1, len(corners))), grid.labels + buses
+    return Disturbances(kind, ones, np.ones(1), checks.frozen(patterns), names, description, places)
 
 
 def _scenarios(given: WorstCase, grid: Grid) -> Disturbances:
@@ -109,13 +140,13 @@ def _scenarios(given: WorstCase, grid: Grid) -> Disturbances:
     patterns = []
     for number, scenario in enumerate(given.scenarios, 1):
         try:
-            patterns.append(_fixed(scenario, grid)[0])
+            patterns.append(_fixed(scenario, grid))
         except InputError as error:
             raise InputError(f"Scenario {number}: {error}") from None
     if not patterns:
         raise InputError("The disturbance set is empty: it has no scenario. Give at least one.")
     names = tuple(range(1, len(patterns) + 1))
-    return _hull(grid, "hull", np.array(patterns), names, f"the worst of {len(names)} scenarios")
+    return _hull(grid, "hull", patterns, names, f"the worst of {len(names)} scenarios")
 
 
 def _polytope(given: WorstCase, grid: Grid) -> Disturbances:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .basics import checks
+from .basics import checks, couplings
 from .basics.checks import Array
 from .basics.errors import InputError, unknown
 from .grid import Grid
@@ -81,7 +81,7 @@ def _angle_weight(angle: Any, grid: Grid) -> Array:
         return grid.laplacian
     if angle is None or (np.isscalar(angle) and angle == 0):
         return checks.frozen(np.zeros_like(grid.laplacian))
-    matrix = checks.coupling("the angle weight N (N·1 = 0)", angle, grid.labels)
+    matrix = couplings.checked("the angle weight N (N·1 = 0)", angle, grid.labels, grid.grounded)
     values, modes = np.linalg.eigh(matrix)
     if values[0] < -checks.ROUNDING * np.abs(values).max():
         raise InputError(

@@ -1,6 +1,6 @@
 """One placement problem, checked: the statement that every solver works from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .aggregate import Aggregate, Ceilings
 from .basics.checks import Array
 from .decisions.decision import Decision
-from .limits.region import FEASIBLE, Limits, Quota
+from .limits.region import FEASIBLE, Limits
 from .measure import Measure
 
 
@@ -18,6 +18,7 @@ class Placement:
     """Minimise the aggregate of the cost's outputs, plus sparsity·Σ(x − base), within the limits.
 
     With a `price` for each entry, price·(x − base) is minimised in the cost's place.
+    `spending` limits the same sum, at the decision's own prices.
     `order` says how dear an evaluation is: the sites of a swing model with as many states.
     """
 
@@ -31,6 +32,7 @@ class Placement:
     order: int = 1
     ceilings: Ceilings | None = None
     price: Array | None = None
+    spending: float | None = None
 
     @cached_property
     def unit_price(self) -> Array:
@@ -54,19 +56,23 @@ class Placement:
         rows = np.argsort(-excess, kind="stable")[: np.clip((excess > 0).sum(), 1, 4)]
         slopes = self.ceilings.measure.fresh().jacobian(self.limits.lower, rows)
         fall = -(slopes / np.abs(self.ceilings.most[rows, None])).mean(axis=0)
-        return float(excess.max()), fall / self.unit_price
+        return float(excess.max()), fall / self._dearness
+
+    @cached_property
+    def _dearness(self) -> Array:
+        return self.unit_price.clip(1e-6 * self.unit_price.max() or 1.0)
 
     def likely(self, limits: Limits) -> Limits:
         """Where to look for starts: for the least price, within twice its first-order estimate."""
+        if self.spending is not None:
+            return limits.within(self.spending / self.decision.price.max())
         if self.price is None:
             return limits
         excess, fall = self._mending
         open_ = (limits.upper > limits.lower) & (fall > 0)
-        needs = excess / (fall * self.unit_price)[open_]
+        needs = excess / (fall * self._dearness)[open_]
         spare = min(2 * needs.min(initial=np.inf), 20 * limits.size(limits.lower).max())
-        every = np.ones(len(fall), bool)
-        total = limits.lower.sum() + max(spare, 0.0)
-        return replace(limits, quotas=(*limits.quotas, Quota(None, every, total)))
+        return limits.within(max(spare, 0.0))
 
     @cached_property
     def leading(self) -> Array:

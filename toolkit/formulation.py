@@ -5,6 +5,9 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import repeat
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -14,6 +17,7 @@ from ..models.basics import checks
 from ..models.basics.checks import Array
 from ..models.basics.errors import InputError
 from ..models.h2.swing import lossless
+from ..models.placement import Placement
 from ..solvers import driver
 from ..solvers.backend import Backend
 from ..solvers.callbacks import Callbacks
@@ -28,16 +32,55 @@ from .statement import Statement
 log = logging.getLogger("gridinertia")
 
 
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of a solve, checked. Its clock runs from `began`."""
+
+    solver: str | Solver
+    starts: int | None
+    seed: int
+    time_limit: float | None
+    start: Any
+    options: Mapping[str, Any] | None
+    jobs: int | None
+    scheduler: str | None
+    gap: float | None
+    began: float = field(default_factory=lambda: time.time())
+
+    def __post_init__(self) -> None:
+        checks.whole("seed", self.seed)
+        if self.starts is not None:
+            checks.whole("starts", self.starts, 1)
+        if self.time_limit is not None:
+            checks.number("The time limit", self.time_limit, positive=True)
+        if self.gap is not None and checks.number("The gap", self.gap) >= 1:
+            raise InputError(f"The gap is a ratio below 1: give {self.gap:g}% as {self.gap / 100:g}.")
+        if self.options is not None and not isinstance(self.options, Mapping):
+            raise InputError("options must be a dictionary of the solver's options.")
+        start = list(self.start) if isinstance(self.start, Iterator) else self.start
+        several = isinstance(start, list | tuple) and not any(map(isinstance, start, repeat(Real)))
+        vars(self)["start"] = [] if start is None else list(start) if several else [start]
+
+    @property
+    def deadline(self) -> float:
+        return math.inf if self.time_limit is None else self.began + self.time_limit
+
+
+def announced(solution: Solution[Any]) -> Solution[Any]:
+    """Log what the solve itself found to warn of. The checks that take longer wait until read."""
+    for warning in solution.problem._warnings + solution.findings:
+        log.warning(warning)
+    return solution
+
+
 class Formulation(ABC):
     """A problem written out for one modelling library. `inertia[label]` is a site's variable."""
 
     kind: str
 
-    def __init__(self, problem: Statement, callbacks: Callbacks | None) -> None:
-        self.problem, self._placement, self._callbacks = problem, problem._placement, callbacks
-        # When `Problem.solve` builds the formulation, its clock is already running.
-        self._began: float | None = None
-        self._cost = self._placement.cost if callbacks is None else problem._measure(callbacks)
+    def __init__(self, problem: Statement, callbacks: Callbacks | None, placement: Placement):
+        self.problem, self._placement, self._callbacks = problem, placement, callbacks
+        self._cost = placement.cost if callbacks is None else problem._measure(callbacks)
         self._duals: dict[str, float] | None = None
 
     def solve(
@@ -51,53 +94,45 @@ class Formulation(ABC):
         options: Mapping[str, Any] | None = None,
         jobs: int | None = None,
         scheduler: str | None = None,
+        gap: float | None = None,
     ) -> Solution[Any]:
         """Solve the model as it stands now. The arguments are those of `Problem.solve`."""
-        began, self._began = self._began or time.time(), None
-        seed = checks.whole("seed", seed)
-        starts = None if starts is None else checks.whole("starts", starts, 1)
-        deadline = math.inf
-        if time_limit is not None:
-            deadline = began + checks.number("The time limit", time_limit, positive=True)
-        if options is not None and not isinstance(options, Mapping):
-            raise InputError("options must be a dictionary of the solver's options.")
+        settings = Settings(solver, starts, seed, time_limit, start, options, jobs, scheduler, gap)
+        return announced(self._solve(settings))
+
+    def _solve(self, settings: Settings) -> Solution[Any]:
+        solver, jobs, problem = settings.solver, settings.jobs, self.problem
         found = find_solver(self.kind if isinstance(solver, str) and solver == "auto" else solver)
         if formulation_of(found) != self.kind:
             raise InputError(f"{found.name} cannot solve a {self.kind} formulation. Use 'auto'.")
-        seeds = self._seeds(start)
+        seeds = [problem._x(start, "The start") for start in settings.start]
         if self._callbacks is None and not lossless(self._placement.cost):
             # An unstable grid has no finite cost to improve on: say so before any search.
-            self.problem.cost(self._placement.decision.base)
-        backend = self._backend(found, options or {})
+            _ = problem._untouched
+        backend = self._backend(found, settings.options or {})
         ours = type(found).__module__.startswith("gridinertia.")
         if jobs is None and (self._callbacks is not None or not ours):
             # The user's code may keep state, which a copy in another process would hide.
             jobs = 1
-        built = time.time() - began
-        with Workers(jobs, scheduler) as workers:
-            search = Search(backend, workers, seed=seed, starts=starts, seeds=seeds)
-            verdict = driver.solve(search, deadline)
+        built, seed = time.time() - settings.began, int(settings.seed)
+        with Workers(jobs, settings.scheduler) as workers:
+            search = Search(backend, workers, seed=seed, starts=settings.starts, seeds=seeds)
+            verdict = driver.solve(search, settings.deadline)
         self._duals = verdict.duals
         self._store(backend, verdict)
-        solution = Solution(
+        if self._placement.ceilings and problem._code:
+            for row, owner in enumerate(problem._code.owner):
+                limit, dual = problem._code.conditions[owner].limit, f"code[{row}]"
+                verdict.prices[limit] = verdict.prices.get(limit, 0) + verdict.duals.get(dual, 0.0)
+        return Solution(
             **vars(verdict),
-            problem=self.problem,
+            problem=problem,
+            amounts=checks.frozen(verdict.run.amounts),
             seed=seed,
             build_time=built,
             _measure=self._cost.fresh(),
             _limits=backend.limits,
         )
-        for warning in solution.warnings:
-            log.warning(warning)
-        return solution
-
-    def _seeds(self, start: Any) -> list[Array]:
-        if start is None:
-            return []
-        start = list(start) if isinstance(start, Iterator) else start
-        several = isinstance(start, list | tuple) and not any(map(np.isscalar, start))
-        decision = self._placement.decision
-        return [decision.vector("The start", one) for one in (start if several else [start])]
 
     def dual(self, constraint: Any) -> Any:
         """How much the objective improves per unit by which the constraint's bound rises.
@@ -124,11 +159,11 @@ class PyomoFormulation(Formulation):
 
     kind = "pyomo"
 
-    def __init__(self, problem: Statement, callbacks: Callbacks | None) -> None:
+    def __init__(self, problem: Statement, callbacks: Callbacks | None, placement: Placement):
         from ..solvers.nlp.bridge import Bridge
         from ..solvers.nlp.model import LiveModel
 
-        super().__init__(problem, callbacks)
+        super().__init__(problem, callbacks, placement)
         self._live = LiveModel(self._placement, self._cost.fresh())
         self.model = self._live.model
         setattr(self, self._placement.decision.name, self._live.variable)
@@ -162,12 +197,12 @@ class CvxpyFormulation(Formulation):
 
     kind = "cvxpy"
 
-    def __init__(self, problem: Statement, callbacks: Callbacks | None) -> None:
+    def __init__(self, problem: Statement, callbacks: Callbacks | None, placement: Placement):
         from ..solvers.convex.model import CvxpyModel
 
         if callbacks is not None:
             raise InputError("Callbacks need the NLP: CVXPY cannot call them. Use solver='auto'.")
-        super().__init__(problem, callbacks)
+        super().__init__(problem, callbacks, placement)
         self._model = model = CvxpyModel(self._placement)
         self.variable, self.cost, self.penalty = model.variable, model.cost, model.penalty
         self.objective, self.constraints = model.objective, list(model.constraints)

@@ -4,35 +4,45 @@ import time
 from collections.abc import Mapping
 from typing import Any, Self
 
+from ..models.basics import checks
 from ..models.basics.errors import unknown
 from ..solvers.callbacks import Callbacks
 from ..solvers.protocol import Solver
 from ..solvers.registry import find_solver, formulation_of
-from .formulation import FORMULATIONS
+from .formulation import FORMULATIONS, Settings, announced
+from .planning import Planner
 from .solution import Solution
 from .statement import Statement
 
 
 class Problem(Statement):
-    """Minimise the squared H2 norm of a grid over its inertia. All amounts are in model units.
+    """Minimise the squared H2 norm of a grid over its inertia, or over the MVA of `devices`.
 
-    - `disturbance`: "uniform", "rating", "bus:4", an array, {label: v}, or a `WorstCase`. The
-      default is "rating" where the grid has ratings, else "uniform".
-    - `metric`: a name or a `Metric`.
+    Inertia is in the model's units. With devices, every amount is in MVA added.
+
+    - `grid`: a `Grid`, or a list of cases of one system. The cost is then their mean.
+    - `devices`: a `GridForming`, or a list of kinds.
+    - `code`: a `GridCode` to meet in every grid. With no budget, the price is minimised.
+    - `disturbance`: "uniform", "rating", "loads", "bus:4", an array, {bus: v}, or a `WorstCase`.
+      The default is "loads" with devices, else "rating" where there are ratings, else "uniform".
+    - `metric`: a name or a `Metric`. With devices the default is "kinetic".
+    - `add`: the budget as the command line takes it: "30%", "5000 MWs", "300 MVA", or a number in
+      the unit of the tables. A share is of the existing inertia, or for devices of the load.
     - `budget`: the total inertia, existing inertia included. `area_budgets`: the same per area.
     - `upper`: the cap on each site's total: a number, an array, or {label: cap}.
     - `eligible`: the only buses that may get inertia.
     - `sparsity`: γ, the price of a unit of added inertia.
     - `max_sites`, `device_size`: add at no more sites than this, and in whole devices of this size.
     - `rocof`: a `RocofLimit`.
-    - `kernel`: the Lyapunov back end: "auto", "schur", "modal" or the paper's "algorithm1".
+    - `kernel`: the Lyapunov back end: "auto", "schur", "modal", "quadrature", or the paper's
+      "algorithm1".
     """
 
     def formulate(self, kind: str = "pyomo", *, callbacks: Callbacks | None = None) -> Any:
         """The live "pyomo" model or "cvxpy" program, to edit and then `solve`."""
         if not isinstance(kind, str) or kind not in FORMULATIONS:
             raise unknown("formulation", kind, FORMULATIONS)
-        return FORMULATIONS[kind](self, callbacks)
+        return FORMULATIONS[kind](self, callbacks, self._placement)
 
     def solve(
         self,
@@ -46,6 +56,8 @@ class Problem(Statement):
         options: Mapping[str, Any] | None = None,
         jobs: int | None = None,
         scheduler: str | None = None,
+        gap: float | None = None,
+        margin: float = 0.01,
     ) -> Solution[Self]:
         """Find the best allocation, and check it.
 
@@ -56,22 +68,16 @@ class Problem(Statement):
           `starts=1` nothing else is tried.
         - `options`: passed to the solver.
         - `jobs`, `scheduler`: local processes (−1 for every core), or a Dask scheduler's address.
+        - `gap`: stop once no allocation can be better by more than this share.
+        - `margin`: with a code and no budget, the share above the least price that may be spent on
+          a lower cost.
         """
-        began = time.time()
+        settings = Settings(solver, starts, seed, time_limit, start, options, jobs, scheduler, gap)
+        margin = checks.number("The margin", margin)
+        if self._placement.ceilings is not None:
+            return announced(Planner(self, callbacks, settings, margin).plan(self._placement.ceilings))
         if isinstance(solver, str) and solver == "auto":
             kind = "cvxpy" if callbacks is None and self._is_exact() else "pyomo"
         else:
-            kind = formulation_of(solver := find_solver(solver))
-        formulation = self.formulate(kind, callbacks=callbacks)
-        formulation._began = began
-        solution: Solution[Self] = formulation.solve(
-            solver,
-            starts,
-            seed,
-            time_limit,
-            start=start,
-            options=options,
-            jobs=jobs,
-            scheduler=scheduler,
-        )
-        return solution
+            kind = formulation_of(find_solver(solver))
+        return announced(self.formulate(kind, callbacks=callbacks)._solve(settings))

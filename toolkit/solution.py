@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..models.basics.errors import unknown
 from . import export, tables
-from .answer import Answer, Stated
+from .answer import Answer
+from .scored import Stated
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..models.basics.checks import Array
 from ..models.grid import Grid
+from ..models.gridcode.events import UNITS
+from .scored import Scored
 from .answer import Answer
 from .export import FORMAT_VERSION
 
@@ -32,48 +34,112 @@ def headings(unit: str) -> dict[str, str]:
     }
 
 
-def _fields(solution: Answer) -> dict[str, list[Any]]:
-    grid = solution.problem.grid
-    return site_amounts(grid, solution.inertia) | {
-        "limit": list(solution.binding),
-        "value_before": (solution.value_before / grid.unit_scale).tolist(),
-        "value_after": (solution.value_after / grid.unit_scale).tolist(),
+def _values(scored: Scored[Any]) -> dict[str, list[Any]]:
+    scale = scored.problem._decision.unit_scale
+    return {
+        "limit": list(scored.binding),
+        "value_before": (scored.value_before / scale).tolist(),
+        "value_after": (scored.value_after / scale).tolist(),
     }
 
 
-def columns(solution: Answer) -> dict[str, list[Any]]:
-    """The table of sites, under headings that name their unit."""
-    fields = _fields(solution)
-    return {name: fields[key] for key, name in headings(solution.problem.grid.unit).items()}
-
-
-def as_dict(solution: Answer) -> dict[str, Any]:
-    """Everything about a solution, as JSON can hold it. Prices and values are per `unit`."""
-    problem, classical = solution.problem, solution.classical
-    scale = problem.grid.unit_scale
-    sites = _fields(solution) | {"disturbance": solution.disturbance.tolist()}
-    if problem.device_size:
-        sites["devices"] = (solution.added / problem.device_size).round().astype(int).tolist()
+def _sites(scored: Scored[Any]) -> dict[str, list[Any]]:
+    problem, grid = scored.problem, scored.problem.grid
+    sites = site_amounts(grid, scored.inertia) | _values(scored)
+    sites["disturbance"] = scored.disturbance[: len(grid)].tolist()
     if problem.rocof is not None:
-        sites["rocof_hz_per_s"] = problem.rocof.rates(problem.grid, solution.inertia).tolist()
-    plain = (
-        "status message solver cost objective base_cost lower_bound continuous_cost residual "
-        "violation seed starts starts_at_best iterations evaluations build_time solve_time "
-        "check_time rocof_price"
-    )
-    warnings = list(solution.warnings)
-    if classical is not None and not classical.carries_over:
-        warnings.append(classical.summary)
+        sites["rocof_hz_per_s"] = problem.rocof.rates(grid, scored.inertia).tolist()
+    return sites
+
+
+def _candidates(scored: Scored[Any]) -> dict[str, list[Any]]:
+    devices, details = scored.problem._decision, scored.problem.grid.buses.details
+    found = {
+        "bus": list(devices.buses),
+        "name": [details[bus].name for bus in devices.buses],
+        "kind": list(devices.kinds),
+        "mva": scored.amounts.tolist(),
+        "price": (devices.price * scored.amounts).tolist(),
+        **_values(scored),
+    }
+    if scored.compliance:
+        duties = {duty["entry"]: duty for duty in scored.compliance.devices()}
+        for key in ("peak_mw", "mwh"):
+            found[key] = [duties[i][key] if i in duties else 0.0 for i in range(len(scored.amounts))]
+    return found
+
+
+_DEVICE_HEADINGS = {
+    **{key: key for key in ("bus", "name", "kind")},
+    "mva": "MVA",
+    **{key: key for key in ("price", "limit")},
+    **{f"value_{when}": f"value {when} (cost per MVA)" for when in ("before", "after")},
+    "peak_mw": "peak (MW)",
+    "mwh": "energy (MWh)",
+}
+
+
+def columns(scored: Scored[Any]) -> dict[str, list[Any]]:
+    """The table of sites, or of candidates, under headings that name their unit."""
+    problem = scored.problem
+    fields = _candidates(scored) if problem.devices else _sites(scored)
+    names = _DEVICE_HEADINGS if problem.devices else headings(problem.grid.unit)
+    return {name: fields[key] for key, name in names.items() if key in fields}
+
+
+def as_rows(fields: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Columns as one object for each row."""
+    return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+
+
+def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
+    """What JSON holds of any allocation. Amounts are in `unit`, and values per `unit`."""
+    problem, classical, compliance = scored.problem, scored.classical, scored.compliance
+    decision, places = problem._decision, problem._disturbances.places
+    fields = _candidates(scored) if problem.devices else _sites(scored)
+    if problem.device_size:
+        fields["devices"] = (scored.added / problem.device_size).round().astype(int).tolist()
+    rows: dict[str, Any] = {"sites": as_rows(fields)}
+    if problem.devices:
+        used = set(scored.sites)
+        built = [row for row in rows["sites"] if row["bus"] in used and row["mva"] > 0]
+        rows = {"devices": sorted(built, key=lambda row: -row["mva"]), "candidates": rows["sites"]}
+    struck = list(zip(places, scored.disturbance.tolist(), strict=True))[len(problem.grid) :]
     return {
         "format_version": FORMAT_VERSION,
-        **{name: getattr(solution, name) for name in plain.split()},
-        "unit": problem.grid.unit,
+        "cost": scored.cost,
+        "base_cost": scored.base_cost,
+        "unit": decision.unit,
+        "unit_scale": decision.unit_scale,
+        "model": problem.grid.model,
         "problem": problem.describe(),
-        "sites": [dict(zip(sites, row, strict=True)) for row in zip(*sites.values(), strict=True)],
-        "budget_price": solution.budget_price / scale,
-        "prices": {name: price / scale for name, price in solution.prices.items()},
-        "rules": solution.rule_costs,
+        **rows,
+        "bus_disturbances": [{"bus": bus, "disturbance": v} for bus, v in struck if v],
+        "price": scored.price * decision.unit_scale,
+        "passes": compliance.passes if compliance else None,
+        "events": compliance.rows() if compliance else [],
+        "rules": scored.rule_costs,
         "classical": None if classical is None else asdict(classical),
-        "assumptions": list(solution.assumptions),
-        "warnings": warnings,
+        "assumptions": list(scored.assumptions),
+        "warnings": list(scored.warnings),
+    }
+
+
+def as_dict(solution: Answer[Any]) -> dict[str, Any]:
+    """Everything about a solution. The prices of a code's limits are per Hz, Hz/s or ratio."""
+    plain = (
+        "status message solver objective lower_bound continuous_cost residual violation seed "
+        "starts starts_at_best iterations evaluations build_time solve_time check_time rocof_price"
+    )
+    scale, least = solution.problem._decision.unit_scale, solution.least_price
+    # With the price as the objective, it is an amount too.
+    worth = 1.0 if least is None else scale
+    prices = {k: v * worth / (1 if k in UNITS else scale) for k, v in solution.prices.items()}
+    return {
+        **scored_dict(solution),
+        **{name: getattr(solution, name) for name in plain.split()},
+        "objective": solution.objective * worth,
+        "least_price": None if least is None else least * scale,
+        "budget_price": prices.get("budget", 0.0),
+        "prices": prices,
     }

@@ -1,60 +1,99 @@
 """A problem's settings in words, for the command line and the report."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..models.basics.errors import listing
-from ..models.disturbance import Disturbances
-from ..models.grid import Grid
+from ..models.basics.checks import Array
+from ..models.decisions.devices import Devices
+from ..models.gridcode.events import NOUNS, UNITS, Code
+from ..models.h2.cost import Scene
 from ..models.limits.rocof import RocofLimit
 from ..models.metric import Metric
 from ..models.placement import Placement
 
 
 def describe(
-    grid: Grid,
+    scenes: Sequence[Scene],
     placement: Placement,
-    chosen: Disturbances,
     metric: str | Metric,
     rocof: RocofLimit | None,
+    code: Code | None,
 ) -> dict[str, str]:
     """One line for each setting in use, with amounts in the grid's unit."""
-    limits = placement.limits
+    grid, decision, limits = scenes[0].grid, placement.decision, placement.limits
     lines = {
-        "Grid": f"{grid.name or 'given as matrices'}, {len(grid)} sites, {grid.network} network, "
-        f"{grid.amount(grid.inertia.sum())} of inertia",
-        "Disturbance": chosen.description,
-        "Metric": metric if isinstance(metric, str) else "the user's own",
+        "Grid": "; ".join(map(_grid, scenes)),
+        "Disturbance": scenes[0].disturbances.description,
+        "Metric": str(metric) if isinstance(metric, str) else "the user's own",
     }
+    if isinstance(decision, Devices):
+        lines["Devices"] = "; ".join(_kind(decision, k) for k in dict.fromkeys(decision.kinds))
     for quota in reversed(limits.quotas):
-        spare = quota.total - grid.inertia[quota.members].sum()
+        spare = quota.total - decision.base[quota.members].sum()
+        text = f"{decision.amount(quota.total)} in all"
         heading = quota.name[0].upper() + quota.name[1:]
-        lines[heading] = f"{grid.amount(quota.total)} in all, so {grid.amount(spare)} to add"
-    eligible = limits.upper > grid.inertia
-    if np.isfinite(limits.upper[eligible]).any():
-        factor, room = (
-            (limits.upper / grid.inertia)[eligible],
-            (limits.upper - grid.inertia)[eligible],
-        )
+        lines[heading] = f"{text}, so {decision.amount(spare)} to add" if decision.base.any() else text
+    eligible = limits.upper > decision.base
+    if np.isfinite(caps := limits.upper[eligible]).any():
+        base = decision.base[eligible]
         lines["Caps"] = "given per site"
-        if np.allclose(factor, factor[0], rtol=1e-9, atol=0):
-            lines["Caps"] = f"{factor[0]:g} × the existing inertia"
-        elif np.allclose(room, room[0], rtol=1e-9, atol=0):
-            lines["Caps"] = f"{grid.amount(room[0])} added per site"
+        if base.all() and _same(caps / base):
+            lines["Caps"] = f"{caps[0] / base[0]:g} × the existing inertia"
+        elif _same(caps - base):
+            lines["Caps"] = f"{decision.amount(caps[0] - base[0])} added per site"
     if not eligible.all():
-        lines["Eligible buses"] = (
-            listing(grid.labels[i] for i in np.flatnonzero(eligible)) or "none"
-        )
+        buses = dict.fromkeys(decision.buses[i] for i in np.flatnonzero(eligible))
+        lines["Eligible buses"] = listing(buses) or "none"
     if placement.sparsity:
-        unit = "MW·s" if grid.physical else "model unit"
-        lines["Sparsity penalty"] = f"{placement.sparsity / grid.unit_scale:.6g} per {unit} added"
+        price, unit = placement.sparsity / decision.unit_scale, decision.unit.replace("units", "unit")
+        lines["Sparsity penalty"] = f"{price:.6g} per {unit} added"
     if placement.max_sites is not None:
         lines["Sites"] = f"at most {placement.max_sites}"
     if placement.device_size:
-        lines["Device size"] = grid.amount(placement.device_size)
+        lines["Device size"] = decision.amount(placement.device_size)
     if rocof is not None:
         scale, unit = (grid.base_mva or 1.0, "MW") if grid.physical else (1.0, "per unit")
         steps = listing(
             f"{power * scale:g} {unit} at bus {bus}" for bus, power in rocof.steps.items()
         )
         lines["RoCoF limit"] = f"{rocof.limit:g} Hz/s after a loss of {steps}"
+    if code is not None:
+        where = "at every site" if code.at == "sites" else "at the centre of inertia"
+        held = [f"{NOUNS[name]} {limit_text(name, value)}" for name, value in code.limits.items()]
+        lines["Events"] = listing(code.events)
+        lines["Grid code"] = f"{', '.join(held)}, {where}" if held else "no limit"
     return lines
+
+
+def limit_text(limit: str, value: float) -> str:
+    """A nadir, a RoCoF or a damping ratio, with its unit."""
+    return f"{value:.4g} {UNITS[limit]}" if UNITS[limit] else f"{value:.2%}"
+
+
+def _grid(scene: Scene) -> str:
+    grid = scene.grid
+    network = grid.network if scene.system is grid.system else "classical"
+    model = f"{network} network" if grid.model == "swing" else f"{grid.model} model"
+    return (
+        f"{grid.name or 'given as matrices'}, {len(grid)} sites, {model}, "
+        f"{grid.amount(grid.inertia.sum())} of inertia"
+    )
+
+
+def _kind(devices: Devices, kind: str) -> str:
+    own = np.array(devices.kinds) == kind
+
+    def shown(values: Array) -> str:
+        return f"{values[own][0]:g}" if _same(values[own]) else "by bus"
+
+    return (
+        f"{kind} at {own.sum():,} candidate bus{'es' * int(own.sum() != 1)}, with H "
+        f"{shown(devices.h)}, damping {shown(devices.damping)}, reactance "
+        f"{shown(devices.reactance)} and price {shown(devices.price)}"
+    )
+
+
+def _same(values: Array) -> bool:
+    return bool(np.allclose(values, values[0], rtol=1e-9, atol=0))

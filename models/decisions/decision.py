@@ -7,6 +7,8 @@ import numpy as np
 
 from ..basics import checks
 from ..basics.checks import Array, Label
+from ..systems.ports import System
+from .feedback import Loop
 
 
 class Decision:
@@ -27,6 +29,7 @@ class Decision:
         self.buses = tuple(buses)
         self.labels: tuple[Any, ...] = self.buses
         self.base = checks.frozen(base)
+        self.price = checks.frozen(np.ones(len(self.buses)))
         self.offset = checks.frozen(np.broadcast_to(offset, len(self.buses)))
 
     def amount(self, x: float) -> str:
@@ -39,6 +42,10 @@ class Decision:
         With no `missing`, the value for what a mapping leaves out, this is an allocation.
         """
         return checks.vector(name, values, self.buses, **rules)
+
+    def loop(self, system: System, chosen: Any = None) -> Loop:
+        """How x changes a system: the feedback that the chosen entries close around it."""
+        raise NotImplementedError
 
     def entries(self, bus: object) -> list[int]:
         """The positions in x of what stands at a bus."""

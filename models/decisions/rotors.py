@@ -4,7 +4,9 @@ from typing import Any
 
 from ..basics.checks import Array
 from ..grid import Grid
+from ..systems.ports import System
 from .decision import Decision
+from .feedback import Loop, rotor_loop
 
 
 class Rotors(Decision):
@@ -12,13 +14,16 @@ class Rotors(Decision):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid.labels, grid.inertia)
-        self._grid, self.areas = grid, grid.areas
+        self.grid, self.areas = grid, grid.areas
         self.unit, self.unit_scale = grid.unit, grid.unit_scale
 
     def vector(self, name: str, values: Any, missing: Any = None, **rules: bool) -> Array:
         if missing is None:
-            return self._grid.per_site(name, values, self.base, positive=True)
-        return self._grid.per_site(name, values, missing, **rules)
+            return self.grid.per_site(name, values, self.base, positive=True)
+        return self.grid.per_site(name, values, missing, **rules)
+
+    def loop(self, system: System, chosen: Any = None) -> Loop:
+        return rotor_loop(system, self.labels, self.base, chosen)
 
     def entries(self, bus: object) -> list[int]:
-        return [self._grid.index(bus)]
+        return [self.grid.index(bus)]

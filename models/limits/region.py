@@ -64,6 +64,11 @@ class Limits:
         upper[list(sites)] = self.upper[list(sites)]
         return replace(self, upper=upper)
 
+    def within(self, spare: float) -> "Limits":
+        """These limits, with at most so much above the lower bounds in all."""
+        every = Quota(None, np.ones(len(self.lower), bool), self.lower.sum() + spare)
+        return replace(self, quotas=(*self.quotas, every))
+
     def fill(self, weights: Array, price: Array | float = 0.0) -> Array:
         """The x that minimises Σ wᵢ/mᵢ + price·x, for m = size(x): m = clip(t·√w), t a water level.
 

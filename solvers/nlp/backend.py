@@ -101,7 +101,7 @@ class NlpBackend:
 
     def prepare(self) -> None:
         limited = self.limits.bounded or self.placement.unit_price.any() or self._extra_rows
-        if self._own_objective and not limited:
+        if self._own_objective and not (limited or self.placement.spending):
             raise no_limit(self.placement, self.limits)
         program = self.program
         check_whole_devices(self.placement, program.variables[program.sites + len(program.duals) :])

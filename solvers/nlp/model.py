@@ -74,9 +74,11 @@ class LiveModel:
         added = pyo.quicksum(x) - float(decision.base.sum())
         model.penalty = pyo.Expression(expr=placement.sparsity * added if placement.sparsity else 0)
         aim = model.cost
+        spent = _dot(decision.price, x) - float(decision.price @ decision.base)
         if placement.price is not None:
-            spent = _dot(placement.price, x) - float(placement.price @ decision.base)
             aim = model.price = pyo.Expression(expr=spent)
+        if placement.spending is not None:
+            model.spending = pyo.Constraint(expr=spent <= placement.spending)
         model.objective = pyo.Objective(expr=aim + model.penalty)
         self.ceiling_rows = []
         if (ceilings := placement.ceilings) is not None:

@@ -1,0 +1,47 @@
+"""The H2 cost of any decision on any model of a grid: the one place that picks how it is found."""
+
+from dataclasses import dataclass
+
+from ..decisions.decision import Decision
+from ..decisions.rotors import Rotors
+from ..disturbance import Disturbances
+from ..grid import Grid
+from ..measure import Measure
+from ..metric import Weights
+from ..systems.ports import System
+from . import kernel
+from .loop import cost as loop
+from .swing import SwingCost
+
+METHODS = tuple(dict.fromkeys([*kernel.METHODS, *loop.METHODS]))
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One grid, as `system` models it, with the metric and the disturbances checked against it."""
+
+    grid: Grid
+    system: System
+    weights: Weights
+    disturbances: Disturbances
+
+    def is_papers(self, decision: Decision) -> bool:
+        """Whether x is this grid's inertia in the swing equations, struck at its rotors."""
+        grid = self.grid
+        plain = grid.model == "swing" and self.system is grid.system and not grid.grounded
+        own = isinstance(decision, Rotors) and decision.grid is grid
+        return plain and own and len(self.disturbances.places) == len(grid)
+
+    def cost(self, decision: Decision, method: str) -> Measure:
+        """One output for each pattern of the disturbances."""
+        chosen = self.disturbances
+        if self.is_papers(decision):
+            return SwingCost(kernel.Kernel(self.grid, self.weights, method), chosen)
+        buses = chosen.places[len(self.grid) :]
+        return loop.loop_cost(
+            self.system, decision, self.weights, chosen.patterns, buses, method, chosen.names
+        )
+
+    def order(self, decision: Decision) -> int:
+        """The sites of a swing model with as many states."""
+        return len(self.grid) if self.is_papers(decision) else (len(self.system.drift) + 1) // 2

@@ -1,0 +1,132 @@
+"""Meeting a grid code: the least price, then the least cost near it, or what stands in the way."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..models.aggregate import Aggregate, Ceilings
+from ..models.basics.checks import Array
+from ..models.basics.errors import InfeasibleError, listing
+from ..models.gridcode.events import NOUNS
+from ..models.gridcode.measure import CodeMeasure
+from ..models.placement import Placement
+from ..solvers.callbacks import Callbacks
+from ..solvers.check.verdict import NoneFoundError
+from ..solvers.search.multistart import progress
+from .formulation import PyomoFormulation, Settings
+from .solution import Solution
+from .statement import Statement
+from .wording import limit_text
+
+# With no limit on the amount, the search goes up to this many times the grid's load or inertia.
+_FARTHEST = 20.0
+# Of the limits that no plan met, this many are pursued to find the best that can be reached.
+_PURSUED = 6
+
+
+@dataclass(frozen=True)
+class Planner:
+    """The solves of one problem that has a code. They share its `settings`, and one clock."""
+
+    problem: Statement
+    callbacks: Callbacks | None
+    settings: Settings
+    margin: float
+
+    def plan(self, ceilings: Ceilings, start: Any = None) -> Solution[Any]:
+        """The best allocation under these ceilings. `start` takes the place of the user's."""
+        placement = replace(self.problem._placement, ceilings=ceilings)
+        if placement.price is not None and not placement.limits.bounded:
+            far = placement.limits.within(_FARTHEST * self.problem._whole)
+            placement = replace(placement, limits=far)
+        try:
+            first = self._solve(placement, **({} if start is None else {"start": start}))
+        except NoneFoundError as failure:
+            first = self._solve(placement, start=self._feasible(placement, failure), starts=1)
+        if placement.price is None:
+            return first
+        first.prices.pop("budget", None)
+        least = replace(first, least_price=first.price, _limits=self.problem._placement.limits)
+        if first.stopped or not first.price:
+            return least
+        progress.info("least price %.7g; now the least cost near it", first.price)
+        return self._cheaper_swings(placement, least)
+
+    def _solve(self, placement: Placement, **changes: Any) -> Solution[Any]:
+        ours = placement.cost is not self.problem._placement.cost
+        formulation = PyomoFormulation(self.problem, None if ours else self.callbacks, placement)
+        return formulation._solve(replace(self.settings, **changes))
+
+    def _cheaper_swings(self, placement: Placement, least: Solution[Any]) -> Solution[Any]:
+        """The least cost for at most `margin` more. Prices and effort stay the least price's."""
+        decision, most = placement.decision, least.price * (1 + self.margin) * (1 - 1e-8)
+        near = replace(placement, price=None, spending=max(most, least.price))
+        best = self._solve(near, start=[least.amounts], starts=1)
+        point = {name: getattr(best, name) for name in ("amounts", "cost", "mix", "value_after")}
+        if best.cost > least.cost or decision.price @ best.added > least.price * (1 + self.margin):
+            point = {}
+        found = replace(
+            least,
+            **point,
+            scored=least.scored + best.evaluations,
+            solve_time=time.time() - self.settings.began - least.build_time - best.check_time,
+            check_time=best.check_time,
+        )
+        if best.stopped:
+            found = replace(found, status="stopped", message=best.message, stopped=best.stopped)
+        return replace(found, objective=found.price)
+
+    def _feasible(self, placement: Placement, failure: NoneFoundError) -> Array:
+        """The point that breaks the ceilings least, if it meets them. Else say what it reaches."""
+        ceilings, code = placement.ceilings, self.problem._code
+        assert ceilings is not None and code is not None and failure.nearest is not None
+        x, pursued = failure.nearest.amounts, np.zeros(len(code.owner), bool)
+        for _ in range(3):
+            values = code.fresh().values(x)
+            excess = ceilings.excess(values)
+            if excess.max() <= 0:
+                return x
+            if failure.stopped or pursued[excess.argmax()]:
+                break
+            worst = list(dict.fromkeys(code.owner[np.argsort(-excess, kind="stable")]))
+            pursued |= np.isin(code.owner, worst[:_PURSUED])
+            progress.info("no plan found yet; looking for the nearest")
+            rows = np.flatnonzero(pursued)
+            nearest = replace(
+                placement,
+                cost=ceilings.relative(rows),
+                aggregate=Aggregate("hull", np.ones((1, len(rows))), np.ones(1)),
+                sparsity=0.0,
+                ceilings=None,
+                price=None,
+            )
+            x = self._solve(nearest, start=x).amounts
+        else:
+            values = code.fresh().values(x)
+        raise _none_found(placement, code, x, values, failure)
+
+
+def _none_found(
+    placement: Placement, code: CodeMeasure, x: Array, values: Array, failure: NoneFoundError
+) -> InfeasibleError:
+    assert placement.ceilings is not None
+    excess, decision = placement.ceilings.excess(values), placement.decision
+    failing = [c for c in code.conditions if excess[c.rows].max() > 0]
+    failing.sort(key=lambda c: -excess[c.rows].max())
+
+    shortfalls = [
+        f"{code.describe(c)} is {limit_text(c.limit, code.figure(c, values))} against a limit of "
+        f"{limit_text(c.limit, code.code.limits[c.limit])}"
+        for c in failing
+    ]
+    limits = " and ".join(dict.fromkeys(NOUNS[c.limit] for c in failing))
+    why = f", before it stopped because {failure.stopped.value}" if failure.stopped else ""
+    where = listing(decision.buses[i] for i in placement.used(x))
+    return InfeasibleError(
+        f"No plan meets the grid code: none found{why}, which does not prove that there is none. "
+        f"The best that was reached adds {decision.amount((x - decision.base).sum())}"
+        f"{f' at bus {where}' if where else ''}, and there {listing(shortfalls, 4)}. "
+        f"Ease the limit on the {limits}, or allow more, at more buses."
+    )

@@ -27,6 +27,7 @@ _EXPORTS = {
     "bench_solvers": "toolkit.bench.solvers",
     "generate": "cases.generator",
     "load": "cases.load",
+    "load_solution": "toolkit.saved",
     "save": "cases.gridfile",
     "simulate": "toolkit.studies.dynamics",
     "solver_names": "solvers.registry",
@@ -35,17 +36,16 @@ _EXPORTS = {
 }
 
 if TYPE_CHECKING:
-    from .toolkit.studies.gridcode import GridCode as GridCode
-    from .models.decisions.devices import GridForming as GridForming
-    from .models.gridcode.events import Step as Step
-    from .models.gridcode.events import Trip as Trip
     from .cases.generator import generate as generate
     from .cases.gridfile import save as save
     from .cases.load import load as load
     from .models.basics.errors import InfeasibleError as InfeasibleError
     from .models.basics.errors import InputError as InputError
+    from .models.decisions.devices import GridForming as GridForming
     from .models.disturbance import WorstCase as WorstCase
     from .models.grid import Grid as Grid
+    from .models.gridcode.events import Step as Step
+    from .models.gridcode.events import Trip as Trip
     from .models.limits.rocof import RocofLimit as RocofLimit
     from .models.metric import Metric as Metric
     from .solvers.callbacks import Callbacks as Callbacks
@@ -54,9 +54,11 @@ if TYPE_CHECKING:
     from .solvers.registry import solver_names as solver_names
     from .toolkit.bench.solvers import bench_solvers as bench_solvers
     from .toolkit.problem import Problem as Problem
+    from .toolkit.saved import load_solution as load_solution
     from .toolkit.solution import Solution as Solution
     from .toolkit.studies.dynamics import simulate as simulate
     from .toolkit.studies.dynamics import spectrum as spectrum
+    from .toolkit.studies.gridcode import GridCode as GridCode
     from .toolkit.studies.sweeps import sweep as sweep
 else:
     __all__ = sorted(_EXPORTS)

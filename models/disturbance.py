@@ -68,7 +68,9 @@ def disturbances(given: Any, grid: Grid) -> Disturbances:
 
 def each_place(chosen: Disturbances) -> Disturbances:
     """A unit disturbance at each of the same places."""
-    return replace(chosen, patterns=np.eye(len(chosen.places)), names=tuple(range(len(chosen.places))))
+    return replace(
+        chosen, patterns=np.eye(len(chosen.places)), names=tuple(range(len(chosen.places)))
+    )
 
 
 class _Fixed(NamedTuple):
@@ -95,8 +97,8 @@ def _fixed(given: Any, grid: Grid) -> _Fixed:
     if given == "loads":
         if not (loads := grid.buses.loads if grid.buses else {}):
             raise InputError(
-                f"The disturbance 'loads' needs a network with loads, and {grid.name or 'this grid'}"
-                " has none. Load a network file that has them, or use 'uniform'."
+                f"The disturbance 'loads' needs loads, and {grid.name or 'this grid'} has none. "
+                "Load a network file that has them, or use 'uniform'."
             )
         total = sum(loads.values())
         shares = {bus: load / total for bus, load in loads.items()}

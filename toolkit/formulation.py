@@ -54,7 +54,9 @@ class Settings:
         if self.time_limit is not None:
             checks.number("The time limit", self.time_limit, positive=True)
         if self.gap is not None and checks.number("The gap", self.gap) >= 1:
-            raise InputError(f"The gap is a ratio below 1: give {self.gap:g}% as {self.gap / 100:g}.")
+            raise InputError(
+                f"The gap is a ratio below 1: give {self.gap:g}% as {self.gap / 100:g}."
+            )
         if self.options is not None and not isinstance(self.options, Mapping):
             raise InputError("options must be a dictionary of the solver's options.")
         start = list(self.start) if isinstance(self.start, Iterator) else self.start

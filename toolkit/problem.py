@@ -1,7 +1,8 @@
 """The one interface to every problem: its cost, its bounds and its solution."""
 
-import time
-from collections.abc import Mapping
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any, Self
 
 from ..models.basics import checks
@@ -9,6 +10,7 @@ from ..models.basics.errors import unknown
 from ..solvers.callbacks import Callbacks
 from ..solvers.protocol import Solver
 from ..solvers.registry import find_solver, formulation_of
+from ..solvers.search.multistart import progress
 from .formulation import FORMULATIONS, Settings, announced
 from .planning import Planner
 from .solution import Solution
@@ -58,26 +60,47 @@ class Problem(Statement):
         scheduler: str | None = None,
         gap: float | None = None,
         margin: float = 0.01,
+        verbose: bool = False,
     ) -> Solution[Self]:
         """Find the best allocation, and check it.
 
         - `solver`: "auto" takes CVXPY for the exact cases and IPOPT for the rest.
         - `starts`, `seed`: of the global search. The default number fits the grid's size.
         - `time_limit`: in seconds, for the whole solve.
-        - `start`: an allocation or a `Solution` to begin from, or a list of them. With
-          `starts=1` nothing else is tried.
+        - `start`: an allocation or a `Solution` to begin from, the path of a saved one, or a list
+          of them. With `starts=1` nothing else is tried.
         - `options`: passed to the solver.
         - `jobs`, `scheduler`: local processes (−1 for every core), or a Dask scheduler's address.
         - `gap`: stop once no allocation can be better by more than this share.
         - `margin`: with a code and no budget, the share above the least price that may be spent on
           a lower cost.
+        - `verbose`: show progress on standard error.
         """
         settings = Settings(solver, starts, seed, time_limit, start, options, jobs, scheduler, gap)
         margin = checks.number("The margin", margin)
+        with _showing_progress() if verbose else nullcontext():
+            return announced(self._solve(settings, callbacks, margin))
+
+    def _solve(
+        self, settings: Settings, callbacks: Callbacks | None, margin: float
+    ) -> Solution[Self]:
         if self._placement.ceilings is not None:
-            return announced(Planner(self, callbacks, settings, margin).plan(self._placement.ceilings))
+            return Planner(self, callbacks, settings, margin).plan(self._placement.ceilings)
+        solver = settings.solver
         if isinstance(solver, str) and solver == "auto":
             kind = "cvxpy" if callbacks is None and self._is_exact() else "pyomo"
         else:
             kind = formulation_of(find_solver(solver))
-        return announced(self.formulate(kind, callbacks=callbacks)._solve(settings))
+        return self.formulate(kind, callbacks=callbacks)._solve(settings)
+
+
+@contextmanager
+def _showing_progress() -> Iterator[None]:
+    handler, level = logging.StreamHandler(), progress.level
+    progress.addHandler(handler)
+    progress.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        progress.removeHandler(handler)
+        progress.setLevel(level)

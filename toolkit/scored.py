@@ -17,6 +17,7 @@ from .statement import Statement
 from .studies.compliance import Compliance
 from .studies.crosscheck import ClassicalCheck, classical_check
 from .studies.gridcode import assess
+from .summary import by_bus
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,12 +55,7 @@ class Scored(Generic[Stated]):
     @property
     def mva(self) -> "pd.Series":
         """The rating of all devices at each candidate bus. Without devices it is empty."""
-        import pandas as pd
-
-        buses = self.problem._decision.buses if self.problem.devices else ()
-        index = pd.Index(buses, name="bus")
-        ratings = pd.Series(self.amounts[: len(buses)], index, name="MVA")
-        return ratings.groupby(level=0, sort=False).sum()
+        return by_bus(self.problem._decision.buses if self.problem.devices else (), self.amounts)
 
     @property
     def price(self) -> float:
@@ -160,9 +156,11 @@ class Scored(Generic[Stated]):
         return tuple(names)
 
 
-def score(problem: Stated, allocation: Any) -> Scored[Stated]:
+def score(problem: Statement, allocation: Any) -> Scored[Any]:
     """Score an allocation that the user chose."""
     x, placement = problem._x(allocation), problem._placement
     cost, gradient = problem.cost_and_gradient(x)
     value = checks.frozen(-gradient)
-    return Scored(problem, x, cost, problem._mix(x), value, placement.cost.fresh(), placement.limits)
+    return Scored(
+        problem, x, cost, problem._mix(x), value, placement.cost.fresh(), placement.limits
+    )

@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from ..models.basics.errors import unknown
-from . import export, tables
+from . import export, summary, tables
 from .answer import Answer
 from .scored import Stated
 
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 class Solution(Answer[Stated]):
     """An allocation, with its cost and feasibility recomputed outside the solver.
 
-    - `inertia`: in site order and model units, existing inertia included.
+    - `inertia`: in site order and model units, existing inertia included. With devices it stays
+      the machines' own, and `mva` is a Series by bus. `added`: what is new, by site or candidate.
+    - `price`: of the devices, or the amount of inertia added. `least_price`: with a code and no
+      budget, the least that was found to meet it. `compliance`: every event, run afresh.
     - `cost`: the squared H2 norm (the worst case, for a robust problem). `objective`: with the
       penalty and any terms of the user's. `lower_bound`: proved, on the objective, or None.
     - `status`: "optimal" (proved), "locally_optimal" or "stopped". `message` says why.
@@ -24,15 +27,22 @@ class Solution(Answer[Stated]):
       solver ever reported a success that the check refuted.
     - `disturbance`: the v in force; for a robust problem, the worst.
     - `value_after`: the fall in cost per unit of inertia added at each site.
-    - `prices`: the fall in the objective per unit by which each limit is eased. `rocof_price`: the
-      same per Hz/s. With whole devices, they are those of the continuous answer.
+    - `prices`: the fall in the objective per unit by which each limit is eased, a code's
+      "nadir", "rocof" and "damping" among them. `rocof_price`: the same per Hz/s of a `RocofLimit`.
+      With whole devices, they are those of the continuous answer.
     - `starts`, `starts_at_best`: local solves on the answer's sites, and those that reached the
       best point. `iterations` and `evaluations` are summed over every solve.
       Times are in seconds.
     """
 
+    def __str__(self) -> str:
+        return summary.text(tables.essentials(self) | {"status": self.status})
+
+    def _repr_html_(self) -> str:
+        return summary.html(tables.essentials(self) | {"status": self.status})
+
     def to_pandas(self) -> "pd.DataFrame":
-        """One row per site, indexed by bus, with amounts in the grid's unit."""
+        """One row per site or candidate, indexed by bus, with amounts in the grid's unit."""
         import pandas as pd
 
         return pd.DataFrame(self._columns()).set_index("bus")

@@ -1,5 +1,6 @@
 """A problem as the user states it: checked, and able to score any allocation."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -8,21 +9,20 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..models.aggregate import Ceilings, mean
 from ..models.basics import checks
 from ..models.basics.checks import Array, Label
 from ..models.basics.errors import InputError, unknown
+from ..models.decisions.decision import Decision
+from ..models.decisions.devices import Devices, GridForming
 from ..models.decisions.rotors import Rotors
 from ..models.disturbance import Disturbances, disturbances, each_place
 from ..models.grid import Grid
-from ..models.h2.cost import METHODS, Scene
-from ..models.aggregate import Ceilings, mean
-from ..models.decisions.decision import Decision
-from ..models.decisions.devices import Devices, GridForming
 from ..models.gridcode.events import Code
 from ..models.gridcode.measure import CodeMeasure
 from ..models.gridcode.outcome import TOLERANCE
+from ..models.h2.cost import METHODS, Scene
 from ..models.limits.amounts import addition
-from .studies.gridcode import grid_names
 from ..models.limits.feasibility import check_discrete, make_limits, unit_slips, violations
 from ..models.limits.rocof import RocofLimit
 from ..models.measure import Measure, Stack
@@ -33,6 +33,8 @@ from ..models.proofs.exact import NotExactError, closed_form
 from ..solvers.callbacks import CallbackCost, Callbacks
 from ..solvers.check.derivatives import DerivativeCheck, check_derivatives
 from ..solvers.threads import blas_threads
+from .saved import SavedSolution, load_solution
+from .studies.gridcode import grid_names
 from .wording import describe
 
 
@@ -87,7 +89,9 @@ class Statement:
         }
         self._grids = grids = _checked_grids(grid)
         self._check_together()
-        self._decision: Decision = Rotors(grids[0]) if devices is None else Devices(grids[0], devices)
+        self._decision: Decision = (
+            Rotors(grids[0]) if devices is None else Devices(grids[0], devices)
+        )
         if devices is not None and isinstance(metric, _Default):
             metric = "kinetic"
         self._metric = metric
@@ -139,7 +143,9 @@ class Statement:
         where = given["upper"], given["eligible"], given["area_budgets"]
         sparsity = checks.number("The sparsity penalty γ", given["sparsity"])
         costs = [scene.cost(decision, given["kernel"]) for scene in self._scenes]
-        names = [f"{g}: {n}" for g, cost in zip(self._names, costs, strict=True) for n in cost.names]
+        names = [
+            f"{g}: {n}" for g, cost in zip(self._names, costs, strict=True) for n in cost.names
+        ]
         code = self._code
         return Placement(
             decision,
@@ -262,7 +268,9 @@ class Statement:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What was assumed for the user, in reading the grid and in stating the problem."""
-        notes = [n for scene in self._scenes for n in (*scene.grid.assumptions, *scene.system.notes)]
+        notes = [
+            n for scene in self._scenes for n in (*scene.grid.assumptions, *scene.system.notes)
+        ]
         if self._arguments["disturbance"] is None:
             notes.append(f"No disturbance was given, so it is {self._disturbances.description}.")
         if self.devices and isinstance(self._arguments["metric"], _Default):
@@ -279,7 +287,11 @@ class Statement:
 
     def _x(self, allocation: Any, name: str = "") -> Array:
         decision = self._decision
-        if self.devices and hasattr(allocation, "amounts"):
+        if isinstance(allocation, str | os.PathLike):
+            allocation = _read(allocation, self.grid)
+        if isinstance(allocation, SavedSolution):
+            allocation = allocation._by_label(decision)
+        elif self.devices and hasattr(allocation, "amounts"):
             labels = allocation.problem._decision.labels
             allocation = {k: v for k, v in zip(labels, allocation.amounts, strict=True) if v}
         return decision.vector(name or decision.noun.capitalize(), allocation)
@@ -364,7 +376,11 @@ class Statement:
         if code is not None:
             values = code.fresh().values(x)
             over = values > code.ceilings * (1 + TOLERANCE)
-            found += [f"Breaks the limit on {code.describe(c)}." for c in code.conditions if over[c.rows].any()]
+            found += [
+                f"Breaks the limit on {code.describe(c)}."
+                for c in code.conditions
+                if over[c.rows].any()
+            ]
         return found
 
     def rules(self) -> dict[str, Array]:
@@ -404,7 +420,9 @@ class Statement:
 
     def _measure(self, callbacks: Callbacks) -> CallbackCost:
         if len(self.grids) > 1:
-            raise InputError("Callbacks give the cost of one grid, but there are several. Give one.")
+            raise InputError(
+                "Callbacks give the cost of one grid, but there are several. Give one."
+            )
         return CallbackCost(callbacks, self._decision.buses, self._disturbances)
 
     def _is_papers(self) -> bool:
@@ -416,6 +434,15 @@ class Statement:
         except NotExactError:
             return False
         return True
+
+
+def _read(path: Any, grid: Grid) -> Any:
+    """A saved answer, or a table of inertia by bus."""
+    if os.fspath(path).lower().endswith(".json"):
+        return load_solution(path)
+    from ..cases.tables.by_bus import read_bus_values
+
+    return read_bus_values(path, grid, "allocation")
 
 
 def _checked_grids(given: Any) -> tuple[Grid, ...]:

@@ -6,9 +6,10 @@ from typing import Any
 from ..models.basics.checks import Array
 from ..models.grid import Grid
 from ..models.gridcode.events import UNITS
-from .scored import Scored
 from .answer import Answer
 from .export import FORMAT_VERSION
+from .scored import Scored
+from .summary import DEVICE_HEADINGS, headings
 
 
 def site_amounts(grid: Grid, inertia: Array) -> dict[str, list[Any]]:
@@ -20,17 +21,6 @@ def site_amounts(grid: Grid, inertia: Array) -> dict[str, list[Any]]:
         "existing": (grid.inertia * scale).tolist(),
         "added": ((inertia - grid.inertia) * scale).tolist(),
         "inertia": (inertia * scale).tolist(),
-    }
-
-
-def headings(unit: str) -> dict[str, str]:
-    """The table of sites: the heading of each JSON key that it shows, in order."""
-    return {
-        "label": "bus",
-        "name": "name",
-        **{key: f"{key} ({unit})" for key in ("existing", "added", "inertia")},
-        "limit": "limit",
-        **{f"value_{when}": f"value {when} (cost per {unit})" for when in ("before", "after")},
     }
 
 
@@ -65,25 +55,17 @@ def _candidates(scored: Scored[Any]) -> dict[str, list[Any]]:
     if scored.compliance:
         duties = {duty["entry"]: duty for duty in scored.compliance.devices()}
         for key in ("peak_mw", "mwh"):
-            found[key] = [duties[i][key] if i in duties else 0.0 for i in range(len(scored.amounts))]
+            found[key] = [
+                duties[i][key] if i in duties else 0.0 for i in range(len(scored.amounts))
+            ]
     return found
-
-
-_DEVICE_HEADINGS = {
-    **{key: key for key in ("bus", "name", "kind")},
-    "mva": "MVA",
-    **{key: key for key in ("price", "limit")},
-    **{f"value_{when}": f"value {when} (cost per MVA)" for when in ("before", "after")},
-    "peak_mw": "peak (MW)",
-    "mwh": "energy (MWh)",
-}
 
 
 def columns(scored: Scored[Any]) -> dict[str, list[Any]]:
     """The table of sites, or of candidates, under headings that name their unit."""
     problem = scored.problem
     fields = _candidates(scored) if problem.devices else _sites(scored)
-    names = _DEVICE_HEADINGS if problem.devices else headings(problem.grid.unit)
+    names = DEVICE_HEADINGS if problem.devices else headings(problem.grid.unit)
     return {name: fields[key] for key, name in names.items() if key in fields}
 
 
@@ -92,10 +74,9 @@ def as_rows(fields: dict[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
 
 
-def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
-    """What JSON holds of any allocation. Amounts are in `unit`, and values per `unit`."""
-    problem, classical, compliance = scored.problem, scored.classical, scored.compliance
-    decision, places = problem._decision, problem._disturbances.places
+def essentials(scored: Scored[Any]) -> dict[str, Any]:
+    """The allocation, its cost and its warnings. Amounts are in `unit`, and values per `unit`."""
+    problem = scored.problem
     fields = _candidates(scored) if problem.devices else _sites(scored)
     if problem.device_size:
         fields["devices"] = (scored.added / problem.device_size).round().astype(int).tolist()
@@ -104,16 +85,26 @@ def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
         used = set(scored.sites)
         built = [row for row in rows["sites"] if row["bus"] in used and row["mva"] > 0]
         rows = {"devices": sorted(built, key=lambda row: -row["mva"]), "candidates": rows["sites"]}
-    struck = list(zip(places, scored.disturbance.tolist(), strict=True))[len(problem.grid) :]
     return {
         "format_version": FORMAT_VERSION,
         "cost": scored.cost,
         "base_cost": scored.base_cost,
-        "unit": decision.unit,
+        "unit": problem._decision.unit,
+        **rows,
+        "warnings": list(scored.warnings),
+    }
+
+
+def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
+    """What JSON holds of any allocation."""
+    problem, classical, compliance = scored.problem, scored.classical, scored.compliance
+    decision, places = problem._decision, problem._disturbances.places
+    struck = list(zip(places, scored.disturbance.tolist(), strict=True))[len(problem.grid) :]
+    return {
+        **essentials(scored),
         "unit_scale": decision.unit_scale,
         "model": problem.grid.model,
         "problem": problem.describe(),
-        **rows,
         "bus_disturbances": [{"bus": bus, "disturbance": v} for bus, v in struck if v],
         "price": scored.price * decision.unit_scale,
         "passes": compliance.passes if compliance else None,
@@ -121,7 +112,6 @@ def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
         "rules": scored.rule_costs,
         "classical": None if classical is None else asdict(classical),
         "assumptions": list(scored.assumptions),
-        "warnings": list(scored.warnings),
     }
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.basics.errors import listing
 from ..models.basics.checks import Array
+from ..models.basics.errors import listing
 from ..models.decisions.devices import Devices
 from ..models.gridcode.events import NOUNS, UNITS, Code
 from ..models.h2.cost import Scene
@@ -34,7 +34,9 @@ def describe(
         spare = quota.total - decision.base[quota.members].sum()
         text = f"{decision.amount(quota.total)} in all"
         heading = quota.name[0].upper() + quota.name[1:]
-        lines[heading] = f"{text}, so {decision.amount(spare)} to add" if decision.base.any() else text
+        lines[heading] = (
+            f"{text}, so {decision.amount(spare)} to add" if decision.base.any() else text
+        )
     eligible = limits.upper > decision.base
     if np.isfinite(caps := limits.upper[eligible]).any():
         base = decision.base[eligible]
@@ -47,7 +49,10 @@ def describe(
         buses = dict.fromkeys(decision.buses[i] for i in np.flatnonzero(eligible))
         lines["Eligible buses"] = listing(buses) or "none"
     if placement.sparsity:
-        price, unit = placement.sparsity / decision.unit_scale, decision.unit.replace("units", "unit")
+        price, unit = (
+            placement.sparsity / decision.unit_scale,
+            decision.unit.replace("units", "unit"),
+        )
         lines["Sparsity penalty"] = f"{price:.6g} per {unit} added"
     if placement.max_sites is not None:
         lines["Sites"] = f"at most {placement.max_sites}"

@@ -36,9 +36,9 @@ def equipped(grid: Grid, allocation: Any) -> Equipped:
     """`allocation` is None, an inertia, or a Solution. Devices of no size add no states."""
     if not isinstance(grid, Grid):
         raise InputError(f"Expected a Grid, such as gi.load(...) gives, not {type(grid).__name__}.")
-    decision = allocation.problem._placement.decision if hasattr(allocation, "run") else None
+    decision = allocation.problem._decision if hasattr(allocation, "amounts") else None
     if decision is not None and not isinstance(decision, Rotors):
-        system, x = grid.bus_system, allocation.run.amounts
+        system, x = grid.bus_system, allocation.amounts
         loop = decision.loop(system, np.flatnonzero(x))
         closed = loop.close(x)
         rotor, angle, speed = map(loop.widened, (system.rotor.T, system.angle, system.speed))

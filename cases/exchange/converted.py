@@ -13,7 +13,9 @@ from ..files.text import Source, fault, integer
 from ..machines import kinds
 from ..network.equipment import Branch, Bus, Generator, Network, capacity, limit, star_impedances
 
-IIDM_SIGN = r"<(\w+:)?network\b[^>]{0,2000}/schema/iidm/"
+# This JSON may repeat a key, so it is not told by its parsed content.
+JIIDM_SIGN = r'\A\s*\{(?s:.{0,20000}?)"caseDate"\s*:'
+XIIDM_SIGN = r"<(\w+:)?network\b[^>]{0,2000}/schema/iidm/"
 _RANDOM_ID = re.compile(r"_?[0-9a-f]{8}-?([0-9a-f]{4}-?){3}[0-9a-f]{12}", re.I)
 
 Item = dict[str, Any]
@@ -25,9 +27,11 @@ def read_xiidm(source: Source) -> Network:
     return _Reader(source.path.name, text, "xiidm").network
 
 
+def read_jiidm(source: Source) -> Network:
+    return _Reader(source.path.name, source.text, "jiidm").network
+
+
 def read_json(source: Source, content: dict[str, Any]) -> Network | None:
-    if "version" in content and "caseDate" in content:
-        return _Reader(source.path.name, source.text, "jiidm").network
     if "baseMVA" in content and isinstance(content.get("bus"), dict):
         # powerio keeps the keys' order, and a generator's id is its position at its bus.
         units = content.get("gen")

@@ -70,13 +70,14 @@ def _read_json(source: Source) -> Grid | Network:
 
 
 FORMATS = {
-    "json": Format("a JSON file", ".json .rawx .jiidm", r"\A\s*\{", _read_json),
+    "jiidm": Format("a PowSyBl network", ".jiidm", converted.JIIDM_SIGN, converted.read_jiidm),
+    "json": Format("a JSON file", ".json .rawx", r"\A\s*\{", _read_json),
     "raw": Format("a PSS/E RAW network", ".raw", raw.SIGN, raw.read_raw),
     "matpower": Format("a MATPOWER network", ".m", matpower.SIGN, matpower.read_matpower),
     "powerworld": Format(
         "a PowerWorld network", ".aux", powerworld.SIGN, powerworld.read_powerworld
     ),
-    "xiidm": Format("a PowSyBl network", ".xiidm", converted.IIDM_SIGN, converted.read_xiidm),
+    "xiidm": Format("a PowSyBl network", ".xiidm", converted.XIIDM_SIGN, converted.read_xiidm),
     "dyr": Format("a DYR file of dynamic data", ".dyr", dyr.SIGN),
     "table": Format("a table", ".csv", r"(?!)"),
 }

@@ -61,13 +61,24 @@ class Machine(NamedTuple):
 
 
 def make_machines(units: Sequence[Unit], typical_h: float | None) -> list[Machine]:
-    """The units that have inertia, with any infinite buses; or none, if those are all."""
+    """The units that have inertia, with any infinite buses."""
     machines = [
         _machine(unit, typical_h)
         for unit in units
         if unit.machine or unit.row or unit.generator.infinite or (typical_h and not unit.converter)
     ]
-    return [] if all(machine.infinite for machine in machines) else machines
+    if machines and all(machine.infinite for machine in machines):
+        first, unread = machines[0].unit.generator, {d.model for u in units for d in u.unread}
+        rest = counted(sum(unit.converter for unit in units), "converter")
+        rest += f", and models that cannot be read ({listing(sorted(unread))})" if unread else ""
+        raise fault(
+            machines[0].where,
+            f"{first.title} is an infinite bus, whose frequency is fixed, and there is no "
+            f"synchronous machine with inertia beside it ({rest}), so there is no site. Give it, "
+            f"or another bus, an H and an MVA in a machine table, with {option('machines')}: for "
+            f"example the header 'bus,id,H,MVA' and the row '{first.bus},{first.id},5,1000'.",
+        )
+    return machines
 
 
 def _machine(unit: Unit, typical_h: float | None) -> Machine:

@@ -1,9 +1,13 @@
 """Sample files for the readers' tests, all derived from the project's own Kundur case."""
 
+import json
+
 import numpy as np
+import powerio
 import pytest
 
 import gridinertia as gi
+from gridinertia.cases.files.formats import read_case
 from support import ROOT
 
 MACHINES = """bus,id,H,MVA,D,xd,droop
@@ -39,6 +43,13 @@ class Samples:
         if machines is not None:
             options["machines"] = self.write("machines.csv", machines)
         return gi.load(*files, **options)
+
+    def network(self, text):
+        return read_case(self.write("case.raw", text), None)
+
+    def converted(self, form):
+        text = powerio.emit(powerio.parse(ROOT / "cases/data/kundur.raw"), form).text
+        return text.replace("powerio-bus-", "")
 
     def adding(self, raw=None, **records):
         """The RAW file with records added at the ends of the named sections."""
@@ -116,6 +127,54 @@ class Samples:
         for name, rows in matrices.items():
             text += f"mpc.{name} = [\n" + "".join("\t".join(r) + ";\n" for r in rows) + "];\n"
         return text + "mpc.bus_name = {\n" + "".join(f"{b[1]};\n" for b in parts["bus"]) + "};\n"
+
+    @property
+    def rawx(self):
+        parts = self.sections()
+        parts["transformer"] = [[*t[:4], "2", "0.15", "900"] for t in parts["transformer"][::4]]
+        fields = {
+            "bus": "ibus name baskv ide area zone owner vm va",
+            "load": "ibus loadid stat area zone pl ql",
+            "fixed shunt": "ibus shntid stat gl bl",
+            "generator": "ibus machid pg qg qt qb vs ireg mbase zr zx",
+            "branch": "ibus jbus ckt rpu xpu bpu",
+            "transformer": "ibus jbus kbus ckt cz x1_2 sbase1_2",
+        }
+        tables = {"caseid": {"fields": ["sbase", "rev", "basfrq"], "data": [100, 35, 60]}}
+        for section, names in fields.items():
+            rows = [row[: len(names.split())] for row in parts[section]]
+            data = [[json.loads(word.replace("'", '"')) for word in row] for row in rows]
+            table = {"fixed shunt": "fixshunt", "branch": "acline"}.get(section, section)
+            tables[table] = {"fields": names.split(), "data": data}
+        return json.dumps({"network": tables})
+
+    @property
+    def aux(self):
+        """In both of PowerWorld's notations, with the branches in two blocks."""
+        parts = self.sections()
+        blocks = {
+            "Substation (Number, Latitude, Longitude)": [["1", "47.5", "8.5"]],
+            "Bus (Number, Name, NomkV, Vpu,\n Vangle, SubNumber)": [
+                [*b[:3], *b[7:9], "1"] for b in parts["bus"]
+            ],
+            "DATA (Gen, [BusNum, GenID, GenMWSetPoint, GenMvrSetPoint, GenMVABase, GenUnitType])": [
+                [*g[:4], g[8], "'ST (Steam Turbine)'"] for g in parts["generator"]
+            ],
+            "Load (BusNum, ID, SMW, SMvar)": [[*r[:2], *r[5:7]] for r in parts["load"]],
+            "Shunt (BusNum, ID, MvarNom)": [[*r[:2], r[4]] for r in parts["fixed shunt"]],
+            "DATA (BRANCH, [BusNum, BusNum:1, LineCircuit, LineR, LineX, LineC])": [
+                row[:6] for row in parts["branch"]
+            ],
+            "Branch (BusNumFrom, BusNumTo, Circuit, XFMVABase, XFNomkVbaseFrom, XFNomkVbaseTo, "
+            "Rxfbase, Xxfbase, Tapxfbase, TapFixedFrom, TapFixedTo)": [
+                [*t[:2], "'1' 900 20 230 0 0.15 1 1 1"] for t in parts["transformer"][::4]
+            ],
+        }
+        text = "SCRIPT\n{\nEnterMode(EDIT);\n}\n"
+        for head, rows in blocks.items():
+            body = "".join(" ".join(row).replace("'", '"') + " // a note\n" for row in rows)
+            text += f'{head}\n{{\n{body}<SUBDATA Memo>\n}} "\n</SUBDATA>\n}}\n'
+        return text
 
     def assert_same(self, grid, other=None, tolerance=1e-10):
         other = other or self.grid

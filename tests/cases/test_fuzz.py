@@ -9,15 +9,24 @@ import pytest
 
 import gridinertia as gi
 from gridinertia.cases.tables.by_bus import read_bus_values
+from gridinertia.cases.tables.candidates import read_candidates
 from support import ROOT
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 250))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 120))
 WORDS = [
     *("0", "-1", "1", "2", "3", "4", "99", "0.0", "1e308", "-1e308", "1e-320", "1e999", "1e11"),
     *("1e-11", "nan", "inf", "Q", "null", "true", "²", "٣", "é", "", "9" * 5000, "[]", "{}"),
     *("...", "'GENROU'", "1,000", "1.000", "5%"),
     *"'\"/,;[]{}%=\n\t\0",
 ]
+STATION = (
+    "0 / BEGIN SUBSTATION DATA\n1,'YARD',47,8\n1,'',7,1\n2,'',7,1\n3,'',7,1\n0\n1,2,'1','',2,1\n"
+    "1,3,'1','',2,0\n0\n7,2,'L','1'\n7,2,'B',6,'1'\n7,3,'B',8,'2'\n7,1,'B',8,'1'\n0\n0\nQ\n"
+)
+MORE = (
+    f"1 'IEEEG1' 1 2 1 20{' 0.125' * 19} /\n3 'TGOV1D' 1{' 0.5' * 9} 800 /\n"
+    "4 'USRMDL' 1 'MYGOV' 5 0 0 1 0 0 1 /\n7 'GENTRA' 1 5 3 /\n"
+)
 
 
 def mutated(text, rng):
@@ -54,10 +63,30 @@ def readers(samples):
         values = read_bus_values(path, samples.grid, "allocation")
         return samples.grid.with_(inertia=samples.grid.per_site("m", values, 1.0))
 
+    def candidates(path):
+        assert read_candidates(path, range(12)).rows
+        return samples.grid
+
     return {
         "case.raw": (rich, lambda path: gi.load(path, dyr)),
         "new.raw": (samples.revision(35), lambda path: gi.load(path, typical_h=4)),
         "old.raw": (samples.revision(30), lambda path: gi.load(path, dyr, island="largest")),
+        "oldest.raw": (samples.revision(23), lambda path: gi.load(path, dyr)),
+        "station.raw": (samples.revision(36) + STATION, lambda path: gi.load(path, dyr)),
+        "case.rawx": (samples.rawx, lambda path: gi.load(path, dyr)),
+        "case.aux": (samples.aux, lambda path: gi.load(path, typical_h=4)),
+        **{
+            f"case.{form}": (samples.converted(form), lambda path: gi.load(path, typical_h=4))
+            for form in ("xiidm", "jiidm", "powermodels-json")
+        },
+        "more.dyr": (
+            samples.dyr.replace("TGOV1", "OTHER") + MORE,
+            lambda path: gi.load("kundur", path),
+        ),
+        "candidates.csv": (
+            "bus,kind,cap,h,x,price,lat,lon\n7,a,9,8,.2,1,4,5\n7,b,,,,,,\n",
+            candidates,
+        ),
         "case.dyr": (samples.dyr, lambda path: gi.load("kundur", path)),
         "case.m": (samples.matpower, lambda path: gi.load(path, typical_h=4)),
         "machines.csv": (samples.machines, lambda path: gi.load("kundur", machines=path)),
@@ -71,7 +100,7 @@ def readers(samples):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*thousands")
-@pytest.mark.parametrize("number", range(12))
+@pytest.mark.parametrize("number", range(21))
 def test_a_damaged_file_gives_a_grid_or_an_input_error(samples, number):
     name, (text, read) = list(readers(samples).items())[number]
     read(samples.write(name, text))

@@ -71,3 +71,41 @@ def test_a_dyr_file_serves_only_where_no_id_is_needed(samples):
     twice = samples.matpower.replace("mpc.gen = [", "mpc.gen = [1 0 0 9 -9 1 50 1 40 0;")
     with pytest.raises(gi.InputError, match=r"case.dyr, line 1: bus 1 has several generators"):
         gi.load(samples.write("case.m", twice), dyr)
+
+
+def with_typical_h(samples, text):
+    return gi.load(samples.write("case.m", text), typical_h=4)
+
+
+def test_a_dispatchable_load_is_a_load(samples):
+    row = "7\t-967\t-100\t0\t-100\t1\t100\t1\t0\t-967;\n"
+    text = samples.matpower.replace("967.0\t100.0", "0\t0").replace(
+        "];\nmpc.branch", row + "];\nmpc.branch"
+    )
+    samples.assert_same(with_typical_h(samples, text), with_typical_h(samples, samples.matpower))
+    assert samples.network(text).loads[7] == pytest.approx(9.67 + 1j)
+
+
+@pytest.mark.parametrize(
+    ("types", "fuels", "sites"),
+    [("ST PV W3 BA", "", (1,)), ("ST UN PS OT", "solar wind ess ng", (1, 3, 4))],
+)
+def test_a_units_type_and_then_its_fuel_tell_a_converter(samples, types, fuels, sites):
+    text = samples.matpower
+    for name, codes in (("gentype", types), ("genfuel", fuels)):
+        text += f"mpc.{name} = {{{';'.join(map(repr, codes.split()))}}};\n"
+    assert with_typical_h(samples, text).labels == sites
+
+
+def test_matpowers_own_statements_of_kilowatts_and_ohms_are_read_as_units(samples):
+    text = samples.matpower + (
+        "fixed = 0;\nif fixed\nmpc.gen(1, 9) = 0;\nend\n"
+        "Vbase = mpc.bus(1, BASE_KV) * 1e3;\nSbase = mpc.baseMVA * 1e6;\n"
+        "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);\n"
+        "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n"
+    )
+    network = samples.network(text)
+    assert network.branches[0].impedance == pytest.approx((0.0025 + 0.025j) / (20**2 / 100))
+    assert network.loads[7] == pytest.approx((9.67 + 1j) / 1000)
+    with pytest.raises(gi.InputError, match="code that changes the case"):
+        samples.network(text.replace("fixed = 0", "fixed = 1"))

@@ -131,3 +131,62 @@ def test_a_live_net_and_its_file_give_the_same_solved_grid(samples):
     samples.assert_same(gi.load(samples.folder / "saved.json", typical_h=4), live)
     assert live.labels == (3, 20)
     assert "solved" not in " ".join(live.assumptions)
+
+
+def test_loads_shunts_and_charging_balance_pandapowers_own_solution():
+    pp, net = solved_net(tap_side="hv", tap_step_percent=1.5)
+    net.line["c_nf_per_km"], net.line["g_us_per_km"] = 200.0, 1.0
+    net.trafo["pfe_kw"], net.trafo["i0_percent"] = 300.0, 2.0
+    pp.create_shunt(net, 10, -12, 1, vn_kv=100, step=2, max_step=2)
+    pp.create_ward(net, 11, 3, 1, 2, -4)
+    pp.create_motor(net, 21, 2, 0.8, efficiency_percent=90)
+    pp.runpp(net, numba=False, tolerance_mva=1e-10)
+    network = read_pandapower("net", net)
+    v = {bus.label: bus.voltage for bus in network.buses}
+    left = {
+        b: network.loads.get(b, 0) + np.conj(network.shunts.get(b, 0)) * abs(v[b]) ** 2 for b in v
+    }
+    for generator in network.generators:
+        left[generator.bus] -= generator.output
+    for branch in filter(lambda branch: branch.live, network.branches):
+        sending = v[branch.start] / branch.ratio
+        current = np.conj((sending - v[branch.end]) / branch.impedance)
+        left[branch.start] += (
+            sending * current + np.conj(branch.shunts[0]) * abs(v[branch.start]) ** 2
+        )
+        left[branch.end] += (
+            np.conj(branch.shunts[1]) * abs(v[branch.end]) ** 2 - v[branch.end] * current
+        )
+    assert max(map(abs, left.values())) < 1e-8
+
+
+def test_a_net_converted_from_matpower_keeps_every_machine(caplog):
+    converter = pytest.importorskip("pandapower.converter.pypower")
+    bus = [[i, kind, 50, 0, 0, 0, 1, 1, 0, 100, 1, 1.1, 0.9] for i, kind in ((1, 3), (2, 2))]
+    gen = [
+        [i, 10, 0, 9, -9, 1, mva, 1, mva, 0] + [0] * 11 for i, mva in ((1, 300), (2, 200), (2, 50))
+    ]
+    branch = [[1, 2, 0, 0.4, 0, 100, 0, 0, 0, 0, 1, -360, 360]]
+    matrices = {"bus": bus, "gen": gen, "branch": branch}
+    net = converter.from_ppc(
+        {"baseMVA": 100} | {k: np.array(m, float) for k, m in matrices.items()}
+    )
+    assert len(net.sgen) == 1
+    grid = gi.load(net, typical_h=4)
+    np.testing.assert_allclose(grid.to_mws(grid.inertia), [1200, 1000])
+    assert "Taken for machines, not converters: 1 static generator (50 MVA" in caplog.text
+    net.sgen["type"] = "PV"
+    grid = gi.load(net, typical_h=4)
+    np.testing.assert_allclose(grid.to_mws(grid.inertia), [1200, 800])
+
+
+def test_an_external_grid_is_an_infinite_bus_behind_its_short_circuit_reactance(samples):
+    """Bus 0's machine, behind 0.1, sees 0.2 of lines and then 0.05 in parallel with 0.1."""
+    grid = load(samples, ext_grid={0: {"bus": 70, "s_sc_max_mva": 2000}})
+    assert grid.labels == (0, 70)
+    assert grid.stiffness[0, 0] == pytest.approx(1 / (0.3 + 1 / 30))
+
+
+def test_a_net_fed_only_by_an_external_grid_is_refused_for_that(samples):
+    with pytest.raises(gi.InputError, match=r"ext_grid 0: .*infinite bus.*1 converter.*no site"):
+        load(samples, gen={}, ext_grid={0: {"bus": 0}})

@@ -28,6 +28,8 @@ def damping_per_unit(grid):
         record("GENSAL", 12, _4=4, _5=2, _8=0.25),
         record("GENSAE", 12, _4=4, _5=2, _8=0.25),
         record("GENTPJ1", 16, _5=4, _6=2, _9=0.25),
+        record("GENQEC", 17, _6=4, _7=2, _10=0.25),
+        record("USRMDL", 16, _5=4, _6=2, _9=0.25).replace("' 1", "' 1 'GENTPJU1' 1 1 0 16 6 1"),
     ],
 )
 def test_each_machine_model_gives_its_h_damping_and_reactance(samples, text):
@@ -47,6 +49,15 @@ def test_each_machine_model_gives_its_h_damping_and_reactance(samples, text):
         (record("IEEEG1", 22, _1=0, _2="'B'", _3=25), 25),
         (record("IEESGO", 11, _7=25), 25),
         (record("IEESGO", 11, _7=0), 0),
+        (record("GGOV1", 35, _1=0, _3=0.04), 0),
+        (record("WSIEG1", 36, _1=0, _3=25), 25),
+        (record("TGOV1D", 10, _1=0.04, _10=720), 20),
+        (record("GASTD", 12, _1=0.04, _12=720), 20),
+        (record("HYGOVD", 15, _1=0.04, _15=0), 25),
+        (record("DEGOV", 10), 0),
+        (record("DEGOV1", 13, _12=0.04), 25),
+        (record("PIDGOV", 21, _2=0.04), 25),
+        (record("WPIDHY", 21, _2=-0.04), 25),
         (record("IEEEG2", 7, _1=25), 25),
         (record("IEEEG3", 14, _7=0.04), 25),
     ],
@@ -55,6 +66,23 @@ def test_each_governor_adds_its_gain_to_the_damping(samples, text, gain):
     dyr = text + "1 'GENCLS' 1 5 2 /\n" + OTHERS
     assert damping_per_unit(samples.load(dyr=dyr)) == pytest.approx(2 + gain)
     assert damping_per_unit(samples.load(dyr=dyr, droop_as_damping=False)) == pytest.approx(2)
+
+
+def test_a_cross_compound_turbine_is_shared_between_its_two_machines(samples):
+    shares = {
+        "_12": 0.3,
+        "_15": 0.1,
+        "_18": 0.2,
+        "_21": 0,
+        "_13": 0,
+        "_16": 0.15,
+        "_19": 0,
+        "_22": 0.25,
+    }
+    dyr = record("IEEEG1", 22, _1=2, _2="'1'", _3=20, **shares) + "1 'GENCLS' 1 5 0 /\n" + OTHERS
+    grid = samples.load(dyr=dyr)
+    # A gain of 20 on both bases, split 0.6 to 0.4, above the floor of 1.
+    np.testing.assert_allclose(grid.damping / grid.damping[3], [25, 17, 1, 1])
 
 
 def test_the_forms_of_real_files_are_read(samples):

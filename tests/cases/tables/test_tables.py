@@ -183,3 +183,10 @@ def test_a_bus_without_inertia_is_reduced_away(samples):
 def test_bad_sites_and_lines_are_named(samples, sites, lines, message):
     with pytest.raises(gi.InputError, match=message):
         typed(samples, samples.sites + sites, samples.lines + lines)
+
+
+def test_areas_that_differ_only_in_letter_case_are_one(samples):
+    sites = samples.write("s.csv", "bus,area,m,d\n1,West,1,1\n2,WEST ,1,1\n3,east,1,1\n")
+    grid = gi.load(sites, lines=samples.write("l.csv", samples.lines))
+    assert grid.areas == ("West", "West", "east")
+    assert "'WEST' is read as 'West'" in " ".join(grid.assumptions)

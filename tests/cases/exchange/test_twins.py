@@ -1,0 +1,93 @@
+"""Kundur's case, written in each other format, is the grid of its RAW file."""
+
+import io
+import zipfile
+
+import numpy as np
+import pytest
+
+import gridinertia as gi
+
+TABLE = (
+    "bus,H,MVA,xd,droop\n1,6.5,900,.3,.05\n2,6.5,900,.3,.05\n3,6.175,900,.3,.05\n4,6.175,900,.3,.05"
+)
+
+
+def load(samples, text, name="case.txt", table=TABLE):
+    return gi.load(samples.write(name, text), samples.write("machines.csv", table))
+
+
+@pytest.mark.parametrize("form", ["powerworld", "xiidm", "jiidm", "powermodels-json"])
+def test_what_powerio_writes_gives_the_same_grid(samples, form):
+    samples.assert_same(load(samples, samples.converted(form)), tolerance=1e-8)
+
+
+def test_powerworld_ids_match_a_dyr_file_and_transformers_are_on_their_own_base(samples):
+    samples.assert_same(samples.load(samples.aux))
+    network = samples.network(samples.aux)
+    assert network.buses[0].position == (8.5, 47.5)
+    assert network.loads == samples.network(samples.raw).loads
+
+
+def test_powerworld_rated_voltages_and_fixed_taps_enter_the_ratio(samples):
+    text = samples.aux.replace("900 20 230 0 0.15 1 1 1", "900 21 253 0 0.15 1.05 1 1.02", 1)
+    branch = samples.network(text).branches[-4]
+    assert branch.ratio == pytest.approx(1.05 * 1.05 / (1.1 * 1.02))
+    assert branch.impedance == pytest.approx(0.15j / 9 * (1.1 * 1.02) ** 2)
+
+
+def test_a_powerworld_wind_farm_gets_no_typical_h(samples):
+    text = samples.aux.replace('"ST (Steam Turbine)"', '"W4 (Wind Turbine, Type 4)"', 1)
+    assert samples.load(text, False, typical_h=4).labels == (2, 3, 4)
+
+
+def test_a_powerworld_file_cut_inside_a_block_is_refused(samples):
+    for end in range(samples.aux.index("Bus (") + 40, len(samples.aux), 37):
+        if not samples.aux[:end].rstrip().endswith("}"):
+            with pytest.raises(gi.InputError, match=r"truncated|quote"):
+                samples.load(samples.aux[:end])
+
+
+def test_iidm_is_read_in_ohms_and_kilovolts_under_its_own_ids(samples):
+    """Two machines behind 0.1 per unit each, with 0.4 per unit between them."""
+    levels = "".join(
+        f"""<n:substation id="S{bus}"><n:voltageLevel id="V{bus}" nominalV="100"
+        topologyKind="BUS_BREAKER"><n:busBreakerTopology><n:bus id="{bus}"/></n:busBreakerTopology>
+        """
+        + "".join(
+            f"""<n:generator id="{bus}-{source}" energySource="{source}" minP="0" maxP="250"
+            ratedS="300" voltageRegulatorOn="true" targetP="0" targetV="100" bus="{bus}"
+            connectableBus="{bus}"><n:minMaxReactiveLimits minQ="-9" maxQ="9"/></n:generator>"""
+            for source in ("HYDRO", "WIND")
+        )
+        + "</n:voltageLevel></n:substation>"
+        for bus in ("north", "south")
+    )
+    text = f"""<?xml version="1.0" encoding="UTF-8"?>
+    <n:network xmlns:n="http://www.powsybl.org/schema/iidm/1_12" id="two" forecastDistance="0"
+    caseDate="2020-01-01T00:00:00Z" sourceFormat="test"
+    minimumValidationLevel="STEADY_STATE_HYPOTHESIS">{levels}
+    <n:line id="L" r="0" x="40" g1="0" b1="0" g2="0" b2="0" bus1="north" connectableBus1="north"
+    voltageLevelId1="Vnorth" bus2="south" connectableBus2="south" voltageLevelId2="Vsouth"/>
+    </n:network>"""
+    grid = gi.load(samples.write("two.xml", text.encode("utf-16")), typical_h=4)
+    assert grid.labels == ("north", "south")
+    np.testing.assert_allclose(grid.to_mws(grid.inertia), 1200)
+    assert grid.laplacian[0, 0] == pytest.approx(1 / 0.6)
+
+
+@pytest.mark.parametrize(
+    ("form", "message"), [("pslf", "PSLF EPC"), ("ucte", "UCTE case"), ("egret-json", "Egret")]
+)
+def test_a_format_that_is_not_read_is_named(samples, form, message):
+    with pytest.raises(gi.InputError, match=message):
+        load(samples, samples.converted(form))
+
+
+def test_cgmes_is_refused_with_the_way_round(samples):
+    profile, packed = '<?xml version="1.0"?>\n<rdf:RDF xmlns:rdf="r"></rdf:RDF>', io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("grid_EQ_001.xml", profile)
+    for content in (profile, packed.getvalue()):
+        with pytest.raises(gi.InputError, match=r"CGMES.*Convert it to XIIDM"):
+            load(samples, content)

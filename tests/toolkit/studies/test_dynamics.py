@@ -175,3 +175,18 @@ def test_on_governors_a_step_has_the_known_nadir_and_inertia_softens_it():
     np.testing.assert_allclose(heavier.rocof[0], plain.rocof[0] / 2)
     slope = np.gradient(plain.frequency, plain.time, axis=0)
     np.testing.assert_allclose(plain.rocof[1:-1], slope[1:-1], atol=2e-3)
+
+
+@pytest.mark.parametrize("model", ["swing", "governors"])
+def test_a_plans_devices_join_the_modes_and_the_response(model):
+    grid = gi.load("kundur", model=model)
+    plan = gi.Problem(grid, devices=gi.GridForming([7, 9]), budget=300, max_sites=1).solve(starts=1)
+    assert len(gi.spectrum(grid, plan).eigenvalues) == len(gi.spectrum(grid).eigenvalues) + 1
+    assert np.array_equal(gi.spectrum(grid, plan).inertia, grid.inertia)
+    # The H2 cost is the energy of the responses to an impulse at each load.
+    loads, energy = grid.buses.loads, 0.0
+    for bus, load in loads.items():
+        r = gi.simulate(grid, plan, impulse={bus: 1.0}, duration=80, samples=16001)
+        density = np.sum(r.angle @ grid.laplacian * r.angle + grid.inertia * r.speed**2, axis=1)
+        energy += np.trapezoid(density, r.time) * load / sum(loads.values())
+    assert energy == pytest.approx(plan.cost, rel=2e-3)

@@ -96,7 +96,7 @@ def read_grid(source: Source, content: dict[str, Any]) -> Grid | None:
         raise fault(source.path.name, str(error)) from None
     except (TypeError, ValueError, KeyError, OverflowError) as error:
         raise fault(
-            source.path.name, f"the grid file is damaged ({error!r}). Save the grid again."
+            source.path.name, f"the grid file is damaged ({error!r:.120}). Save the grid again."
         ) from None
 
 

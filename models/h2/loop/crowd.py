@@ -9,10 +9,10 @@ import numpy as np
 
 from ...basics.checks import Array
 from ...systems.modes import Complex
-from .nodes import Factors, Nodes, times
+from .nodes import SINGLE, Factors, Nodes, times
 from .sites import Sites, Wiring
 
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 _MOST_EXACT = 40
 _SKETCH = 48
 _BATCH = 16
@@ -28,19 +28,24 @@ class CrowdPoint:
         if found is None:
             return
         exact, combinations, hidden = found
-        static[:, n:] += sites.force
-        logs, costs = np.zeros(len(nodes.points)), np.zeros(sites.force.shape[1])
+        # Z needs double precision, since at low frequencies it is nearly singular.
+        to_z, to_force = exact[:, :, :n].copy(), exact[:, :, n:].mT.astype(SINGLE, order="C")
+        force = (sites.force + static[:, n:]).T.astype(SINGLE, order="C")
+        logs, costs = np.zeros(len(nodes.points)), np.zeros(len(force))
         for k, s in enumerate(nodes.points):
             if k % _BATCH == 0:
-                batch = np.tensordot(combinations[k : k + _BATCH], exact, 1)
-            added = batch[k % _BATCH]
-            added += static
-            factors = Factors(sites.system.impedance(s) - added[:, :n])
+                mixes = combinations[k : k + _BATCH]
+                zs, forces = (
+                    np.tensordot(mixes, to_z, 1),
+                    np.tensordot(mixes.astype(SINGLE), to_force, 1),
+                )
+                forces += force
+            factors = Factors(sites.system.impedance(s) - static[:, :n] - zs[k % _BATCH])
             logs[k] = factors.log
             if k < len(nodes.s):
-                angles, force = factors.inverse(), added[:, n:].T
-                h = angles.T @ sites.weighed(s, angles).conj()
-                costs += nodes.weights[k] * np.vecdot(force, force @ h).real
+                angles, own = factors.inverse(), forces[k % _BATCH]
+                h = angles.T.astype(SINGLE) @ sites.weighed(s, angles).conj().astype(SINGLE)
+                costs += nodes.weights[k] * np.vecdot(own, own @ h).real
         self.values = sites.setting.patterns @ costs
         self.error = sites.error(nodes, logs) + hidden
 

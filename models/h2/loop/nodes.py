@@ -22,6 +22,8 @@ from scipy.linalg import lapack
 from ...basics.checks import Array
 from ...systems.modes import Complex
 
+# For the largest products, whose rounding is then still below the quadrature's own error.
+SINGLE: Any = np.complex64
 # Each p costs a determinant, so it is taken this many times at once.
 _REPEATS = 4
 _WIDTHS = np.array([1.0, 2.0, 4.0, 8.0])
@@ -115,5 +117,6 @@ class Factors:
 
 
 def times(real: Array, other: Complex) -> Complex:
-    """real·other, in half the operations of a complex product."""
-    return (real @ np.ascontiguousarray(other).view(float)).view(complex)
+    """real·other, in half the operations of a complex product and in the precision of `other`."""
+    parts = np.ascontiguousarray(other).view(other.real.dtype)
+    return np.asarray((real.astype(parts.dtype, copy=False) @ parts).view(other.dtype))

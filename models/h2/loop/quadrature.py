@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 Point = SitePoint | PortPoint | CrowdPoint
 
 # The test counts every mode in full. On a large grid each has a small share of the cost.
-TOLERANCE = 3e-5
+TOLERANCE = 1e-4
 # Inertia moves a mode along the axis, and the gradient feels each node that it passes.
 _ROTOR_TOLERANCE = 2e-7
 # The nodes aim at these errors for the expected modes, until the true ones pass.
@@ -39,7 +39,7 @@ class Quadrature:
         self.wirings = Wirings(setting)
         self.sites = Sites(self.wirings, setting.decision.base)
         self._nodes: dict[int, Nodes | None] = {}
-        self._alone: dict[int, Array] = {}
+        self._base: tuple[Nodes, SitePoint] | None = None
         self._ports: list[Ports] = []
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -58,14 +58,17 @@ class Quadrature:
             self._nodes[level] = design(self._poles, _AIMS[level], _MOST_NODES)
         return self._nodes[level]
 
-    def ports(self, level: int, nodes: Nodes, chosen: Index) -> Ports:
+    def base(self, nodes: Nodes) -> SitePoint:
+        """The grid alone. Every set of ports starts from its cost."""
+        if self._base is None or self._base[0] is not nodes:
+            self._base = nodes, SitePoint(self.sites, nodes, self.setting.decision.base)
+        return self._base[1]
+
+    def ports(self, nodes: Nodes, chosen: Index) -> Ports:
         for kept in self._ports:
             if kept.nodes is nodes and np.isin(chosen, kept.loop.chosen).all():
                 return kept.restricted(self.setting.decision.loop(self.setting.system, chosen))
-        if level not in self._alone:
-            base = self.setting.decision.base
-            self._alone[level] = SitePoint(self.sites, nodes, base).values
-        ports = Ports(self.sites, nodes, self.wirings.of(chosen), self._alone[level])
+        ports = Ports(self.sites, nodes, self.wirings.of(chosen), self.base(nodes).values)
         self._ports = [ports, *self._ports][:_KEPT_PORTS]
         return ports
 
@@ -93,6 +96,8 @@ class Walk:
         solves = min(len(patterns), 16)
         if not shared.wirings.at_buses:
             return self._rotors(x, shared.affordable(0, n**3, solves))
+        if not len(built) and (not slopes or len(self._free) == len(x)):
+            return self._tested(shared.affordable(0, n**3, solves), shared.base)
         working = np.union1d(self._free, built)
         p = 2 * len(working)
         width = Ports.width(patterns, p)
@@ -104,24 +109,24 @@ class Walk:
             return None
         if p and by_ports < by_sites and len(first.s) < fits:
             most = min(fits, shared.affordable(len(built), by_ports, solves))
-            return self._tested(most, lambda i, nodes: PortPoint(self._for(i, nodes, working), x))
+            return self._tested(most, lambda nodes: PortPoint(self._for(nodes, working), x))
         form: type[SitePoint | CrowdPoint] = SitePoint
         by_crowd = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
         if not slopes and len(built) > max(n / 2, 100):
             form, by_sites = CrowdPoint, by_crowd
         most = shared.affordable(len(built), by_sites, solves)
-        return self._tested(most, lambda _, nodes: form(shared.sites, nodes, x))
+        return self._tested(most, lambda nodes: form(shared.sites, nodes, x))
 
-    def _for(self, level: int, nodes: Nodes, working: Index) -> Ports:
+    def _for(self, nodes: Nodes, working: Index) -> Ports:
         kept = self._ports
         if kept is None or kept.nodes is not nodes or not np.isin(working, kept.loop.chosen).all():
-            kept = self._ports = self._shared.ports(level, nodes, working)
+            kept = self._ports = self._shared.ports(nodes, working)
         return kept
 
-    def _tested(self, most: float, make: Callable[[int, Nodes], Point]) -> Point | None:
+    def _tested(self, most: float, make: Callable[[Nodes], Point]) -> Point | None:
         level: int | None = self._level
         while level is not None and (nodes := self._shared.nodes(level)) and len(nodes.s) <= most:
-            point = make(level, nodes)
+            point = make(nodes)
             if point.error <= TOLERANCE:
                 self._level = level
                 return point

@@ -18,12 +18,12 @@ from ...decisions.feedback import Index, Loop, RotorLoop
 from ...systems.classical import Classical
 from ...systems.modes import Complex
 from ...systems.swing import Swing
-from .nodes import Factors, Nodes, times
+from .nodes import SINGLE, Factors, Nodes, times
 from .setting import Setting
 
 _KEPT_BYTES = 400e6
 # The ports' admittances differ in a few parameters, so a few functions of s span them this well.
-_SPAN = 1e-9
+_SPAN = 1e-7
 _BATCH = 8
 
 
@@ -122,15 +122,16 @@ class SitePoint:
         self._sites, self._nodes, self._built, self.x = sites, nodes, built, x
         self._inputs = np.vstack([sites.force, built.felt])
         self._admittance = built.loop.gain(x) * built.loop.admittance(nodes.points)
-        self._kept: list[tuple[Complex, Complex]] = []
-        size, logs = len(self._inputs), np.zeros(len(nodes.points))
+        self._room = _KEPT_BYTES / (16 * len(self._inputs) ** 2)
+        self._kept: dict[int, tuple[Complex, Complex]] = {}
+        self._pending: dict[int, tuple[Factors, Complex]] = {}
         # The test of the nodes comes first, since its factors are the cheap part.
-        factored = []
+        logs = np.zeros(len(nodes.points))
         for k in range(len(logs)):
             factors, m, logs[k] = self._factored(k)
-            if k < len(nodes.s) and 16 * size**2 * (k + 1) < _KEPT_BYTES:
-                factored.append((factors, m))
-        self._pending, self.error = factored, sites.error(nodes, logs)
+            if k < min(len(nodes.s), self._room):
+                self._pending[k] = factors, m
+        self.error = sites.error(nodes, logs)
 
     def _factored(self, k: int) -> tuple[Factors, Complex, float]:
         built, admittance = self._built, self._admittance[k]
@@ -145,17 +146,16 @@ class SitePoint:
     def _responses(self) -> Iterator[tuple[complex, float, Complex, Complex]]:
         """s, its weight, Θ and M at each node."""
         for k, (s, weight) in enumerate(zip(self._nodes.s, self._nodes.weights, strict=True)):
-            if k < len(self._kept):
-                yield s, weight, *self._kept[k]
-                continue
-            keep = bool(self._pending)
-            factors, m = self._pending.pop(0) if keep else self._factored(k)[:2]
-            angles = factors.inverse()
-            if len(m):
-                angles = np.hstack([angles, angles @ times(self._built.shares, m)])
-            if keep:
-                self._kept.append((angles, m))
-            yield s, weight, angles, m
+            response = self._kept.get(k)
+            if response is None:
+                factors, m = self._pending.pop(k, None) or self._factored(k)[:2]
+                angles = factors.inverse()
+                if len(m):
+                    angles = np.hstack([angles, angles @ times(self._built.shares, m)])
+                response = angles, m
+                if k < self._room:
+                    self._kept[k] = response
+            yield s, weight, *response
 
     @lazy
     def values(self) -> Array:
@@ -208,26 +208,27 @@ class SitePoint:
         """The same for the strengths v, at a cost for each node that no port adds to.
 
         Over the inputs, r_j·conj(μ_j) sums to (reads_j·[θ; u]·Î·V·Îᵀ + J_j·V·Îᵀ)·Θᴴ·Q·Θ·feeds_j.
-        The matrices in the middle are integrated against a basis of the Y_j.
+        The matrices in the middle are integrated against a basis of the Y_j, in single precision.
         """
-        size, n = len(self._inputs), self._sites.size
-        covariance, shared = self._inputs * v @ self._inputs.T, felt * v @ self._inputs.T
+        size, n, unit = len(self._inputs), self._sites.size, np.abs(v).max() or 1.0
+        covariance, shared = (rows * (v / unit) @ self._inputs.T for rows in (self._inputs, felt))
         basis, parts = _span(admittance)
-        sums, variance = np.zeros((basis.shape[1], 2 * size**2)), np.zeros(n)
-        batch = np.empty((_BATCH, 2 * size, size), complex)
-        for k, (s, weight, angles, m) in enumerate(self._responses()):
+        basis = (basis.T * self._nodes.weights).astype(SINGLE)
+        sums, variance = np.zeros((len(basis), 2 * size**2)), np.zeros(n)
+        batch, covariance = np.empty((_BATCH, 2 * size, size), SINGLE), covariance.astype("f")
+        for k, (s, weight, exact, m) in enumerate(self._responses()):
+            angles, weighed = exact.astype(SINGLE), self._sites.weighed(s, exact).astype(SINGLE)
             spread = times(covariance, angles.T).T
             own, h = np.split(batch[k % _BATCH], 2)
-            np.matmul(angles.conj().T, self._sites.weighed(s, angles), out=h)
-            np.matmul(self._with_injections(spread, m, covariance[n:]), h, out=own)
+            np.matmul(angles.conj().T, weighed, out=h)
+            np.matmul(self._with_injections(spread, m, covariance[n:]).astype(SINGLE), h, out=own)
             variance += weight * abs(s) ** 2 * np.vecdot(angles, spread).real
-            if (k + 1) % _BATCH == 0 or k + 1 == len(basis):
-                done = slice(k - k % _BATCH, k + 1)
-                factors = basis[done].T * self._nodes.weights[done]
-                sums += (factors @ batch.reshape(_BATCH, -1)[: k % _BATCH + 1]).real
+            if (k + 1) % _BATCH == 0 or k + 1 == basis.shape[1]:
+                done = batch.reshape(_BATCH, -1)[: k % _BATCH + 1]
+                sums += (basis[:, k + 1 - len(done) : k + 1] @ done).real
         left = np.hstack([reads, shared])
         terms = [np.vecdot(left @ total.reshape(-1, size), feeds.T) for total in sums]
-        return (parts * terms).sum(axis=0), variance
+        return unit * (parts * terms).sum(axis=0), unit * variance
 
 
 def _stacked(matrix: Complex) -> Array:

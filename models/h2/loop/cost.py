@@ -23,8 +23,6 @@ from .setting import Setting
 METHODS = ("auto", "schur", "quadrature")
 # Below this many states a Schur form takes less time than laying the nodes.
 _QUADRATURE_STATES = 200
-# Up to this many, the grid alone takes the state space, so its cost is one whatever is placed.
-_EXACT_BASE_STATES = 1000
 
 
 def loop_cost(
@@ -128,11 +126,8 @@ class LoopCost(Measure):
         # The last point's matrices are freed before the next one's are made.
         self._last = last = None
         self._slopes, x = {}, checks.frozen(x)
-        built, states = self.setting.built(x), len(self.setting.system.drift)
-        point = None
-        if self._walk and (len(built) or states > _EXACT_BASE_STATES):
-            point = self._walk.at(x, slopes)
-        self._last = point or LyapunovPoint(self.setting, x, built)
+        point = self._walk.at(x, slopes) if self._walk else None
+        self._last = point or LyapunovPoint(self.setting, x, self.setting.built(x))
         return self._last
 
     def _exact(self, x: Array, chosen: Index) -> LyapunovPoint:

@@ -11,6 +11,7 @@ from ...basics.lazy import lazy
 from ...decisions.feedback import DeviceLoop, Index
 from ...systems.modes import Complex
 from .crowd import CrowdPoint
+from .lyapunov import LyapunovPoint
 from .nodes import Nodes, design
 from .ports import PortPoint, Ports
 from .setting import Setting
@@ -29,6 +30,9 @@ _AIMS = (1e-4, 3e-6, 1e-7, 1e-10, 1e-14, 1e-20)
 _MOST_NODES = 1200
 _PORT_BYTES = 600e6
 _KEPT_PORTS = 2
+# Up to this many states the grid alone takes the state space, so its cost is the same whatever is
+# to be placed. Only the ports, which add to that cost, are then continuous with it.
+_EXACT_BASE_STATES = 1000
 
 
 class Quadrature:
@@ -38,6 +42,7 @@ class Quadrature:
         self.setting, self._always = setting, always
         self.wirings = Wirings(setting)
         self.sites = Sites(self.wirings, setting.decision.base)
+        self.exact_base = not always and len(setting.system.drift) <= _EXACT_BASE_STATES
         self._nodes: dict[int, Nodes | None] = {}
         self._base: tuple[Nodes, SitePoint] | None = None
         self._ports: list[Ports] = []
@@ -64,11 +69,17 @@ class Quadrature:
             self._base = nodes, SitePoint(self.sites, nodes, self.setting.decision.base)
         return self._base[1]
 
+    @lazy
+    def _alone(self) -> Array:
+        base = self.setting.decision.base
+        return LyapunovPoint(self.setting, base, self.setting.built(base)).values
+
     def ports(self, nodes: Nodes, chosen: Index) -> Ports:
         for kept in self._ports:
             if kept.nodes is nodes and np.isin(chosen, kept.loop.chosen).all():
                 return kept.restricted(self.setting.decision.loop(self.setting.system, chosen))
-        ports = Ports(self.sites, nodes, self.wirings.of(chosen), self.base(nodes).values)
+        alone = self._alone if self.exact_base else self.base(nodes).values
+        ports = Ports(self.sites, nodes, self.wirings.of(chosen), alone)
         self._ports = [ports, *self._ports][:_KEPT_PORTS]
         return ports
 
@@ -94,6 +105,8 @@ class Walk:
         shared, setting = self._shared, self._shared.setting
         built, n, patterns = setting.built(x), shared.sites.size, setting.patterns
         solves = min(len(patterns), 16)
+        if shared.exact_base and not len(built):
+            return None
         if not shared.wirings.at_buses:
             return self._rotors(x, shared.affordable(0, n**3, solves))
         if not len(built) and (not slopes or len(self._free) == len(x)):
@@ -107,9 +120,11 @@ class Walk:
         first = shared.nodes(self._level)
         if first is None:
             return None
-        if p and by_ports < by_sites and len(first.s) < fits:
+        if p and (by_ports < by_sites or shared.exact_base) and len(first.s) < fits:
             most = min(fits, shared.affordable(len(built), by_ports, solves))
             return self._tested(most, lambda nodes: PortPoint(self._for(nodes, working), x))
+        if shared.exact_base:
+            return None
         form: type[SitePoint | CrowdPoint] = SitePoint
         by_crowd = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
         if not slopes and len(built) > max(n / 2, 100):

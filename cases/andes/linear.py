@@ -95,15 +95,15 @@ def _equations(
     for unit in started.units.values():
         if unit.infinite:
             free[[started.address(unit, "delta"), started.address(unit, "omega")]] = 0.0
-    shown = [i for i, bus in enumerate(network.buses) if not bus.hidden]
+    places = started.bus_places()
     left = {infeed: unit for infeed, unit in started.infeeds().items() if infeed not in lost}
     return Equations(
         mass(system) * free,
         sparse.diags_array(free) @ jacobian(system),
         force * free,
-        tuple(network.buses[i].label for i in shown),
-        system.dae.n + np.array([system.Bus.a.a[shown], system.Bus.v.a[shown]]),
-        np.array([abs(network.buses[i].voltage) for i in shown]),
+        tuple(places),
+        np.array(list(places.values())).T,
+        np.array([abs(bus.voltage) for bus in network.buses if not bus.hidden]),
         tuple(_rotor(started, unit) for unit in left.values() if unit.machine),
         tuple(left),
         not free.all(),

@@ -67,6 +67,12 @@ class Started(NamedTuple):
         found = getattr(model, variable)
         return int(found.a[model.idx2uid(unit.index)] + self.system.dae.n * (found.v_code == "y"))
 
+    def bus_places(self) -> dict[Label, tuple[int, int]]:
+        """Likewise, the angle and |V| of each bus that the user has a number for."""
+        first, model = self.system.dae.n, self.system.Bus
+        places = zip(self.network.buses, first + model.a.a, first + model.v.a, strict=True)
+        return {bus.label: (int(a), int(v)) for bus, a, v in places if not bus.hidden}
+
     def starting_time(self, unit: Unit) -> float:
         """2H, on the system base."""
         return float(self.system.dae.Tf[self.address(unit, "omega")])

@@ -33,10 +33,13 @@ class Editor:
     def text(self, line: int) -> str:
         return self._lines[line - 1][0]
 
-    def set(self, line: int, position: int, word: str, pattern: re.Pattern[str]) -> None:
-        """Put a word in the field at this position from 0, in the old one's columns if it fits."""
+    def set(self, line: int, position: int, word: str, *pattern: re.Pattern[str]) -> None:
+        """Put a word in the field at this position from 0, in the old one's columns if it fits.
+
+        `pattern` is that of `split_fields`.
+        """
         text = self.text(line)
-        fields, comment = split_fields(text, pattern)
+        fields, comment = split_fields(text, *pattern)
         if position < len(fields) and fields[position]:
             end = 0
             for field in filter(None, fields[: position + 1]):

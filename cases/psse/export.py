@@ -3,32 +3,38 @@
 import os
 import re
 from cmath import phase
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import degrees, isfinite
 from pathlib import Path
 from string import ascii_uppercase
 from typing import NamedTuple
 
-from ...models.basics.checks import Label
+from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError
 from ...models.basics.files import write_atomically
 from ...models.grid import Grid
 from ..files.editing import Editor
-from ..files.text import FilePath, integer, split_fields, unquoted
+from ..files.text import FilePath, integer, real, split_fields, unquoted
+from ..network.assemble import site_values
 from ..network.equipment import Generator
 from ..network.power_flow import find_bus
+from ..origin import Case
 from . import dyr
 from .files import File, PsseFiles, files_of
 from .layout import Record, layouts
+from .models import MACHINES
 from .records import _FIELD
 
 Key = tuple[Label, str]
 
+WRITING = "Writing a RAW file"
 _IDS = [first + second for first in "GHJK" for second in "123456789" + ascii_uppercase]
 # Models of loads, whose id may be that of a machine at the same bus.
 _LOAD_MODEL = re.compile(r"USRLOD|\w{4}(BL|OW|ZN|AR|AL)")
 # A generator's output in the file may be this far from the power flow's, in MVA.
 _STALE = 0.5
+# A rating below this, in MVA, is a solver's rounding.
+_SMALLEST = 1e-4
 
 
 class Device(NamedTuple):
@@ -42,29 +48,38 @@ class Device(NamedTuple):
 
 
 class Exported(NamedTuple):
-    """The new files, and the (bus, id) that each device of more than 0 MVA has in them."""
+    """The new files, and the (bus, id) that each device that is built has in them."""
 
     files: PsseFiles
     devices: list[Key]
 
 
-def write(grid: Grid, devices: Iterable[Sequence], path: FilePath) -> tuple[Path, Path]:
-    """Write the RAW file to `path`, and the DYR file beside it. Returns the two paths."""
-    given = files_of(grid, "Writing a RAW file")
-    raw = Path(path)
-    dynamics = raw.with_suffix(".DYR" if raw.suffix.isupper() else ".dyr")
-    for target in (raw, dynamics):
-        for file in (given.raw, *given.dyr):
-            if _same(target, file.path):
-                raise InputError(
-                    f"Writing {target} would replace the file that the grid was read from. "
-                    "Choose another name."
-                )
-        if target.is_dir():
-            raise InputError(f"Cannot write {target}: it is a folder. Choose another name.")
-    files = exported(grid, devices).files
+def write(
+    grid: Grid, devices: Iterable[Sequence], path: FilePath, inertia: Array | None = None
+) -> tuple[Path, Path]:
+    """Write the files of `exported`: RAW to `path`, and DYR beside it. Returns the two paths."""
+    raw, dynamics = targets(path, [grid])
+    files = exported(grid, devices, inertia).files
     write_atomically(dynamics, files.dyr[0].data)
     write_atomically(raw, files.raw.data)
+    return raw, dynamics
+
+
+def targets(path: FilePath, grids: Iterable[Grid]) -> tuple[Path, Path]:
+    """The paths of the RAW and the DYR file, neither of which any of the grids was read from."""
+    read = [files_of(grid, WRITING) for grid in grids]
+    raw = Path(path)
+    if raw.suffix.lower() != ".raw":
+        raise InputError(f"The name of a RAW file ends in .raw, unlike {raw}. Choose another.")
+    dynamics = raw.with_suffix(".DYR" if raw.suffix.isupper() else ".dyr")
+    for target in (raw, dynamics):
+        if any(_same(target, file.path) for files in read for file in (files.raw, *files.dyr)):
+            raise InputError(
+                f"Writing {target} would replace a file that the grid was read from. "
+                "Choose another name."
+            )
+        if os.path.isdir(target):
+            raise InputError(f"Cannot write {target}: it is a folder. Choose another name.")
     return raw, dynamics
 
 
@@ -72,26 +87,48 @@ def _same(first: Path, second: Path) -> bool:
     return os.path.exists(first) and os.path.exists(second) and first.samefile(second)
 
 
-def exported(grid: Grid, devices: Iterable[Sequence]) -> Exported:
+def exported(grid: Grid, devices: Iterable[Sequence], inertia: Array | None = None) -> Exported:
     """The files in memory, with several DYR files joined into one.
 
     A device is a generator with no output and a GENCLS model. A retired machine becomes a negative
     load, since a generator with no model would hold the frequency. After an outage, or for an
-    unsolved case, the voltages and outputs are those of the new power flow.
+    unsolved case, the voltages and outputs are those of the new power flow. The H of each site's
+    machines is scaled to give `inertia`, which is the grid's unless it is given.
     """
-    files = files_of(grid, "Writing a RAW file")
+    files = files_of(grid, WRITING)
     raw = _Raw(files, grid.labels[0])
-    dynamics = _Dyr(files.dyr, raw.retired)
+    dynamics = _Dyr(files.dyr, raw.retired, _factors(grid, inertia))
     raw.generator_ids |= dynamics.taken
     keys = []
     for device in (Device(*values) for values in devices):
         if not all(isfinite(value) and value >= 0 for value in device[1:]):
             raise InputError(f"The device at bus {device.bus} has a negative or missing value.")
-        if device.mva > 0:
+        if device.mva >= _SMALLEST:
             keys.append(key := raw.add(device))
             dynamics.add(key, device)
     new = File(files.raw.path, raw.editor.data()), File(files.dyr[0].path, dynamics.editor.data())
     return Exported(PsseFiles(new[0], new[1:]), keys)
+
+
+def own_inertia(grid: Grid) -> Array:
+    """Each site's inertia as the files have it."""
+    assert isinstance(grid.origin, Case)
+    return site_values(grid.origin.network, grid.origin.machines, grid.origin.modelling)[0]
+
+
+def _factors(grid: Grid, inertia: Array | None) -> dict[Key, float]:
+    """What to multiply H by, for the machines where that is not 1, as the DYR files name them."""
+    case, own = grid.origin, own_inertia(grid)
+    assert isinstance(case, Case)
+    ratio = dict(
+        zip(grid.labels, (grid.inertia if inertia is None else inertia) / own, strict=True)
+    )
+    generators = [machine.unit.generator for machine in case.machines if not machine.infinite]
+    return {
+        (g.filed_at or g.bus, g.id): float(ratio[g.bus])
+        for g in generators
+        if abs(ratio[g.bus] - 1) > 1e-9
+    }
 
 
 def _key(record: Record) -> Key:
@@ -221,30 +258,36 @@ class _Raw:
 class _Dyr:
     """`taken` holds every (bus, id) that a record names."""
 
-    def __init__(self, files: Sequence[File], retired: Sequence[Key]) -> None:
+    def __init__(
+        self, files: Sequence[File], retired: Sequence[Key], factors: Mapping[Key, float]
+    ) -> None:
         self.taken: set[Key] = set()
-        self.editor = Editor(files[0].data)
-        dropped, self._end = self._scan(files[0], retired)
-        self.editor.remove(dropped)
+        self._retired, self._factors = retired, factors
+        self.editor, self._end = self._edited(files[0])
         for file in files[1:]:
-            dropped, end = self._scan(file, retired)
-            lines = enumerate(file.source.lines[:end], 1)
-            self.editor.add(self._end, [text for line, text in lines if line not in dropped])
+            editor, end = self._edited(file)
+            self.editor.add(self._end, filter(None, map(editor.text, range(1, end + 1))))
 
-    def _scan(self, file: File, retired: Sequence[Key]) -> tuple[set[int], int]:
-        """The lines of the retired machines' records, and the line where the last record ends."""
-        source, end = file.source, 1
-        dropped: set[int] = set()
+    def _edited(self, file: File) -> tuple[Editor, int]:
+        """The file after the changes to its machines, and the line where its last record ends."""
+        editor, source, end = Editor(file.data), file.source, 1
         for words in dyr.records(source):
             end = words[-1].line
             while split_fields(source.lines[end - 1])[1] is None:
                 end += 1
-            if len(words) > 2 and (bus := integer(words[0].text)) is not None:
-                model, name = (unquoted(word.text).upper() for word in words[1:3])
-                self.taken.add((bus, name))
-                if (bus, name or "1") in retired and not _LOAD_MODEL.fullmatch(model):
-                    dropped.update(range(words[0].line, end + 1))
-        return dropped, end
+            if len(words) < 3 or (bus := integer(words[0].text)) is None:
+                continue
+            model, name = (unquoted(word.text).upper() for word in words[1:3])
+            self.taken.add(key := (bus, name or "1"))
+            if key in self._retired and not _LOAD_MODEL.fullmatch(model):
+                editor.remove(range(words[0].line, end + 1))
+            elif key in self._factors and model in MACHINES:
+                *earlier, h = words[: 3 + MACHINES[model].h]
+                filled = [i for i, word in enumerate(split_fields(editor.text(h.line))[0]) if word]
+                value = (real(unquoted(h.text)) or 0.0) * self._factors[key]
+                position = filled[sum(word.line == h.line for word in earlier)]
+                editor.set(h.line, position, _numbers(value))
+        return editor, end
 
     def add(self, key: Key, device: Device) -> None:
         record = f"{key[0]} 'GENCLS' {key[1]} {device.h:.10g} {device.damping:.10g}"

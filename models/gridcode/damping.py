@@ -8,6 +8,7 @@ from scipy import linalg
 
 from ..basics.checks import Array
 from ..decisions.feedback import Closed, Loop
+from ..systems.given import SLOW_GROWTH
 from .transient.shifted import Shifted, compressed
 
 # The frequencies in Hz between which a mode's damping is limited.
@@ -17,8 +18,6 @@ BAND = (0.1, 2.5)
 _RAMP = 10.0
 # A device with a rating below this, per unit, is a solver's rounding and is not built.
 _UNBUILT = 1e-6
-# Growth per second, without oscillation, that full models show although the grid holds.
-_CREEP = 0.02
 _ROUNDING = 1e-8
 
 
@@ -47,7 +46,7 @@ def least_damped(values: Any) -> complex | None:
 
 def growing(values: Any) -> complex | None:
     """The fastest mode that makes the grid unstable, if one does."""
-    bad = values[values.real > np.where(np.abs(values.imag) > _ROUNDING, _ROUNDING, _CREEP)]
+    bad = values[values.real > np.where(np.abs(values.imag) > _ROUNDING, _ROUNDING, SLOW_GROWTH)]
     return complex(bad[bad.real.argmax()]) if len(bad) else None
 
 

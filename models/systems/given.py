@@ -13,7 +13,7 @@ from .descriptor import Descriptor
 from .ports import Aftermath, Infeed, System, chosen
 
 # A real mode that grows faster than this, in 1/s, is an instability rather than a drift.
-_SLOW_GROWTH = 0.02
+SLOW_GROWTH = 0.02
 # A mode this near to zero is at zero, and is discounted as though it grew at 100 times this rate.
 _MARGINAL = 1e-6
 
@@ -98,7 +98,7 @@ class Given(System):
         if not growing.size or (abs(growing.imag) > _MARGINAL).any():
             return
         growth = float(growing.real.max())
-        if growth <= _SLOW_GROWTH:
+        if growth <= SLOW_GROWTH:
             self.discount = 2 * max(growth, 100 * _MARGINAL)
             self.notes += (
                 f"The detailed model has a slow real mode that does not decay, at {growth:+.3g}/s. "

@@ -1,0 +1,136 @@
+"""One event in ANDES's nonlinear simulation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import pi
+from typing import Any
+
+import numpy as np
+
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import InputError
+from ...models.gridcode import frequency
+from ...models.gridcode.events import Event, Step
+from ...models.gridcode.figures import Extreme, Trace
+from ...models.systems.ports import chosen
+from .equations import into_event, residual
+from .library import quietly
+from .records import Key
+from .start import Case, Started, Unit, start
+
+# The trapezoidal rule's step, in seconds. A first short one lets the network's voltages jump.
+_STEP, _FIRST_STEP = 0.05, 1e-4
+# Newton's method stops after a correction this small, and what is left is far smaller.
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """An event as far as it could be followed, at the existing machines that it leaves.
+
+    `failure` says why it ended early, and is None if it did not. Only then has it `nadir` and
+    `rocof`. The trace's `power` is each device's.
+    """
+
+    trace: Trace
+    failure: str | None
+    nadir: Extreme | None
+    rocof: Extreme | None
+    lowest_voltage: float
+    lowest_bus: Label
+    notes: tuple[str, ...]
+
+
+def run(
+    case: Case, devices: Sequence[Key], event: Event, duration: float = frequency.DURATION
+) -> Run:
+    """Follow one event on a case in which the generators `devices` are no existing machines."""
+    with quietly() as andes:
+        started = start(andes, case, event.bus if isinstance(event, Step) else None)
+        system, rest = started.system, started.system.dae.xy.copy()
+        held = residual(system, rest)
+        machines, lost = _begin(started, devices, event)
+        # After a large event, ANDES's own iteration does not find the network's new voltages.
+        jumped, _ = into_event(system, rest, held, _FIRST_STEP)
+        residual(system, np.concatenate([rest[: system.dae.n], jumped[system.dae.n :]]))
+        added = [started.units[key] for key in devices]
+        infinite = [unit for unit in started.units.values() if unit.infinite]
+        time, rows, failure = _integrate(started, rest, machines + added + infinite, duration)
+    trace = _trace(started, case, machines, added, time, rows)
+    places = started.bus_places()
+    lowest = dict(zip(places, rows[:, [v for _, v in places.values()]].min(axis=0), strict=True))
+    bus = min(lowest, key=lowest.__getitem__)
+
+    def extreme(measure: Callable[[Array, Array], Array]) -> Extreme | None:
+        centre, sites = measure(time, trace.centre), measure(time, trace.frequency)
+        worst = Extreme(float(centre), float(sites.max()), trace.sites[int(sites.argmax())])
+        return None if failure else worst
+
+    nadir, rocof = extreme(partial(frequency.nadir, rising=lost < 0)), extreme(frequency.rocof)
+    return Run(trace, failure, nadir, rocof, float(lowest[bus]), bus, tuple(started.notes))
+
+
+def _begin(started: Started, devices: Sequence[Key], event: Event) -> tuple[list[Unit], float]:
+    """Apply the event. Returns the existing machines that are left, and the power that is lost."""
+    units = {k: unit for k, unit in started.infeeds().items() if (k.bus, k.id) not in devices}
+    if isinstance(event, Step):
+        lost = event.mw / started.network.base_mva
+        _add_load(started.system, lost)
+    else:
+        infeeds = list(units)
+        tripped = [units.pop(infeeds[i]) for i in chosen(infeeds, event.bus, event.id)]
+        for unit in tripped:
+            started.system.set_status(unit.model, unit.index, 0)
+        lost = sum(unit.generator.output.real for unit in tripped)
+    machines = [unit for unit in units.values() if unit.machine]
+    if not machines:
+        raise InputError(f"The {event} leaves no machine. Choose another event.")
+    return machines, lost
+
+
+def _trace(
+    started: Started, case: Case, machines: list[Unit], added: list[Unit], time: Array, rows: Array
+) -> Trace:
+    sites = tuple(s for s in case.sites if any(unit.generator.bus == s for unit in machines))
+    inertia = np.array([started.starting_time(unit) for unit in machines])
+    weights = inertia * [[unit.generator.bus == site for unit in machines] for site in sites]
+    hertz = (rows[:, [started.address(unit, "omega") for unit in machines]] - 1) * case.frequency
+    power = rows[:, [started.address(unit, "Pe") for unit in added]] * started.network.base_mva
+    centre, at_sites = hertz @ inertia / inertia.sum(), hertz @ weights.T / weights.sum(axis=1)
+    return Trace(time, centre, at_sites, sites, power, tuple(unit.generator.bus for unit in added))
+
+
+def _add_load(system: Any, power: float) -> None:
+    """ANDES has one blend for all loads. So it goes into each one's constants, but the last's."""
+    loads, config = system.PQ, system.PQ.config
+    loads.Ppf.v *= config.p2p
+    loads.Ipeq.v *= config.p2i
+    loads.Req.v *= config.p2z
+    config.p2p = config.p2i = config.p2z = 1.0
+    loads.Ppf.v[-1] = power
+    loads.get_inputs(refresh=True)
+
+
+def _integrate(
+    started: Started, rest: Array, machines: list[Unit], duration: float
+) -> tuple[Array, Array, str | None]:
+    """The times, all the variables at each, and why the run failed if it did."""
+    dae, solver = started.system.dae, started.system.TDS
+    angles = [started.address(unit, "delta") for unit in machines]
+    solver.config.linesearch, solver.config.tol = 0, _TOLERANCE
+    # ANDES's own test of synchronism counts the machine that was tripped.
+    solver.check_criteria = lambda: bool(np.ptp(dae.x[angles] - rest[angles]) < pi)
+    # Without this it keeps the Jacobian from before the event.
+    solver.custom_event = True
+    for step, end in ((_FIRST_STEP, _FIRST_STEP), (_STEP, duration)):
+        solver.config.tstep, solver.config.tf = step, end
+        finished = not solver.busted and solver.run(no_summary=True)
+    time = np.concatenate([[0.0], np.ravel(dae.ts.t)])
+    rows = np.vstack([rest, np.reshape(dae.ts.xy, (-1, len(rest)))])
+    if finished and np.isfinite(rows).all():
+        return time, rows, None
+    cause = "the machines lose synchronism"
+    if solver.check_criteria():
+        cause = "ANDES finds no solution, as when the voltage collapses"
+    return time, rows, f"The run ends after {time[-1]:.2f} s of {duration:g}: {cause}."

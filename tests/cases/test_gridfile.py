@@ -117,7 +117,7 @@ def test_a_file_of_version_1_still_opens(samples):
         ({"labels": "abcd"}, "'labels' cannot be"),
         ({"laplacian": [[1], [2], [3], [4]]}, "Row 2"),
         ({"buses": {"nodes": []}}, "damaged"),
-        ({"format": "other"}, "neither a saved grid nor a pandapower net"),
+        ({"format": "other"}, "neither a saved grid nor a known network"),
     ],
 )
 def test_a_bad_grid_file_is_named(samples, change, message):

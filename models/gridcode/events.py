@@ -1,10 +1,10 @@
 """The events that a grid must ride through, and the limits that it must keep to."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isfinite
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from ..basics import checks
 from ..basics.checks import Label
@@ -103,7 +103,7 @@ class Code:
     rocof: float | None
     damping: float | None
     at: str
-    assumptions: tuple[str, ...]
+    assumptions: tuple[str, ...] = field(repr=False)
 
     def __init__(
         self,
@@ -142,6 +142,11 @@ class Code:
             at=place,
             assumptions=() if given else (assumed,),
         )
+
+    def with_(self, **changes: Any) -> Self:
+        """A copy with some arguments changed."""
+        events = None if self.assumptions else self.events
+        return type(self)(**{"events": events, "at": self.at, **self.limits, **changes})
 
     @property
     def limits(self) -> dict[str, float]:

@@ -65,7 +65,7 @@ class Curves:
         integral = chebyshev.chebint(self.coefficients, lbnd=-1, scl=self.step / 2, axis=1)
         gained = integral.sum(axis=1)
         integral[:, 0] += np.cumsum(gained, axis=0) - gained
-        return Curves(self.step, integral[:, :-1])
+        return Curves(self.step, np.asarray(integral[:, :-1], float))
 
     def peaks(self, edges: Any, both_ways: bool = False) -> tuple[Array, Array]:
         """Each signal's highest value between each pair of edges, and its time: spans × signals.

@@ -22,6 +22,10 @@ class Shifted:
 
     def __init__(self, a: sparse.csr_array, shifts: Any) -> None:
         self._core, self._rest = core, rest = _split(a)
+        self._blocks: Any = None
+        if not len(rest):
+            self._inverse = np.linalg.inv(shifts[:, None, None] * np.eye(len(core)) - a.toarray())
+            return
         top, bottom = a[core], a[rest]
         up, down = top[:, rest], bottom[:, core]
         blocks = _block_inverses(bottom[:, rest], shifts)
@@ -29,15 +33,20 @@ class Shifted:
         for k, block in enumerate(blocks):
             schur[k] -= (up @ (block @ down)).toarray()
         self._inverse = np.linalg.inv(schur)
-        self._blocks = sparse.block_diag(blocks, "csr") if blocks else None
+        self._blocks = sparse.block_diag(blocks, "csr")
         self._up, self._down = up, down
+
+    @property
+    def whole(self) -> Any:
+        """The inverse for each shift, if every state is in the core. Otherwise None."""
+        return self._inverse if self._blocks is None else None
 
     def transposed(self) -> "Shifted":
         """The same for Aᵀ, from the same factors."""
         other = copy(self)
-        other._up, other._down = self._down.T, self._up.T
         other._inverse = self._inverse.swapaxes(1, 2)
-        other._blocks = None if self._blocks is None else self._blocks.T
+        if self._blocks is not None:
+            other._up, other._down, other._blocks = self._down.T, self._up.T, self._blocks.T
         return other
 
     def solve(self, right: Any) -> Any:
@@ -73,6 +82,8 @@ def _split(a: sparse.csr_array) -> tuple[Any, Any]:
     """The states of the core, and the rest."""
     dense = (np.diff(a.indptr) > _FEW) | (a.shape[0] < _SMALL)
     rest = np.flatnonzero(~dense)
+    if len(rest) < len(dense) / 4:
+        return np.arange(len(dense)), rest[:0]
     block = connected_components(a[rest][:, rest], directed=False)[1]
     dense[rest[np.bincount(block)[block] > _FEW]] = True
     return np.flatnonzero(dense), np.flatnonzero(~dense)
@@ -80,8 +91,6 @@ def _split(a: sparse.csr_array) -> tuple[Any, Any]:
 
 def _block_inverses(a: sparse.csr_array, shifts: Any) -> list[sparse.csr_array]:
     """(s·I − A)⁻¹ for each s, where A falls into small blocks. Those of one size go together."""
-    if not a.shape[0]:
-        return []
     block = connected_components(a, directed=False)[1]
     order = np.argsort(block, kind="stable")
     sizes = np.bincount(block)[block[order]]

@@ -44,11 +44,24 @@ class Stepper:
 
     def run(self, start: Array, force: Any, duration: float) -> Curves:
         """Every state from x(0) = start, for at least `duration` seconds."""
-        weights = _scheme()[1]
-        coefficients = np.empty((max(1, ceil(duration / self.step)), DEGREE + 1, len(start)))
-        state = start
+        count = max(1, ceil(duration / self.step))
+        if self._shifted.whole is not None:
+            return Curves(self.step, self._densely(start, force, count))
+        coefficients, state = np.empty((count, DEGREE + 1, len(start))), start
         for piece in coefficients:
-            piece[:] = (weights @ self._shifted.solve(self._a @ state + force)).real
+            piece[:] = (_scheme()[1] @ self._shifted.solve(self._a @ state + force)).real
             piece[0] += state
             state = piece.sum(axis=0)
         return Curves(self.step, coefficients)
+
+    def _densely(self, start: Array, force: Any, count: int) -> Array:
+        """With no structure to use, one real matrix takes each step, and one product fills them."""
+        weights, inverses, a = _scheme()[1], self._shifted.whole, self._a.toarray()
+        across = np.tensordot(weights.sum(axis=0), inverses, 1).real.copy()
+        states, rates = np.empty((2, count, len(start)))
+        for k in range(count):
+            states[k], rates[k] = start, a @ start + force
+            start = start + across @ rates[k]
+        coefficients = (weights @ (rates @ inverses.swapaxes(1, 2)).swapaxes(0, 1)).real.copy()
+        coefficients[:, 0] += states
+        return coefficients

@@ -33,6 +33,7 @@ _EXPORTS = {
     "solver_names": "solvers.registry",
     "spectrum": "toolkit.studies.dynamics",
     "sweep": "toolkit.studies.sweeps",
+    "verify": "toolkit.studies.verify",
 }
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from .toolkit.studies.dynamics import spectrum as spectrum
     from .toolkit.studies.gridcode import GridCode as GridCode
     from .toolkit.studies.sweeps import sweep as sweep
+    from .toolkit.studies.verify import verify as verify
 else:
     __all__ = sorted(_EXPORTS)
 

@@ -14,10 +14,11 @@ class Measure(ABC):
     """One output for each of `names`. Any call raises UnstableError where the grid is unstable.
 
     `rows` picks outputs, as an index array or a slice. `own` is False for the user's callbacks.
+    `approximate` values may be off by 1e-4, and may not show that the grid is unstable.
     """
 
     names: tuple[Any, ...]
-    own, has_hessian = True, False
+    own, has_hessian, approximate = True, False, False
 
     @abstractmethod
     def values(self, x: Array, rows: Any = None) -> Array:
@@ -60,6 +61,7 @@ class Stack(Measure):
         self.names = tuple(names or (name for part in parts for name in part.names))
         self.own = all(part.own for part in parts)
         self.has_hessian = all(part.has_hessian for part in parts)
+        self.approximate = any(part.approximate for part in parts)
         self._ends = np.cumsum([len(part.names) for part in parts])
 
     def _gathered(self, ask: Callable[[Measure, Any], Array], rows: Any, *shape: int) -> Array:

@@ -9,7 +9,7 @@ from ..models.basics.checks import Array
 from .backend import Backend, Reason, Run, Stop, reason
 from .check.verdict import Verdict, check
 from .search.multistart import Search, progress
-from .search.pool import working_set
+from .search.pool import is_crowd, working_set
 from .search.sites import SiteSearch
 from .search.starts import Starts
 from .search.units import DeviceSearch, rounded_down
@@ -57,7 +57,7 @@ def _finish(search: Search, best: Run, stopped: Reason | None, hurried: bool) ->
     with blas_threads(placement.order):
         if best.success and not placement.device_size:
             best = _tidy(backend, best)
-        quick = hurried and placement.order > 100
+        quick = hurried and placement.order > 100 and not backend.measure.approximate
         measure = backend.measure.fresh() if quick else backend.measure.direct()
         return check(search, best, measure, stopped)
 
@@ -77,7 +77,7 @@ def _fall_back(search: Search) -> float:
     search.score(_least(search.backend), limits)
     seconds = time.perf_counter() - began
     # Water filling would build every one of many candidates, which is dear to score.
-    alone = (search.seeds and search.starts == 1) or placement.decision.sparse
+    alone = (search.seeds and search.starts == 1) or is_crowd(placement, limits)
     for start in (
         search.seeds if alone else [*search.seeds, Starts(placement, limits).water_filling()]
     ):

@@ -1,6 +1,7 @@
 """A verdict in the terms of its problem."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..models.basics.lazy import lazy
 from ..solvers.check.verdict import Verdict
@@ -14,6 +15,8 @@ class Answer(Scored[Stated], Verdict):
     seed: int
     build_time: float
     least_price: float | None = field(default=None, kw_only=True)
+    # The nonlinear runs, where they were asked for and could be made.
+    verification: Any = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         decision = self.problem._decision
@@ -39,4 +42,5 @@ class Answer(Scored[Stated], Verdict):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.findings + super().warnings
+        nonlinear = self.verification.warnings if self.verification else ()
+        return self.findings + nonlinear + super().warnings

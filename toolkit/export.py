@@ -55,6 +55,7 @@ WRITERS: dict[str, tuple[str, Callable[[FilePath, Any, str | None], None]]] = {
     ".json": ("to_dict", lambda path, it, _: write_atomically(path, json_text(it.to_dict()))),
     ".csv": ("_columns", lambda path, it, _: write_table(path, it._columns())),
     ".html": ("_page", lambda path, it, command: write_atomically(path, it._page(command))),
+    ".raw": ("_write_case", lambda path, it, _: it._write_case(path)),
     **dict.fromkeys(PICTURES, ("plot", lambda path, it, _: write_picture(path, it))),
 }
 

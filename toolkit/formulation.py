@@ -15,7 +15,7 @@ import numpy as np
 
 from ..models.basics import checks
 from ..models.basics.checks import Array
-from ..models.basics.errors import InputError
+from ..models.basics.errors import InputError, UnstableError
 from ..models.h2.swing import lossless
 from ..models.placement import Placement
 from ..solvers import driver
@@ -45,6 +45,7 @@ class Settings:
     jobs: int | None
     scheduler: str | None
     gap: float | None
+    check: bool | None = None
     began: float = field(default_factory=lambda: time.time())
 
     def __post_init__(self) -> None:
@@ -119,7 +120,14 @@ class Formulation(ABC):
         built, seed = time.time() - settings.began, int(settings.seed)
         with Workers(jobs, settings.scheduler) as workers:
             search = Search(backend, workers, seed=seed, starts=settings.starts, seeds=seeds)
-            verdict = driver.solve(search, settings.deadline)
+            try:
+                verdict = driver.solve(search, settings.deadline)
+            except UnstableError:
+                if not self._cost.approximate:
+                    raise
+                # The quick cost led where the grid is unstable, so search with the direct one.
+                self._distrust()
+                return self._solve(settings)
         self._duals = verdict.duals
         self._store(backend, verdict)
         if self._placement.ceilings and problem._code:
@@ -134,7 +142,12 @@ class Formulation(ABC):
             build_time=built,
             _measure=self._cost.fresh(),
             _limits=backend.limits,
+            _check=settings.check,
+            _workers=(settings.jobs, settings.scheduler),
         )
+
+    def _distrust(self) -> None:
+        self._cost = self._cost.direct()
 
     def dual(self, constraint: Any) -> Any:
         """How much the objective improves per unit by which the constraint's bound rises.
@@ -178,6 +191,10 @@ class PyomoFormulation(Formulation):
 
         self._bridge = now = Bridge(self._live)
         return NlpBackend(self._placement, now.program, self._original, now.boxes, solver, options)
+
+    def _distrust(self) -> None:
+        super()._distrust()
+        self._bridge.boxes[0].measure = self._cost.fresh()
 
     def _store(self, backend: Any, verdict: Verdict) -> None:
         self._bridge.store(verdict.run.x, verdict.outputs, verdict.duals)

@@ -15,6 +15,7 @@ from .formulation import FORMULATIONS, Settings, announced
 from .planning import Planner
 from .solution import Solution
 from .statement import Statement
+from .verifying import designed
 
 
 class Problem(Statement):
@@ -60,6 +61,8 @@ class Problem(Statement):
         scheduler: str | None = None,
         gap: float | None = None,
         margin: float = 0.01,
+        verify: bool = False,
+        check: bool | None = None,
         verbose: bool = False,
     ) -> Solution[Self]:
         """Find the best allocation, and check it.
@@ -74,12 +77,20 @@ class Problem(Statement):
         - `gap`: stop once no allocation can be better by more than this share.
         - `margin`: with a code and no budget, the share above the least price that may be spent on
           a lower cost.
+        - `verify`: run each event in ANDES's nonlinear simulation, and design to those runs.
+        - `check`: False skips the check on a more faithful model, and True runs it however large
+          the grid. It runs when `crosscheck` or `warnings` is first read.
         - `verbose`: show progress on standard error.
         """
-        settings = Settings(solver, starts, seed, time_limit, start, options, jobs, scheduler, gap)
+        settings = Settings(
+            solver, starts, seed, time_limit, start, options, jobs, scheduler, gap, check
+        )
         margin = checks.number("The margin", margin)
         with _showing_progress() if verbose else nullcontext():
-            return announced(self._solve(settings, callbacks, margin))
+            solution = self._solve(settings, callbacks, margin)
+            if verify:
+                solution = designed(solution, Planner(self, callbacks, settings, margin))
+        return announced(solution)
 
     def _solve(
         self, settings: Settings, callbacks: Callbacks | None, margin: float

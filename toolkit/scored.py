@@ -1,6 +1,6 @@
 """An allocation with its cost: all that tables, plots and reports need, whoever chose it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -14,8 +14,9 @@ from ..models.measure import Measure
 from ..solvers.threads import blas_threads
 from ..solvers.workers import Workers
 from .statement import Statement
+from .studies.classical import ClassicalCheck, classical_check
 from .studies.compliance import Compliance
-from .studies.crosscheck import ClassicalCheck, classical_check
+from .studies.crosscheck import CrossCheck, cross_check
 from .studies.gridcode import assess
 from .summary import by_bus
 
@@ -42,6 +43,9 @@ class Scored(Generic[Stated]):
     value_after: Array
     _measure: Measure
     _limits: Limits
+    # Whether to try another model (None: if that is quick), and the `Workers` for events.
+    _check: bool | None = field(default=None, kw_only=True)
+    _workers: tuple[int | None, str | None] = field(default=(None, None), kw_only=True)
 
     @property
     def inertia(self) -> Array:
@@ -79,7 +83,8 @@ class Scored(Generic[Stated]):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before acting on this. Reading it runs the checks that it draws on."""
-        found = [*self.problem._warnings, *(self.compliance.warnings if self.compliance else ())]
+        found = [*self.problem._warnings, *self.crosscheck.warnings]
+        found += self.compliance.warnings if self.compliance else ()
         if self.classical is not None and not self.classical.carries_over:
             found.append(self.classical.summary)
         return tuple(found)
@@ -129,13 +134,26 @@ class Scored(Generic[Stated]):
         return classical_check(self.problem, self.inertia, self.base_cost, self.cost)
 
     @lazy
+    def crosscheck(self) -> CrossCheck:
+        """The allocation on the most faithful model at hand, with a `summary` and `warnings`."""
+        return cross_check(self, self._check)
+
+    @lazy
     def compliance(self) -> Compliance | None:
         """Every event of the problem's grid code, run afresh outside the solver."""
+        return self._assessed(self.amounts)
+
+    @lazy
+    def compliance_before(self) -> Compliance | None:
+        """The same events with nothing added."""
+        return self._assessed(self.problem._decision.base) if self.added.any() else self.compliance
+
+    def _assessed(self, x: Array) -> Compliance | None:
         problem = self.problem
         if problem.code is None:
             return None
-        allocations = [(problem._decision, self.amounts)] * len(problem.grids)
-        with Workers() as workers:
+        allocations = [(problem._decision, x)] * len(problem.grids)
+        with Workers(*self._workers) as workers:
             return assess(problem.code, problem.grids, allocations, workers)
 
     @lazy
@@ -156,11 +174,18 @@ class Scored(Generic[Stated]):
         return tuple(names)
 
 
-def score(problem: Statement, allocation: Any) -> Scored[Any]:
+def score(problem: Statement, allocation: Any, check: bool | None = None) -> Scored[Any]:
     """Score an allocation that the user chose."""
     x, placement = problem._x(allocation), problem._placement
     cost, gradient = problem.cost_and_gradient(x)
     value = checks.frozen(-gradient)
     return Scored(
-        problem, x, cost, problem._mix(x), value, placement.cost.fresh(), placement.limits
+        problem,
+        x,
+        cost,
+        problem._mix(x),
+        value,
+        placement.cost.fresh(),
+        placement.limits,
+        _check=check,
     )

@@ -61,11 +61,19 @@ class Solution(Answer[Stated]):
         return kinds[kind](self, ax)
 
     def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
-        """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically."""
+        """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically.
+
+        A name that ends in .raw gets the case's own RAW and DYR files with the allocation in place.
+        """
         export.save(self, path, command)
 
     def _columns(self) -> dict[str, list[Any]]:
         return tables.columns(self)
+
+    def _write_case(self, path: export.FilePath) -> None:
+        from .studies.verify import write_plan
+
+        write_plan(self, path)
 
     def _page(self, command: str | None) -> str:
         from .report.page import render_report

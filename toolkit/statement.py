@@ -120,7 +120,8 @@ class Statement:
             )
 
     def _scene(self, grid: Grid) -> Scene:
-        chosen, at_buses = self._arguments["disturbance"], bool(self.devices or self.code)
+        chosen = self._arguments["disturbance"]
+        at_buses = self.devices or (self.code and self.code.limits)
         if chosen is None:
             chosen = "loads" if self.devices else "uniform" if grid.ratings is None else "rating"
         try:

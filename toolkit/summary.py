@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 DEVICE_HEADINGS = {
     **{key: key for key in ("bus", "name", "kind")},
     "mva": "MVA",
-    **{key: key for key in ("price", "limit")},
+    "h": "H (s)",
+    **{key: key for key in ("damping", "reactance", "price", "limit")},
     **{f"value_{when}": f"value {when} (cost per MVA)" for when in ("before", "after")},
     "peak_mw": "peak (MW)",
     "mwh": "energy (MWh)",

@@ -49,6 +49,7 @@ def _candidates(scored: Scored[Any]) -> dict[str, list[Any]]:
         "name": [details[bus].name for bus in devices.buses],
         "kind": list(devices.kinds),
         "mva": scored.amounts.tolist(),
+        **{key: getattr(devices, key).tolist() for key in ("h", "damping", "reactance")},
         "price": (devices.price * scored.amounts).tolist(),
         **_values(scored),
     }
@@ -99,6 +100,7 @@ def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
     """What JSON holds of any allocation."""
     problem, classical, compliance = scored.problem, scored.classical, scored.compliance
     decision, places = problem._decision, problem._disturbances.places
+    before = scored.compliance_before
     struck = list(zip(places, scored.disturbance.tolist(), strict=True))[len(problem.grid) :]
     return {
         **essentials(scored),
@@ -109,6 +111,8 @@ def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
         "price": scored.price * decision.unit_scale,
         "passes": compliance.passes if compliance else None,
         "events": compliance.rows() if compliance else [],
+        "events_before": before.rows() if before else [],
+        "crosscheck": asdict(scored.crosscheck) | {"warnings": list(scored.crosscheck.warnings)},
         "rules": scored.rule_costs,
         "classical": None if classical is None else asdict(classical),
         "assumptions": list(scored.assumptions),
@@ -122,6 +126,7 @@ def as_dict(solution: Answer[Any]) -> dict[str, Any]:
         "starts starts_at_best iterations evaluations build_time solve_time check_time rocof_price"
     )
     scale, least = solution.problem._decision.unit_scale, solution.least_price
+    runs = solution.verification
     # With the price as the objective, it is an amount too.
     worth = 1.0 if least is None else scale
     prices = {k: v * worth / (1 if k in UNITS else scale) for k, v in solution.prices.items()}
@@ -130,6 +135,9 @@ def as_dict(solution: Answer[Any]) -> dict[str, Any]:
         **{name: getattr(solution, name) for name in plain.split()},
         "objective": solution.objective * worth,
         "least_price": None if least is None else least * scale,
+        "verified": runs.passes if runs else None,
+        "nonlinear": runs.rows() if runs else [],
+        **({"passes": runs.passes} if runs else {}),
         "budget_price": prices.get("budget", 0.0),
         "prices": prices,
     }

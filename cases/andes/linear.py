@@ -39,7 +39,7 @@ def obstacle(grid: Grid) -> str | None:
 
 
 def seconds(grid: Grid) -> float:
-    """Roughly how long the detailed model and one cost on it take, found without ANDES.
+    """Roughly how long the detailed model and one cost on it take, once ANDES has its code.
 
     It is infinite where ANDES is absent, or the grid is not from RAW and DYR files.
     """
@@ -51,7 +51,7 @@ def seconds(grid: Grid) -> float:
         return inf
     # The public cases have five or six states to a record, and dense algebra goes as their cube.
     states = 5 * len(records.read(files))
-    return library.FIRST_RUN_SECONDS * library.first_run() + 2 + 1.5 * (states / 1000) ** 3
+    return 2 + 1.5 * (states / 1000) ** 3
 
 
 @lru_cache(maxsize=2)

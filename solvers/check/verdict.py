@@ -240,7 +240,8 @@ def _findings(
                 f"The callbacks' cost ({cost:.8g}) disagrees with our H2 cost ({own:.8g}) at "
                 "this allocation. The solution reports the callbacks'."
             )
-    if abs(objective - run.objective) > 1e-6 * max(abs(objective), abs(cost)):
+    allowed = 1e-4 if search.backend.measure.approximate else 1e-6
+    if abs(objective - run.objective) > allowed * max(abs(objective), abs(cost)):
         found.append(
             f"The search's objective ({run.objective:.8g}) disagrees with the final check's "
             f"({objective:.8g}). The solution reports the check's."

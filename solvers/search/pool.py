@@ -4,6 +4,7 @@ import numpy as np
 
 from ...models.basics.checks import Array
 from ...models.limits.region import Limits
+from ...models.placement import Placement
 from ..backend import Run
 from ..check import kkt
 from ..threads import blas_threads
@@ -35,6 +36,11 @@ def worth(search: Search, run: Run) -> tuple[Array, Array]:
     return own + search.placement.unit_price - (prices * ceiling) @ slopes, own - prices @ slopes
 
 
+def is_crowd(placement: Placement, limits: Limits) -> bool:
+    """Whether there are too many entries to solve for together."""
+    return placement.decision.sparse and int((limits.reach > limits.lower).sum()) > _TOGETHER
+
+
 def working_set(search: Search) -> tuple[Limits, list[Array]]:
     """Limits that leave out entries that would not help, and the best point within them.
 
@@ -43,7 +49,7 @@ def working_set(search: Search) -> tuple[Limits, list[Array]]:
     """
     placement, limits = search.placement, search.backend.limits
     movable = limits.reach > limits.lower
-    if not placement.decision.sparse or movable.sum() <= _TOGETHER:
+    if not is_crowd(placement, limits):
         return limits, []
     start = limits.repair(search.seeds[0]) if search.seeds else search.backend.fallback()
     run, pool = search.score(start, limits.only(np.flatnonzero(start > limits.lower))), set[int]()

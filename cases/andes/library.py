@@ -14,8 +14,6 @@ import numpy as np
 from ...models.basics.errors import InputError
 
 INSTALL = "Install the extra: pip install '.[andes]'."
-# What its first run takes, to generate the code of its models.
-FIRST_RUN_SECONDS = 120.0
 
 log = logging.getLogger("gridinertia")
 # ANDES reloads its generated code for each case, which no other thread may be running then.

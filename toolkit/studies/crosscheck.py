@@ -85,7 +85,8 @@ def cross_check(scored: Any, wanted: bool | None) -> CrossCheck:
 
 def _most_faithful(problem: Statement, forced: bool) -> tuple[Statement | None, bool, list[str]]:
     """The problem on a better model, whether size ruled one out, and what to say of those left."""
-    grids, too_large, why = problem.grids, False, []
+    grids, too_large = problem.grids, False
+    why: list[str] = []
     if any(grid.origin is None for grid in grids):
         return None, False, ["That needs a network file with its machines."]
     for model in {"swing": ("detailed", "governors"), "governors": ("detailed",)}.get(

@@ -65,6 +65,7 @@ class LoopCost(Measure):
         free: Index | None = None,
     ) -> None:
         self.setting, self.names, self._quadrature = setting, names, quadrature
+        self.approximate = quadrature is not None
         self._free = positions(free, len(setting.decision.base))
         self._walk = quadrature and Walk(quadrature, self._free)
         self._last: Point | LyapunovPoint | None = None

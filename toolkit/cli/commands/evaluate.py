@@ -11,7 +11,7 @@ from ....models.basics.checks import Array
 from ....models.basics.errors import InfeasibleError
 from ... import tables
 from ...problem import Problem
-from ...studies.crosscheck import classical_check
+from ...studies.classical import classical_check
 from .. import inputs
 from ..options import Given
 from ..output import allocation

@@ -149,6 +149,12 @@ class Backend(Protocol):
     def lower_bound(self, run: Run, limits: Limits) -> float | None:
         """A proved bound on the objective within `limits`, helped by a good point there."""
 
+    def side_limits(self) -> tuple[tuple[Array, Array], bool] | None:
+        """The linear rows A·x ≤ b beyond `limits`, and whether there is no other constraint.
+
+        None where the placement's bounds are of no use: on another objective, or an exact case.
+        """
+
     def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
         """The solver's own duals, where a kink or a cone keeps us from finding them; else None."""
 

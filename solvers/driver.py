@@ -7,6 +7,7 @@ import numpy as np
 
 from ..models.basics.checks import Array
 from .backend import Backend, Reason, Run, Stop, reason
+from .check.proof import Prover
 from .check.verdict import Verdict, check
 from .search.multistart import Search, progress
 from .search.pool import is_crowd, working_set
@@ -19,10 +20,11 @@ from .threads import blas_threads
 _ENDING, _DIRECT_ENDING = 8, 60
 
 
-def solve(search: Search, deadline: float) -> Verdict:
-    """Search until done, or until the deadline or Ctrl-C, and check the best point."""
+def solve(search: Search, deadline: float, gap: float | None = None) -> Verdict:
+    """Search until done or within the gap, or until the deadline or Ctrl-C, and check the best."""
     began, backend = time.perf_counter(), search.backend
-    stopped, evaluation = None, 0.0
+    stopped, evaluation, prover = None, 0.0, Prover(search, gap, deadline)
+    search.enough = prover.suffices
     try:
         backend.prepare()
         backend.watch(None)
@@ -31,6 +33,7 @@ def solve(search: Search, deadline: float) -> Verdict:
         _search(search)
         while _broke_more(search):
             _search(search)
+        prover.close()
     except (Stop, KeyboardInterrupt) as stop:
         stopped = reason(stop)
         if search.placement.device_size:
@@ -43,23 +46,26 @@ def solve(search: Search, deadline: float) -> Verdict:
     progress.info("checking the answer")
     hurried = stopped is Reason.INTERRUPT or time.time() + _DIRECT_ENDING * evaluation > deadline
     try:
-        verdict = _finish(search, best, stopped, hurried)
+        verdict = _finish(search, prover, best, stopped, hurried)
     except KeyboardInterrupt:
         if stopped is Reason.INTERRUPT:
             raise
         # On a large grid the check takes long enough to be interrupted. The answer is still kept.
-        verdict = replace(_finish(search, best, stopped, hurried=True), stopped=Reason.INTERRUPT)
+        verdict = _finish(search, prover, best, stopped, hurried=True)
+        verdict = replace(verdict, stopped=Reason.INTERRUPT, deferred=None)
     return replace(verdict, solve_time=searched - began, check_time=time.perf_counter() - searched)
 
 
-def _finish(search: Search, best: Run, stopped: Reason | None, hurried: bool) -> Verdict:
+def _finish(
+    search: Search, prover: Prover, best: Run, stopped: Reason | None, hurried: bool
+) -> Verdict:
     backend, placement = search.backend, search.placement
     with blas_threads(placement.order):
         if best.success and not placement.device_size:
             best = _tidy(backend, best)
         quick = hurried and placement.order > 100 and not backend.measure.approximate
         measure = backend.measure.fresh() if quick else backend.measure.direct()
-        return check(search, best, measure, stopped)
+        return check(search, prover, best, measure, stopped)
 
 
 def _least(backend: Backend) -> Array:

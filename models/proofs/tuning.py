@@ -62,7 +62,9 @@ class Boxes:
         """One box, of which nothing is proved yet."""
         none = np.full(1, np.nan)
         bound = np.full(1, -np.inf)
-        return cls(lower[None], upper[None], bound, centre[None], none, none, none, mix[None], none, none)
+        return cls(
+            lower[None], upper[None], bound, centre[None], none, none, none, mix[None], none, none
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Boxes"]) -> "Boxes":
@@ -147,7 +149,10 @@ class _Dual:
         if np.isnan(boxes.alpha).any():
             self._alpha = (dot(v, v / dm) / (64 * dot(u, u / dm))) ** 0.25
             z = modes.guess(self._alpha, v) / self._trial_unit
-            lowered, prices = 1e-4 * weights / (share + 0.01), _first_prices(problem, boxes, shares * m)
+            lowered, prices = (
+                1e-4 * weights / (share + 0.01),
+                _first_prices(problem, boxes, shares * m),
+            )
         else:
             z = modes.coordinates(boxes.trial, boxes.alpha) / self._trial_unit
         # At zero a square has no slope, so each is lifted off it.

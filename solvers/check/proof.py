@@ -12,7 +12,7 @@ from ...models.limits.region import Limits
 from ...models.placement import Placement
 from ...models.proofs.separable import Rows, covered, relax, separable_bound, tuned
 from ...models.proofs.tuning import Boxes, Relaxation
-from ..backend import Backend, Run, check_clock
+from ..backend import Backend, Reason, Run, check_clock
 from ..search.branching import branch
 from ..search.multistart import SAME, Search, progress
 from ..threads import blas_threads
@@ -119,17 +119,15 @@ class Prover:
         if not self.asked or search.best is None or self.suffices(search.best):
             return
         check_clock(search.deadline)
-        # With a limit left out of the bound, no amount of branching need close its gap.
-        if self._root is None or self._sides is None or not self._sides[1] or n > _SMALL:
+        if self._root is None or not self._branches:
             return
         most = math.inf if math.isfinite(self.deadline) else _BRANCHING / n**2
         with blas_threads(n):
             for bound in branch(*self._root, self._placement, self.gap, self._target, most):
-                self._raise(bound, self._tuned_for)
+                self._raise(bound, math.inf)
                 progress.info("branching, lower bound %.7g", bound)
-                if self.suffices(search.best):
-                    break
-                check_clock(search.deadline)
+                if bound < self._enough(search.best):
+                    check_clock(search.deadline)
 
     def _target(self, points: Array) -> float:
         """Score points, solve from the first that beats the best, and say what bound is needed."""
@@ -148,10 +146,30 @@ class Prover:
                 break
         return min(self._enough(search.best), self._tuned_for)
 
-    def deferred(self, run: Run, mix: Array, objective: float) -> Deferred | None:
+    @property
+    def _branches(self) -> bool:
+        # With a limit left out of the bound, no amount of branching need close its gap.
+        whole = self._sides is not None and self._sides[1]
+        return whole and len(self._placement.decision.base) <= _SMALL
+
+    def shortfall(self, objective: float, bound: float | None, stopped: Reason | None) -> list[str]:
+        """A warning, if the gap that was asked for is not proved."""
+        if not self.asked or (
+            bound is not None and objective - bound <= self.asked * abs(objective)
+        ):
+            return []
+        if bound is None:
+            why = "no lower bound is known for this problem"
+        else:
+            why = f"the lower bound is {100 * (objective - bound) / abs(objective or 1):.3g}% below the objective"
+            if stopped or self._branches:
+                why += ". A long time limit lets the proof go on"
+        return [f"The gap of {100 * self.asked:.3g}% is not proved: {why}."]
+
+    def deferred(self, x: Array, mix: Array, objective: float) -> Deferred | None:
         """The bound for later, unless it has been tuned already or there is no time left."""
         seconds = self.deadline - time.time()
         if self._sides is None or self._root is not None or seconds <= 0:
             return None
         limits = self._search.backend.limits
-        return Deferred(self._placement, limits, self._sides[0], run.amounts, mix, objective, seconds)
+        return Deferred(self._placement, limits, self._sides[0], x, mix, objective, seconds)

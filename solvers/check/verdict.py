@@ -11,9 +11,8 @@ from ...models.measure import Measure
 from ..backend import FALSE_CLAIM, Backend, Reason, Run
 from ..search.multistart import SAME, Search
 from . import kkt
+from .proof import PROVED, Deferred, Prover, saddle
 
-# `optimal` needs a proved lower bound this close to the objective, relatively.
-PROVED = 1e-6
 # `locally_optimal` needs a first-order residual no larger than this.
 STATIONARY = 1e-4
 
@@ -33,6 +32,7 @@ class Verdict:
     `relaxed` is the best run without regard to whole devices. `outputs` are the cost's, which `mix`
     weighs, and then the ceilings'.
     `duals` has the price of each row, and `floor_prices` that of each lower bound.
+    `bound` is the best bound on the optimum that the solve proved, and `deferred` may better it.
     """
 
     run: Run
@@ -44,7 +44,8 @@ class Verdict:
     mix: Array
     cost: float
     objective: float
-    lower_bound: float | None
+    bound: float | None
+    deferred: Deferred | None
     status: str
     message: str
     stopped: Reason | None
@@ -58,6 +59,16 @@ class Verdict:
     findings: tuple[str, ...]
     solve_time: float = field(default=0.0, kw_only=True)
     check_time: float = field(default=0.0, kw_only=True)
+
+    @property
+    def lower_bound(self) -> float | None:
+        later = self.deferred and self.deferred.bound
+        return max((bound for bound in (self.bound, later) if bound is not None), default=None)
+
+    @property
+    def gap(self) -> float | None:
+        bound = self.lower_bound
+        return None if bound is None else (self.objective - bound) / (abs(self.objective) or 1.0)
 
     @property
     def _rivals(self) -> list[Run]:
@@ -83,7 +94,9 @@ class Verdict:
         return self.scored + sum(run.evaluations for run in self.runs)
 
 
-def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) -> Verdict:
+def check(
+    search: Search, prover: Prover, run: Run, measure: Measure, stopped: Reason | None
+) -> Verdict:
     """Judge the search's best point, with costs from `measure`, which the solver did not use."""
     backend, placement, x = search.backend, search.placement, run.amounts
     if run.unstable and not np.isfinite(run.objective):
@@ -111,12 +124,13 @@ def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) ->
     if placement.device_size:
         residual = None
     elif placement.aggregate.robust:
-        mix = _saddle(backend, duals, costs, mix)
+        mix = saddle(backend, duals, costs, mix)
     floors = (-bounds).clip(0) * (placement.limits.lower > placement.decision.base)
 
     bound = search.proved
     if bound is None:
-        bound = backend.lower_bound(priced, backend.limits)
+        found = backend.lower_bound(priced, backend.limits), prover.bound
+        bound = max((one for one in found if one is not None), default=None)
     # Where a kink or a cone leaves no derivative to check, the conic solver's own gap is the proof.
     by_solver = residual is None and run.limits is backend.limits and not placement.device_size
     if bound is not None and bound - objective > PROVED * max(abs(objective), abs(cost)):
@@ -130,6 +144,9 @@ def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) ->
         # Our bound is loose there, and would seem to contradict that proof.
         status, bound = "optimal", None
         message = "Proved optimal by the conic solver's own duality gap; feasibility is checked."
+    if status != "optimal":
+        findings += prover.shortfall(objective, bound, stopped)
+    later = bound is not None and status != "optimal" and stopped is not Reason.INTERRUPT
     return Verdict(
         run=run,
         runs=tuple(search.runs),
@@ -140,7 +157,8 @@ def check(search: Search, run: Run, measure: Measure, stopped: Reason | None) ->
         mix=mix,
         cost=cost,
         objective=backend.sense * objective,
-        lower_bound=None if bound is None or backend.sense < 0 else min(bound, objective),
+        bound=None if bound is None or backend.sense < 0 else min(bound, objective),
+        deferred=prover.deferred(x, mix, objective) if later else None,
         status=status,
         message=message,
         stopped=stopped,
@@ -176,14 +194,6 @@ def _prices(
         for i in np.flatnonzero(prices > 0):
             named[f"{limit} at bus {decision.labels[i]}"] = float(prices[i])
     return named
-
-
-def _saddle(backend: Backend, duals: dict[str, float], costs: Array, worst: Array) -> Array:
-    """The dual's multipliers, if they are a worst disturbance: no allocation does better on it."""
-    mix = backend.placement.aggregate.stretch(
-        np.array([duals.get(name, 0.0) for name in backend.dual_rows])
-    )
-    return mix if mix is not None and mix @ costs >= (1 - SAME / 10) * (worst @ costs) else worst
 
 
 def _status(

@@ -188,6 +188,9 @@ class CvxpyBackend:
         point = self._solve(run.x, limits, tie=run.objective + slack * abs(run.objective))[1]
         return self._settle(point, limits)
 
+    def side_limits(self) -> None:
+        return None
+
     def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
         if self.lifted.plain:
             return None

@@ -338,5 +338,16 @@ class NlpBackend:
         ]
         return optimum_bound(self.placement, limits, [mix for mix in mixes if mix is not None])
 
+    def side_limits(self) -> tuple[tuple[Array, Array], bool] | None:
+        if not (self.oracle.own and self._only_tightened):
+            return None
+        program, n = self._whole, self._whole.sites
+        rest = ~np.isin(program.names, [program.names[0], *self.quota_rows, *self.dual_rows])
+        plain = rest & ~program.pattern[:, n:].any(axis=1)
+        plain[list(program.terms)] = False
+        rows, constant = program.linear[plain, :n], program.constant[plain]
+        sides = np.append(program.high[plain] - constant, constant - program.low[plain])
+        return (np.vstack([rows, -rows]), sides), bool((plain == rest).all())
+
     def solver_prices(self, run: Run, limits: Limits) -> dict[str, float] | None:
         return None

@@ -40,11 +40,11 @@ def branch(
     """
     stage = Stage(min(gap / 3, 0.01), 14, points=7, pieces=32)
     room = _ROOM / (sum(array.size for array in vars(root).values()) + 200)
-    order, pool = itertools.count(), []  # type: ignore[var-annotated]
-    boxes, count = root, 0
+    pool: list[tuple[float, int, Boxes]] = []
+    boxes, count, enough, order = root, 0, math.inf, itertools.count()
     while True:
         lowest = np.argsort(boxes.bound)[:4]
-        enough = target(boxes.centre.clip(boxes.lower, boxes.upper)[lowest])
+        enough = min(enough, target(boxes.centre.clip(boxes.lower, boxes.upper)[lowest]))
         for k in np.flatnonzero(boxes.bound < enough):
             heapq.heappush(pool, (boxes.bound[k], next(order), boxes[[k]]))
         bound = float(min(pool[0][0], enough)) if pool else enough

@@ -25,8 +25,14 @@ Rows = tuple[Array, Array]
 _MOST_SITES = 1500
 # The counts are fixed, so that no bound depends on a clock. On a large grid one evaluation is dear,
 # and few are needed, since no one site matters much.
-_SMALL = [Stage(0.1, 60), Stage(0.01, 100), Stage(1e-3, 100), Stage(1e-4, 30), Stage(1e-6, 30)]
-_LARGE = [Stage(0.03, 15), *(Stage(e, 15) for e in (3e-3, 2e-3, 1e-3)), *[Stage(3e-4, 25)] * 2]
+_SMALL = [
+    Stage(0.1, 60, 0.01),
+    Stage(0.01, 100),
+    Stage(1e-3, 100),
+    Stage(1e-4, 30),
+    Stage(1e-6, 30),
+]
+_LARGE = [Stage(0.03, 12), Stage(3e-3, 22), Stage(1e-3, 20), Stage(3e-4, 25), Stage(3e-4, 25)]
 _LARGE_FROM = 100
 # How many directions are tried in search of a polytope's vertices.
 _DIRECTIONS = 40
@@ -39,9 +45,11 @@ def covered(placement: Placement) -> SwingCost | None:
     no infinite bus, and the cost as the objective. Limits that it cannot use are left out.
     """
     cost = lossless(placement.cost)
-    if cost is None or cost.grid.grounded or placement.price is not None:
+    if cost is None or placement.price is not None:
         return None
-    return cost if 1 < len(cost.grid) <= _MOST_SITES else None
+    grid = cost.grid
+    holds = grid.model == "swing" and not grid.grounded and 1 < len(grid) <= _MOST_SITES
+    return cost if holds else None
 
 
 def separable_bound(
@@ -132,14 +140,15 @@ def _corners(
     chosen, patterns = placement.aggregate, cost.disturbances.patterns
     if not chosen.robust:
         return (chosen.h @ patterns)[None], np.ones(1)
-    lead = patterns @ (1 / (cost.grid.damping * point))
     if chosen.kind == "polytope":
+        lead = cost.fresh().values(point)
         noise = np.random.default_rng(0).lognormal(0.0, 1.0, (_DIRECTIONS, len(lead)))
         directions = lead * noise ** np.linspace(0, 2, _DIRECTIONS)[:, None]
         vertices = np.unique([chosen.maximise(costs)[0] for costs in directions], axis=0)
         corners = (vertices if mix is None else np.vstack([mix, vertices])) @ patterns
         guess, given = np.ones(len(corners)), np.eye(1, len(corners))[0]
     else:
+        lead = patterns @ (1 / (cost.grid.damping * point))
         corners, guess = chosen.h[0] * patterns, (lead / lead.max()) ** 4
         given = guess if mix is None else mix
     return corners, 0.9 * given / given.sum() + 0.1 * guess / guess.sum()

@@ -8,7 +8,6 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from .boxes import Pieces, spaced, tightened
 from .trial import Modes, Samples, Swing, Terms
 
 # The units of the variables that are not the trial's, found by trying grids of 4 to 295 sites.
-_LOWERING, _PRICING, _MIXING = 5.0, 0.1, 0.3
+_LOWERING, _PRICING, _MIXING = 5.0, 1.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +79,15 @@ class Boxes:
 
 @dataclass(frozen=True)
 class Stage:
-    """One round of tuning. `softness` is ε, as a share of a site's cost."""
+    """One round of tuning. `softness` is ε, as a share of a site's cost.
+
+    A first round starts with the weights lowered by the share `lowering`. `points` sample each
+    interval for the tuning, and `pieces` cover it for the proof.
+    """
 
     softness: float
     evaluations: int
+    lowering: float = 0.0
     points: int = 33
     pieces: int = 512
 
@@ -97,7 +101,9 @@ def tune(
     """
     with np.errstate(all="ignore"):
         dual = _Dual(problem, boxes, stage)
-        for z, value in islice(ascend(dual.smoothed, dual.start, 0.3), stage.evaluations):
+        steps = ascend(dual.smoothed, dual.start, 0.3)
+        for _ in range(stage.evaluations):
+            z, value = next(steps)
             if time.time() > deadline or (value * dual.unit >= enough).all():
                 break
         return dual.proved(z, enough)
@@ -150,7 +156,7 @@ class _Dual:
             self._alpha = (dot(v, v / dm) / (64 * dot(u, u / dm))) ** 0.25
             z = modes.guess(self._alpha, v) / self._trial_unit
             lowered, prices = (
-                1e-4 * weights / (share + 0.01),
+                stage.lowering * weights / (share + 0.01),
                 _first_prices(problem, boxes, shares * m),
             )
         else:

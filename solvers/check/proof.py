@@ -116,7 +116,8 @@ class Prover:
     def close(self) -> None:
         """On a small grid, branch until the gap that was asked for is proved."""
         search, n = self._search, len(self._placement.decision.base)
-        if not self.asked or search.best is None or self.suffices(search.best):
+        exhausted = search.proved is not None
+        if not self.asked or exhausted or search.best is None or self.suffices(search.best):
             return
         check_clock(search.deadline)
         if self._root is None or not self._branches:
@@ -161,7 +162,8 @@ class Prover:
         if bound is None:
             why = "no lower bound is known for this problem"
         else:
-            why = f"the lower bound is {100 * (objective - bound) / abs(objective or 1):.3g}% below the objective"
+            share = (objective - bound) / abs(objective or 1)
+            why = f"the lower bound is {100 * share:.3g}% below the objective"
             if stopped or self._branches:
                 why += ". A long time limit lets the proof go on"
         return [f"The gap of {100 * self.asked:.3g}% is not proved: {why}."]

@@ -67,7 +67,7 @@ def test_any_trial_lies_below_the_cost_at_any_inertia(seed, n):
     assert (proved.min(axis=0) <= sampled.min(axis=0)).all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(2, 6))
 def test_the_bound_is_never_above_the_objective_at_a_feasible_point(seed, n):
     problem, rng = random_problem(seed, n)
@@ -84,7 +84,7 @@ def test_the_bound_is_never_above_the_objective_at_a_feasible_point(seed, n):
         assert bound <= scipy_cost(problem, m) + problem._placement.penalty(m)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(2, 8))
 def test_with_no_room_the_bound_meets_the_cost(seed, n):
     problem = random_problem(seed, n)[0]

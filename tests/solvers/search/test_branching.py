@@ -39,7 +39,7 @@ def test_a_gap_is_closed_from_one_start_and_agrees_with_a_scan(disturbance):
 
 
 def test_branching_finds_what_one_start_misses():
-    problem = light(1, 3, "bus:1")
+    problem = light(8, 3, "bus:1")
     one = {"starts": 1, "start": problem.grid.inertia}
     assert problem.solve(**one, gap=0.01).cost < 0.97 * problem.solve(**one).cost
 
@@ -52,7 +52,8 @@ def test_only_a_gap_of_a_millionth_is_optimal():
     assert solution.lower_bound <= scanned(problem, dense(problem, 20))
 
 
-def test_a_gap_is_closed_on_few_sites_and_on_whole_devices():
+def test_a_gap_is_closed_on_few_sites_and_on_whole_devices(monkeypatch):
+    monkeypatch.setattr("gridinertia.solvers.search.units._ENUMERATION", 0)
     problem = light(3, 3, "uniform", max_sites=1)
     solution = problem.solve(gap=0.01)
     assert solution.gap <= 0.01

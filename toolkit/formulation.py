@@ -121,7 +121,7 @@ class Formulation(ABC):
         with Workers(jobs, settings.scheduler) as workers:
             search = Search(backend, workers, seed=seed, starts=settings.starts, seeds=seeds)
             try:
-                verdict = driver.solve(search, settings.deadline)
+                verdict = driver.solve(search, settings.deadline, settings.gap)
             except UnstableError:
                 if not self._cost.approximate:
                     raise

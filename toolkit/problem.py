@@ -74,7 +74,9 @@ class Problem(Statement):
           of them. With `starts=1` nothing else is tried.
         - `options`: passed to the solver.
         - `jobs`, `scheduler`: local processes (−1 for every core), or a Dask scheduler's address.
-        - `gap`: stop once no allocation can be better by more than this share.
+        - `gap`: stop once no allocation can be better by more than this share, and on a small grid
+          branch until that is proved. 0 searches fully. Above 160 sites the default is 0.001,
+          unless `starts` is given.
         - `margin`: with a code and no budget, the share above the least price that may be spent on
           a lower cost.
         - `verify`: run each event in ANDES's nonlinear simulation, and design to those runs.

@@ -21,6 +21,7 @@ class Solution(Answer[Stated]):
       budget, the least that was found to meet it. `compliance`: every event, run afresh.
     - `cost`: the squared H2 norm (the worst case, for a robust problem). `objective`: with the
       penalty and any terms of the user's. `lower_bound`: proved, on the objective, or None.
+      `gap`: the share of the objective by which it lies below. They are computed when first read.
     - `status`: "optimal" (proved), "locally_optimal" or "stopped". `message` says why.
     - `residual`: the first-order residual, or None where there is no derivative to measure it by.
       `violation`: the largest relative excess over a limit. `false_claim`: what was wrong, if the

@@ -122,7 +122,7 @@ def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
 def as_dict(solution: Answer[Any]) -> dict[str, Any]:
     """Everything about a solution. The prices of a code's limits are per Hz, Hz/s or ratio."""
     plain = (
-        "status message solver objective lower_bound continuous_cost residual violation seed "
+        "status message solver objective lower_bound gap continuous_cost residual violation seed "
         "starts starts_at_best iterations evaluations build_time solve_time check_time rocof_price"
     )
     scale, least = solution.problem._decision.unit_scale, solution.least_price

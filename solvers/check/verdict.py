@@ -62,7 +62,7 @@ class Verdict:
 
     @property
     def lower_bound(self) -> float | None:
-        later = self.deferred and self.deferred.bound
+        later = self.deferred.bound if self.deferred else None
         return max((bound for bound in (self.bound, later) if bound is not None), default=None)
 
     @property

@@ -148,7 +148,7 @@ class SitePoint:
         for k, (s, weight) in enumerate(zip(self._nodes.s, self._nodes.weights, strict=True)):
             response = self._kept.get(k)
             if response is None:
-                factors, m = self._pending.pop(k, None) or self._factored(k)[:2]
+                factors, m = self._pending.pop(k) if k in self._pending else self._factored(k)[:2]
                 angles = factors.inverse()
                 if len(m):
                     angles = np.hstack([angles, angles @ times(self._built.shares, m)])

@@ -34,6 +34,9 @@ _OPTIONS: dict[str, Any] = {
     # Starts are good and differ on purpose, so the barrier must not draw them to the centre.
     "mu_init": 1e-4,
     "bound_mult_init_method": "mu-based",
+    "warm_start_bound_push": 1e-10,
+    "warm_start_bound_frac": 1e-10,
+    "warm_start_mult_bound_push": 1e-12,
     "bound_push": 1e-10,
     "bound_frac": 1e-10,
     "slack_bound_push": 1e-3,
@@ -41,6 +44,8 @@ _OPTIONS: dict[str, Any] = {
     "accept_after_max_steps": 2,
     "max_soc": 0,
     "min_refinement_steps": 0,
+    # The systems are dense, so pivoting adds little. IPOPT asks for more if it must.
+    "mumps_mem_percent": 20,
     "tol": 3e-6,
     "compl_inf_tol": 1e-10,
     "constr_viol_tol": 1e-9,
@@ -119,18 +124,41 @@ def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Att
         hessianstructure=lambda: triangle,
         intermediate=intermediate,
     )
+    settings = {**_OPTIONS, **options}
+    guesses = () if nlp.worst_case else _multipliers(nlp, start, settings["mu_init"])
+    settings.setdefault("warm_start_init_point", "yes" if guesses else "no")
     bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
     # MUMPS is not safe in threads, but cyipopt holds the interpreter's lock whenever it runs.
     with closing(cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)) as ipopt:
-        for key, value in {**_OPTIONS, **options}.items():
+        for key, value in settings.items():
             ipopt.add_option(key, value)
-        x, info = ipopt.solve(start)
+        x, info = ipopt.solve(start, *(guess.tolist() for guess in guesses))
     if guard.error is not None:
         raise guard.error
     message = info["status_msg"].decode()
     if info["status"] == _INVALID_OPTION:
         raise refused_options("IPOPT", options, message)
     return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", steps[-1])
+
+
+def _multipliers(nlp: Nlp, x: Array, barrier: float) -> tuple[Array, ...]:
+    """Multipliers of the rows and of both bounds that nearly make x stationary.
+
+    From those of the barrier alone, IPOPT takes a short step for each bound that it has to find.
+    """
+    slope, rows, values = nlp.gradient(x), nlp.jacobian(x), nlp.constraints(x)
+    if not all(np.isfinite(part).all() for part in (slope, rows, values)):
+        return ()
+    below, above = (x - nlp.lower).clip(1e-10), (nlp.upper - x).clip(1e-10)
+    under, over = (values - nlp.low).clip(0), (nlp.high - values).clip(0)
+    # Least squares, in which a bound or a row may take a price as far as it is near.
+    room, slack = np.minimum(below, above).clip(max=1), np.minimum(under, over).clip(max=1e6)
+    system = np.vstack([rows.T * room[:, None], np.diag(slack)])
+    prices = np.linalg.lstsq(system, np.append(-slope * room, 0 * slack))[0]
+    prices *= np.isfinite(np.where(prices > 0, over, under))
+    prices += barrier / over.clip(1e-2) - barrier / under.clip(1e-2)
+    rest = slope + prices @ rows
+    return prices, rest.clip(0) + barrier / below, (-rest).clip(0) + barrier / above
 
 
 def _accepted(options: Mapping[str, Any]) -> dict[str, Any]:

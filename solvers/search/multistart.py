@@ -3,8 +3,11 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from ...models.limits.region import Limits
 from ..backend import Backend, Reason, Run, Stop, check_clock
 from ..threads import blas_threads
 from ..workers import Workers
+from .scouts import Scout, Scouting
 from .starts import Starts
 
 progress = logging.getLogger("gridinertia.progress")
@@ -21,6 +25,12 @@ progress = logging.getLogger("gridinertia.progress")
 _ROUND = 8
 # Objectives this close, relatively, count as the same optimum.
 SAME = 1e-6
+# Scouts go out in parties, up to this order of model. So many take the time of one local solve.
+_PARTY, _SCOUTED_ORDER = 16, 160
+_SCOUTS, _PER_OPTIMUM = 6, 8
+# A scout that settles this close to the best objective may yet lead to a better one.
+_CLOSE = 1e-3
+_LEVEL = attrgetter("objective")
 
 
 # Up to so many sites: the starts for a fixed disturbance, and for a worst case. Small grids have
@@ -59,6 +69,8 @@ class Search:
         self.relaxed: Run | None = None
         # A bound on the optimum that an exhaustive search has proved.
         self.proved: float | None = None
+        # Whether a point is so near a bound that no more starts are wanted.
+        self.enough: Callable[[Run], bool] = lambda best: False
 
     def keep(self, run: Run, limits: Limits) -> Run:
         """Remember a point if it is the best yet. At a tie, a converged one is preferred."""
@@ -103,35 +115,110 @@ class Search:
         return run
 
     def count(self) -> int:
-        """How many starts a full search makes."""
+        """The most starts that a full search makes."""
         if self.backend.convex:
             return 1
-        robust = self.placement.aggregate.robust
-        return self.starts or default_starts(len(self.backend.limits.lower), robust) + len(
-            self.seeds
-        )
+        most = default_starts(self.placement.order, self.placement.aggregate.robust)
+        return self.starts or most + len(self.seeds)
 
     def multistart(self, limits: Limits, count: int, seeds: Sequence[Array] = ()) -> Run:
-        """The best of `count` starts: the seeds, water filling, then rounds of random ones."""
+        """The best of `count` starts: the seeds, water filling, then rounds of random ones.
+
+        Where their number is ours to choose, it follows how many optima have been seen.
+        """
         starts, plan = Starts(self.placement, limits), len(self.runs) + count
         first = [*seeds, starts.water_filling()][: max(count, len(seeds))]
-        best, *others = self.solve([(start, limits) for start in first], plan)
-        drawn, begun = 0, len(self.runs) - len(first)
-        while True:
-            for run in others:
-                best = run if better(run, best) else best
-            size = min(_ROUND, count - len(first) - drawn)
-            if size <= 0 or (self.starts is None and _agree(self.runs[begun:], best)):
-                return best
+        scouted = count > len(first) and self._scouts_serve(starts.limits)
+        runs = self.solve([(start, limits) for start in first], 0 if scouted else plan)
+        if scouted:
+            return self._scout(starts, limits, runs, count)
+        size = _ROUND if self.starts or not self._smooth else _ROUND // 2
+        while len(runs) < count and (self.starts or len(runs) <= self._patience * _optima(runs)):
+            best, drawn = _best(runs), len(runs) - len(first)
+            if self.enough(best):
+                break
+            numbers = range(drawn, min(drawn + size, count - len(first)))
             around = best.amounts if best.feasible else None
-            batch = [starts.draw(drawn + k, self.rng, around) for k in range(size)]
-            others = self.solve([(start, limits) for start in batch], plan)
-            drawn += size
+            runs += self.solve([(starts.draw(k, self.rng, around), limits) for k in numbers], plan)
+        return _best(runs)
+
+    @property
+    def _smooth(self) -> bool:
+        """Devices bring their own damping, so their cost has had one optimum wherever tried."""
+        return self.placement.decision.sparse
+
+    @property
+    def _patience(self) -> int:
+        """The local solves that are made for each optimum seen."""
+        if not self._smooth:
+            return 2 * _ROUND
+        return _ROUND if self.placement.ceilings else _ROUND // 2
+
+    def _scouts_serve(self, limits: Limits) -> bool:
+        """Scouts know of one smooth cost of ours, bounds and quotas, and of nothing else."""
+        placement, side = self.placement, self.backend.side_limits()
+        simple = not (placement.aggregate.robust or placement.ceilings or self._smooth)
+        ours = self.starts is None and side is not None and side[1] and not len(side[0][1])
+        room = bool((limits.reach > limits.lower).any())
+        return simple and ours and room and placement.order <= _SCOUTED_ORDER
+
+    def _scout(self, starts: Starts, limits: Limits, runs: list[Run], count: int) -> Run:
+        """Send out rounds of scouts, and solve from those that end in the lead or close to it."""
+        scouting = Scouting(self.placement, self.backend.measure, starts.limits)
+        solved = {Scout(run.amounts, run.objective): run for run in runs if run.feasible}
+        scouting.ends += solved
+        sent = gained = 0
+        most, least = count * _SCOUTS, _least(starts.limits)
+        while sent < min(most, gained + least + _PER_OPTIMUM * scouting.optima()):
+            if self.enough(before := _best(runs)):
+                break
+            bases = [end.x for end in scouting.leaders(3)] if sent else []
+            points = starts.spread(_PARTY // 2 if bases else _PARTY, self.rng)
+            if bases:
+                around = np.resize(bases, points.shape)
+                points = np.vstack([points, starts.hops(around, self.rng)])
+            scouts = [Scout(point) for point in points]
+            try:
+                with blas_threads():
+                    scouting.descend(scouts, self.deadline)
+            except (Stop, KeyboardInterrupt):
+                self.keep(self.backend.score(min(scouts, key=_LEVEL).x), limits)
+                raise
+            sent += len(scouts)
+            for scout in sorted(scouts, key=_LEVEL):
+                close = scout.objective < _best(runs).objective * (1 + _CLOSE)
+                if close and scout.follows is None and not scout.hopeless:
+                    self.scored += scout.evaluations
+                    runs += self.solve([(scout.x, limits)])
+                    if runs[-1].feasible:
+                        scout.follows = Scout(runs[-1].amounts, runs[-1].objective)
+                        scouting.ends.append(scout.follows)
+                        solved[scout.follows] = runs[-1]
+                else:
+                    self._abandon(scout, solved.get(scout.leader), limits)
+            gained = sent if _best(runs).beats(before, 10 * SAME) else gained
+            progress.info("start %s, best objective %.7g", len(self.runs), _best(runs).objective)
+        return _best(runs)
+
+    def _abandon(self, scout: Scout, end: Run | None, limits: Limits) -> None:
+        """Record a scout as a start, which reached the `end` of the solve that it came upon."""
+        run = Run(scout.x, amounts=scout.x, objective=scout.objective, violation=0.0)
+        account = {"evaluations": scout.evaluations, "unstable": scout.unstable, "limits": limits}
+        self.runs.append(replace(run if end is None else run.moved_to(end), **account))
 
 
-def _agree(runs: Sequence[Run], best: Run) -> bool:
-    """Whether two whole rounds have found one optimum and no other."""
-    return len(runs) > 2 * _ROUND and not any(best.beats(run, SAME) for run in runs)
+def _least(limits: Limits) -> int:
+    return max(2 * _PARTY, 3 * int((limits.reach > limits.lower).sum()))
+
+
+def _best(runs: Sequence[Run]) -> Run:
+    return reduce(lambda best, run: run if better(run, best) else best, runs)
+
+
+def _optima(runs: Sequence[Run]) -> int:
+    """How many different ends these solves came to."""
+    ranked = sorted(runs, key=lambda run: run.rank)
+    return 1 + sum(first.beats(second, SAME) for first, second in pairwise(ranked))
 
 
 def _run(backend: Backend, start: Array, limits: Limits, deadline: float) -> Run:

@@ -24,6 +24,7 @@ class Starts:
     def __init__(self, placement: Placement, limits: Limits) -> None:
         self.limits = finite(placement.likely(limits))
         self._weights, self._price = placement.leading, placement.sparsity
+        self._movable = np.flatnonzero(self.limits.reach > self.limits.lower)
 
     def water_filling(self, noise: Array | float = 1.0) -> Array:
         """The minimiser of the cost's leading term."""
@@ -54,3 +55,61 @@ class Starts:
         span = np.minimum(reach / lower, 4 * np.maximum(size / lower, 1))[moved]
         size[moved] = lower[moved] * span ** rng.random(count)
         return self.limits.repair(size - self.limits.offset)
+
+    def spread(self, count: int, rng: np.random.Generator) -> Array:
+        """Starts for scouts, as rows: at vertices, on faces, inside, and near water filling."""
+        shape = count, len(self._weights)
+        share, level = rng.random(shape), rng.random((count, 1))
+        kind = np.arange(count)[:, None] % 4
+        share = np.select(
+            [kind == 0, kind == 1, kind == 2],
+            [share < level, 2 * share + 1.4 * level - 1.5, share * (rng.random(shape) < level)],
+            share,
+        )
+        wanted = self._between(share)
+        points = nearest(self.limits, wanted, wanted - self.limits.lower)
+        # The more sites there are, the less likely is a point from anywhere to be any good.
+        for row in np.flatnonzero(rng.random(count) < self._movable.size / _SCATTERED_SITES):
+            points[row] = self.draw(0, rng, None)
+        return points
+
+    def hops(self, bases: Array, rng: np.random.Generator) -> Array:
+        """Each row with one to three sites sent far from where they are. The others make room."""
+        lower, reach = map(self.limits.size, (self.limits.lower, self.limits.reach))
+        at = np.log(self.limits.size(bases) / lower) / np.log(reach / lower).clip(1e-300)
+        # Going round the range, and beyond it at both ends, lands on a bound now and then.
+        far = self._between((at + rng.uniform(0.25, 0.75, bases.shape)) % 1 * 1.4 - 0.2)
+        moved = np.zeros(bases.shape, bool)
+        for row in moved:
+            row[rng.permutation(self._movable)[: rng.choice([1, 2, 2, 3])]] = True
+        wanted = np.where(moved, far, bases)
+        give = (wanted - self.limits.lower) * np.where(moved, 0.01, 1.0)
+        return nearest(self.limits, wanted, give)
+
+    def _between(self, share: Array) -> Array:
+        """Each entry at a share of its range, on a logarithmic scale."""
+        lower, reach = map(self.limits.size, (self.limits.lower, self.limits.reach))
+        return self.limits.lower + lower * ((reach / lower) ** share.clip(0, 1) - 1)
+
+
+def nearest(limits: Limits, wanted: Array, give: Array) -> Array:
+    """For each row, the x within the limits that minimises Σ (xᵢ − wantedᵢ)²/giveᵢ.
+
+    It is clip(wanted − λ·give), with the λ at which a quota is met. A quota caps those after it.
+    """
+    points = np.clip(wanted, limits.lower, limits.upper)
+    for quota in limits.quotas:
+        over = np.flatnonzero(points[:, quota.members].sum(axis=1) > quota.total)
+        inside = np.flatnonzero(quota.members & (limits.upper > limits.lower))
+        if not (over.size and inside.size):
+            continue
+        block, lower = np.ix_(over, inside), limits.lower[inside]
+        aim, upper, rate = wanted[block], points[block], give[block].clip(1e-100)
+        spare = quota.total - limits.lower[quota.members].sum()
+        # The sum is piecewise linear in λ, with a corner where an entry meets either bound.
+        corners = np.sort(np.hstack([(aim - upper) / rate, (aim - lower) / rate]))
+        trials = aim[:, None] - corners[..., None] * rate[:, None]
+        added = (np.clip(trials, lower, upper[:, None]) - lower).sum(axis=2)
+        level = [np.interp(-spare, -sums, at) for sums, at in zip(added, corners, strict=True)]
+        points[block] = np.clip(aim - np.array(level)[:, None] * rate, lower, upper)
+    return points

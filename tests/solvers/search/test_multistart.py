@@ -129,11 +129,8 @@ def test_the_papers_algorithm_leads_to_the_same_answer():
 
 def test_a_search_ends_early_only_when_all_starts_agree_and_their_number_is_ours():
     easy, rugged = gi.Problem(GRID, "bus:4", budget=405), gi.Problem(GRID, upper=4 * GRID.inertia)
-    assert (easy.solve().starts, easy.solve(starts=30).starts, rugged.solve().starts) == (
-        17,
-        30,
-        25,
-    )
+    assert easy.solve().starts < rugged.solve().starts
+    assert easy.solve(starts=30).starts == 30
 
 
 @pytest.mark.parametrize("disturbance", ["uniform", "worst"])

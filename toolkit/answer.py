@@ -20,8 +20,9 @@ class Answer(Scored[Stated], Verdict):
 
     def __repr__(self) -> str:
         decision = self.problem._decision
+        what = "devices" if self.problem.devices else "inertia added"
         return (
-            f"Solution({self.status}, cost {self.cost:.7g}, {decision.noun} added at "
+            f"Solution({self.status}, cost {self.cost:.7g}, {what} at "
             f"{len(self.sites)} of {len(set(decision.buses))} sites, by {self.solver})"
         )
 

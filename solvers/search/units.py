@@ -42,9 +42,17 @@ class DeviceSearch:
         self._score(self._fewest)
         for counts in self._roundings():
             self._improve(counts)
+        if self._limits.bounded:
+            self._enumerate()
+        if (best := search.best) is not None and best.feasible:
+            # A continuous answer that is whole to rounding becomes exactly so.
+            exact = self._score(rounded_down(self._placement, self._limits, best.amounts))
+            if exact.feasible and not best.beats(exact, FEASIBLE):
+                search.best = best.moved_to(exact)
+
+    def _enumerate(self) -> None:
+        search = self._search
         most = min(_ENUMERATION // search.placement.order**2, _MOST_ENUMERATED)
-        if not self._limits.bounded:
-            return
         if len(every := list(islice(self._all(self._fewest, 0), most + 1))) <= most:
             runs = [self._score(counts) for counts in every]
             if self._limits is search.backend.limits:

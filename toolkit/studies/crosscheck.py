@@ -147,7 +147,7 @@ def _dampings(problem: Statement, x: Array, wanted: bool | None) -> tuple[Any, A
 def _change(score: Score) -> str:
     if score.before is None or score.after is None:
         state = {(True, True): "with and without", (True, False): "without", (False, True): "with"}
-        return f"the grid is unstable {state[score.before is None, score.after is None]} this"
+        return f"the grid is unstable {state[score.before is None, score.after is None]} it"
     text = f"the cost changes by {score.after / score.before - 1:+z.1%}"
     if score.damping_before is None or score.damping_after is None:
         return text

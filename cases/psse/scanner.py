@@ -14,7 +14,7 @@ SYSTEM_WIDE = ("GENERAL", "GAUSS", "NEWTON", "ADJUST", "TYSL", "SOLVER", "RATING
 _ENDS = re.compile(
     r"end of (bus|load|fixed shunt|generator|branch|transformer(?: adjustment)?) data", re.I
 )
-_STATIONS = re.compile(r"begin substation data", re.I)
+_STATIONS = re.compile(r"begin\s+substation\s+data", re.I)
 # For equipment that we do not model, the fields of a line that may hold a terminal's bus, and the
 # lines in one record. Where those vary, a record starts with a quoted name.
 _UNMODELLED = {

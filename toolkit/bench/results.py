@@ -17,6 +17,8 @@ from .folder import FORMAT_VERSION, Record
 
 # A case is solved by a feasible answer this close, relatively, to the exact or best-known optimum.
 TOLERANCE = 1e-5
+# A feasible answer further off than this is beaten: it is another optimum, and no loose tolerance.
+BEATEN = 1e-4
 
 _COUNTS = ("starts", "iterations", "evaluations")
 _COLUMNS = (
@@ -69,8 +71,10 @@ def _summary(rows: list[Record]) -> list[Record]:
                 **{
                     status: statuses.count(status) for status in ("solved", "suboptimal", "stopped")
                 },
+                "beaten": sum(row["gap"] > BEATEN for row in answers),
                 "false_claims": statuses.count("false claim"),
                 "errors": sum(map(statuses.count, ("crashed", "hung", "missing"))),
+                "total_time_s": float(sum(row["time_s"] for row in answers)),
                 "worst_gap": max((row["gap"] for row in answers), default=None),
                 "mean_time_s": _mean([row["time_s"] for row in answers]),
                 "mean_evaluations": _mean([row["evaluations"] for row in answers]),

@@ -25,7 +25,7 @@ from ..problem import Problem
 from .entrant import DEFAULT, Entrant
 from .folder import save_record
 from .sandbox import Lost, Sandbox, borrowed
-from .suite import STARTS, Case
+from .suite import Case
 
 # What loading a solver and scoring its answer may take, beyond the time limit.
 _PATIENCE = 120.0
@@ -149,7 +149,7 @@ def _time(task: Task) -> _Timed:
     starts, modules = case.starts(task.seed), len(sys.modules)
     began, deadline = time.perf_counter(), time.time() + task.time_limit
     if solver is None or case.discrete:
-        count = None if solver is None else STARTS
+        count = None if solver is None else case.count
         found = case.problem.solve(solver or "auto", count, task.seed, task.time_limit, jobs=1)
         seconds = time.perf_counter() - began - found.check_time
         run = Run(

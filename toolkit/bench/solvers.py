@@ -7,6 +7,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, cast
 
 from ...models.basics import checks
@@ -20,12 +21,14 @@ from .folder import Folder, Key, Record, save_record
 from .results import SolverBenchmark, report, scored, write_rows
 from .run import Task, run_task
 from .sandbox import release
-from .suite import STARTS, Case, suite_cases
+from .suite import Case, Suite, find_suite
 
 log = logging.getLogger("gridinertia")
 
 # Timers overflow long before a float does, and no run is meant to take a month.
 _LONGEST = 30 * 24 * 3600.0
+# The table of rows is written anew about this often while a long suite runs.
+_REWRITES = 100
 
 
 def bench_solvers(
@@ -43,7 +46,8 @@ def bench_solvers(
     """Run every solver on every case, and score each answer by our own check.
 
     - `out`: a folder. Each run is saved there as it ends, and the same call resumes from them.
-    - `suite`: "default", "quick", or None. `cases` are the user's own, added to it by name.
+    - `suite`: "default", "quick", "rugged" or None. `cases` are the user's own, added by name.
+      "rugged" sets the default against SLSQP from 40 random starts, on 500 small problems.
     - `solvers`: names or objects. "default" is `Problem.solve()`, with its own search; all others
       get the same starts. If not given, the default and every installed solver run.
     - `seed`: of the suite and of the starts. `time_limit`: in seconds, for each run.
@@ -56,8 +60,11 @@ def bench_solvers(
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function that takes a line of text, such as print.")
     workers = Workers(jobs, scheduler)
-    chosen, entrants = _cases(cases, suite, seed), _entrants(solvers)
-    plan = _plan(chosen, entrants, {"seed": seed, "time_limit": time_limit, "starts": STARTS})
+    known_suite = find_suite(suite)
+    chosen = _cases(cases, known_suite, seed)
+    entrants = _entrants(known_suite.solvers if solvers is None else solvers)
+    settings = {"seed": seed, "time_limit": time_limit, "starts": known_suite.starts}
+    plan = _plan(chosen, entrants, settings)
     folder = Folder(out)
     records = folder.finished(plan)
     if progress and records:
@@ -67,8 +74,9 @@ def bench_solvers(
         key = record["case"], record["solver"]
         records[key] = record
         save_record(folder.file(record), record)
-        rows = scored([records[key] for key in plan if key in records])
-        write_rows(folder.path / "rows.csv", rows)
+        if len(records) % max(len(plan) // _REWRITES, 1) == 0:
+            rows = scored([records[key] for key in plan if key in records])
+            write_rows(folder.path / "rows.csv", rows)
         if progress and record["outcome"] != "not applicable":
             progress(f"[{len(records)}/{len(plan)}] {_line(record)}")
 
@@ -78,7 +86,7 @@ def bench_solvers(
         if not waiting:
             continue
         known = {"optimum": case.optimum(max(time_limit, 10.0))}
-        content = pickle.dumps(Case(case.name, case.problem.with_()))
+        content = pickle.dumps(replace(case, problem=case.problem.with_()))
         for one in waiting:
             record = plan[case.name, one.name] | known
             if one.formulation == "cvxpy" and record["kind"] != "exact":
@@ -106,12 +114,12 @@ def bench_solvers(
     return result
 
 
-def _cases(own: Mapping[str, Problem] | None, suite: str | None, seed: int) -> list[Case]:
+def _cases(own: Mapping[str, Problem] | None, suite: Suite, seed: int) -> list[Case]:
     if not isinstance(own, Mapping | None):
         raise InputError("cases must be a dictionary from a name to a Problem.")
-    added = [Case(name, problem) for name, problem in (own or {}).items()]
-    problems = {} if suite is None else suite_cases(suite, seed)
-    cases = [Case(name, problem) for name, problem in problems.items()] + added
+    added = [Case(*item, suite.starts, suite.blind) for item in (own or {}).items()]
+    cases = [Case(*item, suite.starts, suite.blind) for item in suite.problems(seed).items()]
+    cases += added
     if not cases:
         raise InputError("There is nothing to run. Give cases, or choose a suite.")
     _check_distinct("cases", (case.name for case in cases))

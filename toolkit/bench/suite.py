@@ -1,7 +1,9 @@
 """The benchmark's cases, and what is known of each before any solver runs."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,30 +16,40 @@ from ...models.proofs.exact import closed_form
 from ...solvers.backend import no_limit
 from ...solvers.search.starts import Starts
 from ..problem import Problem
+from .rugged import rugged_cases
 
 KINDS = ("exact", "general", "sparse", "worst-case")
-# The number of starts that every NLP solver gets, on a case that is not convex.
+# The number of starts that every NLP solver gets on a case that is not convex, in most suites.
 STARTS = 5
 
-# Each grid is three-region or (sites, damping), with the kinds of problem that are set on it.
-_SUITES: dict[str, list[tuple[tuple[int, str] | None, tuple[str, ...]]]] = {
-    "quick": [(None, KINDS)],
-    "default": [
-        (None, KINDS),
-        ((15, "typical"), KINDS),
-        ((20, "light"), KINDS),
-        ((40, "typical"), KINDS),
-        ((120, "typical"), KINDS[:3]),
-    ],
-}
+# A grid is three-region or (sites, damping), with the kinds of problem that are set on it.
+_Recipe = tuple[tuple[int, str] | None, tuple[str, ...]]
+_DEFAULT: list[_Recipe] = [
+    (None, KINDS),
+    ((15, "typical"), KINDS),
+    ((20, "light"), KINDS),
+    ((40, "typical"), KINDS),
+    ((120, "typical"), KINDS[:3]),
+]
 
 
-def suite_cases(suite: str, seed: int) -> dict[str, Problem]:
-    """The problems of a suite, smallest first: 30% more inertia, and caps of four times."""
-    if not isinstance(suite, str) or suite not in _SUITES:
-        raise unknown("suite", suite, _SUITES)
+@dataclass(frozen=True)
+class Suite:
+    """Problems by name for a seed, and the `solvers` that run on them unless others are named.
+
+    Each NLP solver gets so many `starts`: like the search's own, or if `blind`, uniform ones.
+    """
+
+    problems: Callable[[int], dict[str, Problem]]
+    starts: int = STARTS
+    blind: bool = False
+    solvers: tuple[str, ...] | None = None
+
+
+def _of_each_kind(recipes: list[_Recipe], seed: int) -> dict[str, Problem]:
+    """Smallest first: 30% more inertia, and caps of four times."""
     cases = {}
-    for recipe, kinds in _SUITES[suite]:
+    for recipe, kinds in recipes:
         name = "three-region" if recipe is None else "{1}-{0}".format(*recipe)
         grid = generate(recipe[0], seed=seed, damping=recipe[1]) if recipe else three_region()
         general = Problem(grid, budget=1.3 * grid.inertia.sum(), upper=4 * grid.inertia)
@@ -54,12 +66,30 @@ def suite_cases(suite: str, seed: int) -> dict[str, Problem]:
     return cases
 
 
+SUITES = {
+    "default": Suite(partial(_of_each_kind, _DEFAULT)),
+    "quick": Suite(partial(_of_each_kind, _DEFAULT[:1])),
+    "rugged": Suite(rugged_cases, starts=40, blind=True, solvers=("default", "slsqp")),
+}
+
+
+def find_suite(name: str | None) -> Suite:
+    """A suite by name. None is one with no problems of its own."""
+    if name is None:
+        return Suite(lambda seed: {})
+    if not isinstance(name, str) or name not in SUITES:
+        raise unknown("suite", name, SUITES)
+    return SUITES[name]
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A problem under its name in the benchmark."""
+    """A problem under its name in the benchmark, with `count` starts that may be `blind`."""
 
     name: str
     problem: Problem
+    count: int = STARTS
+    blind: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -111,10 +141,12 @@ class Case:
         """Where every solver begins. Water filling would solve an exact case, so it gets none."""
         placement, rng = self.problem._placement, np.random.default_rng(seed)
         starts = Starts(placement, placement.limits)
-        if self.exact:
-            lower, reach = starts.limits.lower, starts.limits.reach
-            return [starts.limits.repair(rng.uniform(lower, reach))]
-        return [starts.water_filling(), *(starts.draw(k, rng, None) for k in range(STARTS - 1))]
+        if self.exact or self.blind:
+            shape = 1 if self.exact else self.count, len(starts.limits.lower)
+            points = rng.uniform(starts.limits.lower, starts.limits.reach, shape)
+            return [starts.limits.repair(point) for point in points]
+        drawn = [starts.draw(k, rng, None) for k in range(self.count - 1)]
+        return [starts.water_filling(), *drawn]
 
     def fingerprint(self) -> str:
         """A digest of the mathematical problem, blind to the last bits, which vary with BLAS."""

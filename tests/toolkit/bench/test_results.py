@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import gridinertia as gi
 from gridinertia.toolkit.bench.results import report
-from gridinertia.toolkit.bench.suite import KINDS, Case, suite_cases
+from gridinertia.toolkit.bench.suite import KINDS, SUITES, Case
 from support import random_grid
 
 
@@ -65,9 +65,9 @@ def test_a_benchmark_with_nothing_to_draw_still_reports(tmp_path, objective):
 
 def test_the_default_suite_has_each_kind_at_several_sizes_and_follows_its_seed():
     def digests(seed):
-        return [Case(*item).fingerprint() for item in suite_cases("default", seed).items()]
+        return [Case(*item).fingerprint() for item in SUITES["default"].problems(seed).items()]
 
-    cases = [Case(*item) for item in suite_cases("default", 0).items()]
+    cases = [Case(*item) for item in SUITES["default"].problems(0).items()]
     assert all(case.name.startswith(f"{case.kind}/") for case in cases)
     for kind in KINDS:
         assert len({len(case.problem.grid) for case in cases if case.kind == kind}) >= 3

@@ -21,17 +21,19 @@ _KINDS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "allocation": {"inertia": ("total", "totalinertia"), "added": ("addedinertia", "add")},
 }
-_RESULT_VERSION = 1
+RESULT_VERSION = 1
 # Sums of figures that a spreadsheet has rounded agree to about this, relative to the total.
 _AGREEMENT = 1e-5
 
 
-def read_bus_values(path: FilePath, grid: Grid, kind: str) -> dict[Label, float]:
+def read_bus_values(
+    path: FilePath, grid: Grid, kind: str, anywhere: bool = False
+) -> dict[Label, float]:
     """The value at each site that a CSV or xlsx table lists, in the model's units.
 
     `kind` is "disturbance", "caps" or "allocation". Caps and allocations come back as total
     inertia, whether the table gives totals or additions. An allocation may also be the JSON
-    result of a solve.
+    result of a solve. With `anywhere`, a bus need not be a site.
     """
     if kind not in _KINDS:
         raise unknown("kind of table", kind, _KINDS)
@@ -43,7 +45,7 @@ def read_bus_values(path: FilePath, grid: Grid, kind: str) -> dict[Label, float]
         table = read_table(
             file, f"a table of {kind}", {"bus": BUS, **columns}, [["bus"], list(columns)], columns
         )
-    sites = dict.fromkeys(grid.labels)
+    sites = dict.fromkeys([*grid.labels, *(grid.buses.node if anywhere and grid.buses else ())])
     values: dict[Label, float] = {}
     seen: dict[Label, str] = {}
     for row in table.rows:
@@ -125,7 +127,7 @@ def _result_table(source: Source) -> Table:
     sites, unit, name = result.get("sites"), result.get("unit"), source.path.name
     # A newer version may have another shape, so it is named before the shape is checked.
     if "format_version" in result or "sites" in result:
-        check_version(source, result, _RESULT_VERSION)
+        check_version(source, result, RESULT_VERSION)
     if not (isinstance(sites, list) and sites and isinstance(unit, str) and unit):
         raise fault(name, "this is not the result of a solve: it lacks 'sites' or their 'unit'.")
     table = Table(name, name, None, {"inertia": unit, "added": unit})
@@ -133,10 +135,11 @@ def _result_table(source: Source) -> Table:
         where = f"{name}, site {i}"
         if not isinstance(site, dict) or type(site.get("label")) not in (int, str):
             raise fault(where, "a site needs a 'label', and 'inertia' or 'added'.")
-        cells = {key: _cell(site[key]) for key in table.units if site.get(key) is not None}
+        cells = {key: cell(site[key]) for key in table.units if site.get(key) is not None}
         table.rows.append(Row(where, {"bus": str(site["label"]), **cells}))
     return table
 
 
-def _cell(value: Any) -> str | float:
+def cell(value: Any) -> str | float:
+    """A value of a JSON file, as a table's cell."""
     return float(value) if type(value) in (int, float) and abs(value) < 1e300 else repr(value)

@@ -54,6 +54,11 @@ def read_candidates(path: FilePath, buses: Collection[Label]) -> Candidates:
     """The rows in order, each at one of `buses`. A bus may have one row for each kind."""
     file = open_table(path, "the candidates must be")
     table = read_table(file, "a table of candidates", _COLUMNS, [["bus"]], _NUMERIC)
+    return candidates_in(table, buses)
+
+
+def candidates_in(table: Table, buses: Collection[Label], cap: str = "cap") -> Candidates:
+    """The same from a table that has been read, whose column `cap` holds the MVA."""
     geographic = "latitude" in table.units or "longitude" in table.units
     axes = ("longitude", "latitude") if geographic else ("x", "y")
     # A column x without a y is the usual letter for a reactance.
@@ -75,17 +80,17 @@ def read_candidates(path: FilePath, buses: Collection[Label]) -> Candidates:
                 "tell its rows apart in a column kind.",
             )
         position = None if lone and not geographic else _position(table, row, axes)
-        terms = _terms(table, row, "x" if lone else "reactance")
+        terms = _terms(table, row, "x" if lone else "reactance", cap)
         found[bus, kind] = Candidate(
             bus, row.where, kind, row.text("name"), **terms, position=position
         )
     return Candidates(tuple(found.values()), geographic, tuple(table.notes))
 
 
-def _terms(table: Table, row: Row, reactance: str) -> dict[str, float | None]:
+def _terms(table: Table, row: Row, reactance: str, cap: str) -> dict[str, float | None]:
     sizes = {"": 1.0, "MVA": 1.0, "GVA": 1e3, "kVA": 1e-3}
     terms = {
-        "cap": table.number(row, "cap", table.scale("cap", sizes)),
+        "cap": table.number(row, cap, table.scale(cap, sizes)),
         "h": table.number(row, "h", table.scale("h", {"": 1.0, "s": 1.0, "sec": 1.0})),
         "damping": table.number(row, "damping", table.scale("damping", {"": 1.0, "pu": 1.0})),
         "reactance": table.fraction(row, reactance),

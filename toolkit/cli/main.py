@@ -7,7 +7,8 @@ import click
 
 from ..environment import VERSION
 from . import options, values
-from .options import Given, option, searching, writing
+from .given import Given
+from .options import option, searching, writing
 from .program import Group
 
 
@@ -18,29 +19,125 @@ def main() -> None:
 
     \b
     Start with a built-in grid, or with your own files:
+      gridinertia plan kundur
+      gridinertia plan grid.raw --dynamics grid.dyr --nadir 0.5 --out plan.html
       gridinertia solve three-region
-      gridinertia solve grid.raw --dynamics grid.dyr --add 30% --out report.html
 
-    Each command has its own --help. The exit code is 0 with an answer, 2 for bad input, and 3 for
-    limits that no allocation can meet.
+    Each command has its own --help. The exit code is 0 with an answer, 2 for bad input, 3 for
+    limits that are not met, and 130 for Ctrl-C with no answer to keep.
     """
 
 
 _CASE = """CASE is three-region, two-area or kundur; a PSS/E RAW, MATPOWER or pandapower file;
-a grid saved by 'inspect --out'; or a table of sites."""
+a grid saved by 'inspect --out'; or a table of sites. Tables are CSV or xlsx, with a header row."""
+_CASES = """CASE is kundur; a PSS/E RAW, MATPOWER or pandapower file; or a grid saved by
+'inspect --out'. Several are dispatches of one system, and share their bus numbers. Tables are CSV
+or xlsx, with a header row."""
+_GRIDS = options.grid(
+    "governors",
+    " With several cases, give one for all, or one for each in their order. With none, a case "
+    "takes the DYR file of its name beside it.",
+)
+_RESULTS = ".json, .csv, a report (.html) or a picture (.png, .svg, .pdf)"
+_ALLOCATIONS = f"{_RESULTS}, or the case with the inertia added (.raw, and a .dyr beside it)"
 
 
-@main.command(short_help="Find the best allocation.", epilog=_CASE)
-@click.argument("case")
-@options.GRID
-@options.limits()
-@options.COST
+@main.command(short_help="Find where grid-forming devices go, and how many MVA.", epilog=_CASES)
+@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@options.CODE
+@options.coding(
+    "--verify/--no-verify",
+    "Run each event in the nonlinear simulator ANDES, and design to those runs. Needs the andes "
+    "extra, and RAW and DYR files.",
+)
+@options.coding(
+    "--margin SHARE",
+    "With a limit and no --mva, how much above the least price may go to a lower cost. "
+    "Default: 1%.",
+    values.share,
+)
+@options.devices()
+@options.FEW_DEVICES
+@_GRIDS
+@options.cost("loads", "kinetic")
+@options.CHECK
 @options.SEARCH
-@searching("--start-from FILE", "Also start from this allocation, such as an earlier answer.")
-@options.out(".json, .csv, a report (.html) or a picture (.png, .svg, .pdf)")
-@options.ALL_SITES
-@click.pass_context
-def solve(ctx: click.Context, /, **given: Any) -> None:
+@options.GAP
+@options.START
+@options.out(f"{_RESULTS}, or the case with its devices (.raw, and a .dyr beside it)")
+@options.ALL
+@options.STUDY
+def plan(**given: Any) -> None:
+    """Find where grid-forming converters go, and how many MVA each needs.
+
+    With --nadir, --rocof or --damping, it finds the least price that meets them in every event and
+    case. With --mva, it finds where that much lowers the cost most, within any limits. With
+    neither, it takes --mva 5%. The cost is the squared H2 norm: how far and how long the grid
+    swings. Ctrl-C keeps the best plan so far.
+
+    \b
+    Examples:
+      gridinertia plan kundur
+      gridinertia plan kundur --step 7:300 --nadir 0.3 --out plan.html
+      gridinertia plan summer.raw night.raw --trip all --rocof 0.5 --retire 4031
+    """
+    from .commands.plan import run
+
+    run(Given(**given))
+
+
+@main.command(
+    short_help="Give the nadir, RoCoF and damping, with or without a plan.", epilog=_CASES
+)
+@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@options.CODE
+@options.coding(
+    "--verify/--no-verify",
+    "Also run each event in the nonlinear simulator ANDES. Needs the andes extra, and RAW and DYR "
+    "files.",
+)
+@option(
+    "Devices",
+    "--plan FILE",
+    "What plan or solve wrote (.json or .csv), or a table with the columns 'bus' and 'mva', and "
+    "any of 'kind', 'h', 'damping' and 'reactance'. Only the devices are taken from it, and the "
+    "options below override theirs.",
+)
+@options.TERMS
+@_GRIDS
+@options.JOBS
+@options.SCHEDULER
+@options.out(f"{_RESULTS}, or the case as it was checked (.raw, and a .dyr beside it)")
+@options.ALL
+@options.STUDY
+def check(**given: Any) -> None:
+    """Give the nadir, RoCoF and damping in each event, the worst first.
+
+    The exit code is 3 where a limit is broken or the grid is unstable.
+
+    \b
+    Examples:
+      gridinertia check kundur --trip all
+      gridinertia check kundur --step 7:300 --nadir 0.3 --plan plan.json
+    """
+    from .commands.check import run
+
+    run(Given(**given))
+
+
+@main.command(short_help="Find where inertia at the machines does the most good.", epilog=_CASE)
+@click.argument("case")
+@options.grid()
+@options.limits()
+@options.cost()
+@options.CHECK
+@options.SEARCH
+@options.GAP
+@options.START
+@options.out(_ALLOCATIONS)
+@options.ALL
+@options.STUDY
+def solve(**given: Any) -> None:
     """Find the allocation of virtual inertia with the least cost, and check it.
 
     With no limit given, up to 30% is added to the existing inertia (three-region and two-area get
@@ -53,7 +150,7 @@ def solve(ctx: click.Context, /, **given: Any) -> None:
     """
     from .commands.solve import run
 
-    run(Given(**given), ctx.meta["command"])
+    run(Given(**given))
 
 
 @main.command(short_help="Score an allocation of your own.", epilog=_CASE)
@@ -61,16 +158,22 @@ def solve(ctx: click.Context, /, **given: Any) -> None:
 @option(
     "The allocation",
     "--allocation FILE",
-    "A table by bus with a column 'added' or 'inertia' (total), or a file that solve wrote.",
+    "What solve or plan wrote (.json or .csv), or a table with the columns 'bus', and 'added', "
+    "'inertia' (the total) or 'mva'. A bus that it leaves out gets nothing.",
     required=True,
 )
-@options.GRID
+@options.grid()
 @options.limits()
-@options.COST
-@options.out(".json or .csv")
-@options.ALL_SITES
+@options.cost()
+@options.CHECK
+@options.out(_ALLOCATIONS)
+@options.ALL
+@options.STUDY
 def evaluate(**given: Any) -> None:
     """Give the cost of an allocation, and say which of the given limits it breaks.
+
+    No limit is assumed. A broken one is part of the answer, so the exit code is still 0. Without a
+    budget, the simple rules get as much inertia as the allocation adds.
 
     \b
     Example:
@@ -83,12 +186,13 @@ def evaluate(**given: Any) -> None:
 
 @main.command(short_help="Show what was read and assumed, and the slowest modes.", epilog=_CASE)
 @click.argument("case")
-@options.GRID
+@options.grid()
 @writing(
     "--modes N", "How many of the slowest modes to list. Default: 5.", values.whole(0), default=5
 )
 @options.out("the grid (.json), its sites (.csv) or a picture of its modes (.png, .svg, .pdf)")
 @writing("--all", "List every site and every record left out, however many there are.")
+@options.STUDY
 def inspect(**given: Any) -> None:
     """Account for a grid: what was read, what was left out and why, and what was assumed.
 
@@ -110,26 +214,36 @@ _sweeping = partial(option, "The sweep")
 @click.argument("case")
 @_sweeping(
     "--over WHAT",
-    "budget, sparsity or max-sites, over a range chosen for this grid.",
+    "budget (up to twice the existing inertia, or 10% of the load), sparsity (up to where nothing "
+    "pays for itself) or max-sites (which also says how few get 90% of the gain).",
     type=click.Choice(["budget", "sparsity", "max-sites"]),
 )
 @_sweeping(
     "--points N", "How many values to take from a range. Default: 11.", values.whole(2, 1000)
 )
-@options.GRID
-@options.limits(values.series)
-@options.COST
+@options.grid()
+@options.limits(values.ReadSeries)
+@options.devices(values.ReadSeries)
+@options.cost(
+    "loads for devices, else rating where the grid has ratings, else uniform",
+    "kinetic for devices, else local",
+)
 @options.SEARCH
-@options.out(".json, .csv or a picture (.png, .svg, .pdf)")
+@options.GAP
+@options.out(_RESULTS)
+@options.STUDY
 def sweep(**given: Any) -> None:
     """Solve for many values of one limit.
 
-    Give a list A,B,C or a range FROM..TO to one of --add, --budget, --sparsity and --max-sites.
-    Or let --over choose the range.
+    Give a list A,B,C or a range FROM..TO to one of --add, --budget, --mva, --sparsity and
+    --max-sites. Or let --over choose the range. With --mva or --candidates it places grid-forming
+    devices as plan does, and amounts are in MVA. --starts is for each point, and --time-limit for
+    the whole sweep.
 
     \b
     Examples:
       gridinertia sweep kundur --add 10%,20%,50%
+      gridinertia sweep kundur --mva 0..1000 --points 6
       gridinertia sweep three-region --max-sites 1..4 --out sites.png
       gridinertia sweep three-region --cap-factor 4 --over sparsity
     """
@@ -202,7 +316,7 @@ def kernel(**given: Any) -> None:
     multiple=True,
 )
 @options.limits()
-@options.COST
+@options.cost()
 @options.SEED
 @searching("--time-limit SECONDS", "For each solver on each problem.", values.positive)
 @options.JOBS

@@ -1,5 +1,7 @@
 """How every command starts and ends: help, usage errors and exit codes."""
 
+import atexit
+import gc
 import shlex
 import sys
 from collections import Counter
@@ -9,7 +11,9 @@ from typing import Any, NoReturn
 import click
 
 from ...models.basics.errors import InfeasibleError, InputError
+from .given import NotMet
 from .output.streams import printable, tell, write
+from .study import study_text, with_study
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -48,15 +52,24 @@ class Command(click.Command):
                 formatter.write_dl(records, col_max=24)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        values = self._as_typed(ctx, args)
+        if any(parameter.name == "study" for parameter in self.params):
+            if isinstance(path := values.get("study"), str) and values.get("help") is not True:
+                args = with_study(ctx, path, args, values)
+            ctx.meta["study"] = study_text(ctx, self._as_typed(ctx, args))
+        return super().parse_args(ctx, args)
+
+    def _as_typed(self, ctx: click.Context, args: list[str]) -> dict[str, Any]:
         try:
-            given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+            values, _, order = self.make_parser(ctx).parse_args(list(args))
         except click.UsageError as error:
             error.ctx = ctx
             raise
-        for option, count in given.items():
+        for option, count in Counter(order).items():
             if count > 1 and isinstance(option, Option) and not option.multiple:
-                raise click.UsageError(f"{option.opts[0]} is given {count} times. Keep one.", ctx)
-        return super().parse_args(ctx, args)
+                flags = " or ".join([*option.opts, *option.secondary_opts])
+                raise click.UsageError(f"{flags} is given {count} times. Keep one.", ctx)
+        return values
 
 
 class Group(click.Group, Command):
@@ -65,13 +78,19 @@ class Group(click.Group, Command):
     command_class = Command
     group_class = type
 
+    def __call__(self, *args: Any, **named: Any) -> NoReturn:
+        """Run as the process's own program."""
+        # The libraries' objects live to the end. Searching them for garbage, as they are imported
+        # and again at exit, would take a quarter of a small solve's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        self.main(*args, **named)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        command = shlex.join(["gridinertia", *args])
-        # A file's name need not be valid Unicode, but the report that quotes it must be.
-        ctx.meta.setdefault("command", command.encode(errors="backslashreplace").decode())
+        ctx.meta.setdefault("command", shlex.join(["gridinertia", *args]))
         if not args:
             _show_help(ctx, Option(["--help"]), True)
         return super().parse_args(ctx, args)
@@ -86,7 +105,12 @@ class Group(click.Group, Command):
         except InputError as error:
             _fail(f"Error: {error}", BAD_INPUT)
         except InfeasibleError as error:
-            _fail(f"Error: The limits are infeasible. {error}", INFEASIBLE)
+            from ...solvers.check.verdict import NoneFoundError
+
+            proved = "" if isinstance(error, NoneFoundError) else "The limits are infeasible. "
+            _fail(f"Error: {proved}{error}", INFEASIBLE)
+        except NotMet:
+            sys.exit(INFEASIBLE)
         except OSError as error:
             if error.filename is None:
                 raise

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
@@ -17,6 +17,7 @@ class Kind(click.ParamType):
 
     def __init__(self, read: Callable[[str], Any]) -> None:
         self.name, self._read = "value", read
+        self.takes_lists = isinstance(read, ReadSeries)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -64,20 +65,45 @@ def jobs(text: str) -> int:
     return -1 if text == "-1" else whole(1, 1024)(text)
 
 
-class Addition(NamedTuple):
-    """Inertia to add: in the grid's unit, or in per cent of what exists."""
+def addition(text: str) -> Any:
+    """An amount, with or without its unit, or a percentage such as 30%."""
+    from ...models.limits import amounts
 
-    amount: float
-    percent: bool = False
-
-    def on_top_of(self, existing: Any, unit_scale: float) -> Any:
-        """The total, in the model's units."""
-        return existing + self.amount * (existing / 100 if self.percent else 1 / unit_scale)
+    found = amounts.addition(text)
+    number(str(found.amount))
+    return found
 
 
-def addition(text: str) -> Addition:
-    """An amount, or a percentage such as 30%."""
-    return Addition(number(text.removesuffix("%")), text.endswith("%"))
+def share(text: str) -> float:
+    """A part of the whole, as 0.03 or 3%."""
+    percent = text.endswith("%")
+    if (value := number(text.removesuffix("%")) / (100 if percent else 1)) >= 1:
+        fix = "Give less." if percent else f"For {text} per cent, write {text}%."
+        raise ValueError(f"{text} is 100% or more. {fix}")
+    return value
+
+
+def power(text: str) -> float:
+    """MW of either sign."""
+    size = positive(text.removeprefix("-"))
+    return -size if text.startswith("-") else size
+
+
+def unit(text: str) -> tuple[str, str | None]:
+    """BUS or BUS:ID."""
+    bus, colon, id = (part.strip() for part in text.partition(":"))
+    if not bus or (colon and not id) or "," in text:
+        raise ValueError(f"{text!r} must be one bus, or a bus and a machine's id as in 4031:G.")
+    return bus, id or None
+
+
+def branch(text: str) -> tuple[str, ...]:
+    """FROM-TO or FROM-TO:ID."""
+    ends, colon, circuit = text.partition(":")
+    parts = tuple(part.strip() for part in [*ends.split("-"), *([circuit] if colon else [])])
+    if len(parts) != 2 + bool(colon) or not all(parts):
+        raise ValueError(f"{text!r} must be two buses, as in 7-8, or with a circuit as in 7-8:2.")
+    return parts
 
 
 def keyed(read: Callable[[str], Any], example: str) -> Callable[[str], tuple[str, Any]]:
@@ -128,19 +154,20 @@ class Series:
     is_range: bool = False
 
 
-def series(read: Callable[[str], Any]) -> Callable[[str], Any]:
+@dataclass(frozen=True)
+class ReadSeries:
     """The reader of one value, of a list A,B,C, or of a range FROM..TO."""
 
-    def read_series(text: str) -> Any:
+    read: Callable[[str], Any]
+
+    def __call__(self, text: str) -> Any:
         mark = ".." if ".." in text else ","
         parts = [part.strip() for part in text.split(mark)]
         if (mark == ".." and len(parts) != 2) or ":" in text or not all(parts):
             raise ValueError(f"{text!r} must be one value, a list A,B,C or a range FROM..TO.")
         if mark == "," and any(part.startswith("0") and part[1:2].isdecimal() for part in parts):
             raise ValueError(f"{text!r} seems to have thousands separators. Leave them out.")
-        values = tuple(map(read, parts))
-        if len({value.percent for value in values if isinstance(value, Addition) and value[0]}) > 1:
+        values = tuple(map(self.read, parts))
+        if len({v.unit == "%" for v in values if hasattr(v, "unit") and v.amount}) > 1:
             raise ValueError(f"{text!r} mixes amounts and percentages. Put % after each, or none.")
         return values[0] if len(values) == 1 else Series(values, mark == "..")
-
-    return read_series

@@ -6,14 +6,13 @@ from ....cases.load import load
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ... import environment
-from .. import inputs
-from ..disturbances import flag
-from ..options import Given
+from ..given import Given, flag
 from ..output.files import Rows, check_outputs, plain_rows, show, write_outputs, write_result
 from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import tell
-from ..search import named_solver
+from ..reading import inertia as inputs
+from ..reading.search import named_solver
 
 _SUITE_OPTIONS = "cases suite solver seed time_limit jobs scheduler json out"
 _TROUBLE = ("false claim", "crashed", "hung", "missing")

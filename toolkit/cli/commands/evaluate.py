@@ -1,120 +1,114 @@
 """`gridinertia evaluate`: the cost of the user's own allocation, and the limits that it breaks."""
 
-from dataclasses import asdict
-
-import numpy as np
+from dataclasses import fields
 
 from ....cases.files.formats import open_file
 from ....cases.files.json_file import parse_json
-from ....cases.files.text import Source
+from ....cases.files.text import Source, counted
 from ....models.basics.checks import Array
-from ....models.basics.errors import InfeasibleError
-from ... import tables
+from ....models.basics.errors import InputError
+from ....models.grid import Grid
+from ... import phrases
+from ...export import kinds
 from ...problem import Problem
-from ...studies.classical import classical_check
-from .. import inputs
-from ..options import Given
-from ..output import allocation
-from ..output.files import Result, as_rows, check_outputs, headed, show, write_outputs, write_result
+from ...scored import score
+from ..given import Given, flag
+from ..output import allocation, certainty, devices
+from ..output.files import Result, check_case_outputs, check_outputs, save_all, show
 from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import in_flags
+from ..reading import inertia as inputs
+from ..reading.devices import built_in
+from ..reading.disturbances import disturbance
+from ..reading.grids import read_grid
+from ..results import Evaluated
+
+_NO_LIMITS = {"Grid", "Disturbance", "Metric", "Sparsity penalty", "Devices", "Events", "Grid code"}
 
 
 def run(given: Given) -> None:
     """Score, print, and write the files."""
     inputs.check_conflicts(given)
-    check_outputs(given, (".json", ".csv"))
+    check_outputs(given, kinds(Evaluated))
     with working(f"Reading {given.case}") as status:
-        grid = inputs.read_grid(given)
-        inertia, notes = inputs.read_allocation(given.allocation, grid)
-        problem = inputs.make_problem(given, grid, notes=notes)
+        problem, amounts = _stated(given, read_grid(given))
+        check_case_outputs(given, problem)
         status.stage("Scoring")
-        rivals = _with_same_total(problem, inertia)
-        result = _score(problem, rivals, inertia)
-        result["warnings"] += _other_settings(given.allocation, result["problem"])
+        plain = score(problem, amounts, given.check)
+        found = {item.name: getattr(plain, item.name) for item in fields(plain)}
+        scored = Evaluated(**found, findings=tuple(_other_settings(given.allocation, problem)))
+        result = scored.to_dict()
         status.warnings += result["warnings"]
-    show(given, result, lambda: _page(problem, rivals, inertia, result, given.all))
-    rows = headed(result["sites"], tables.headings(grid.unit))
-    write_outputs(given.out, lambda path: write_result(path, result, rows))
+    show(given, result, lambda: _page(scored, result, given))
+    save_all(given, scored)
 
 
-def _with_same_total(problem: Problem, inertia: Array) -> Problem:
-    """Without a budget, the simple rules get as much inertia as the allocation uses."""
-    if problem.budget is not None or inertia.sum() <= problem.grid.inertia.sum():
-        return problem
-    try:
-        return problem.with_(budget=inertia.sum())
-    except InfeasibleError:
-        return problem
+def _stated(given: Given, grid: Grid) -> tuple[Problem, Array]:
+    """The problem that the options state, of inertia or of devices as the file has them."""
+    built, amounts, notes = built_in(given.allocation, grid)
+    if not built:
+        problem = inputs.make_problem(given, grid, notes=notes)
+    elif limits := given.stated(*inputs.LIMITS):
+        raise InputError(
+            f"{flag(next(iter(limits)))} is a limit on inertia, but {given.allocation} holds "
+            "devices. Leave it out; 'check --plan' holds them to a grid code."
+        )
+    else:
+        problem = Problem(
+            grid.with_(assumptions=(*grid.assumptions, *notes)),
+            disturbance(given, grid),
+            devices=built,
+            code=inputs.shown_events(given, grid),
+            **given.stated("metric", "kernel"),
+        )
+    return problem, amounts
 
 
-def _score(problem: Problem, rivals: Problem, inertia: Array) -> Result:
-    grid = problem.grid
-    scale, added = grid.unit_scale, inertia - grid.inertia
-    base = allocation.cost_or_none(problem, grid.inertia)
-    before = [None] * len(grid) if base is None else (-problem.gradient(grid.inertia) / scale)
-    cost, gradient = problem.cost_and_gradient(inertia)
-    sites = {
-        **tables.site_amounts(grid, inertia),
-        "value_before": before,
-        "value_after": -gradient / scale,
-        "disturbance": problem.disturbance_at(inertia),
-    }
-    if problem.rocof is not None:
-        sites["rocof_hz_per_s"] = problem.rocof.rates(grid, inertia)
-    classical = None if base is None else classical_check(problem, inertia, base, cost)
-    broken = problem.violations(inertia)
-    return {
-        "status": "infeasible" if broken else "feasible",
-        "solver": None,
-        "cost": cost,
-        "objective": cost + problem.sparsity * float(added.sum()),
-        "base_cost": base,
-        "lower_bound": None,
-        "violations": broken,
-        "unit": grid.unit,
-        "problem": problem.describe(),
-        "sites": as_rows({key: np.array(cells, object).tolist() for key, cells in sites.items()}),
-        "rules": {name: allocation.cost_or_none(problem, m) for name, m in rivals.rules().items()},
-        "classical": None if classical is None else asdict(classical),
-        "assumptions": list(problem.assumptions),
-        "warnings": [] if classical is None or classical.carries_over else [classical.summary],
-    }
-
-
-def _other_settings(path: str, settings: dict[str, str]) -> list[str]:
+def _other_settings(path: str, problem: Problem) -> list[str]:
     """A saved answer gives its allocation only, so say where it was scored otherwise."""
     form, file = open_file(path)
-    saved = parse_json(file).get("problem") if form == "json" and isinstance(file, Source) else None
+    content = parse_json(file) if form == "json" and isinstance(file, Source) else {}
+    if not isinstance(content.get("problem"), dict):
+        return []
+    saved = content["problem"] | {"Model": content.get("model", "swing")}
+    settings = problem.describe() | {"Model": problem.grid.model}
     return [
         f"The {key.lower()} was '{saved[key]}' in {path}, but is '{settings[key]}' here, so the "
         f"costs differ. Give the same --{key.lower()} to compare them."
-        for key in ("Disturbance", "Metric")
-        if isinstance(saved, dict) and saved.get(key, settings[key]) != settings[key]
+        for key in ("Model", "Disturbance", "Metric")
+        if saved.get(key, settings[key]) != settings[key]
     ]
 
 
-def _page(
-    problem: Problem, rivals: Problem, inertia: Array, result: Result, everything: bool
-) -> Page:
-    page, grid = Page(), problem.grid
-    changes = [site["added"] for site in allocation.changed(result)]
-    verb = "adds" if min(changes, default=0) >= 0 else "changes the inertia by"
-    extent = allocation.extent(result, grid) if changes else "nothing"
-    page.heading(f"This allocation {verb} {extent}. {allocation.cost_change(result)}")
+def _page(scored: Evaluated, result: Result, given: Given) -> Page:
+    page, change = Page(), phrases.cost_change(scored.base_cost, scored.cost)
+    page.heading(f"This allocation {_extent(scored, result)}. {change}")
+    certainty.beside_headline(page, scored)
     if result["violations"]:
         page.bullets("It is not feasible", result["violations"])
-    elif result["problem"].keys() - {"Grid", "Disturbance", "Metric", "Sparsity penalty"}:
+    elif result["problem"].keys() - _NO_LIMITS:
         page.say("It meets every limit that was given.")
     else:
         page.say("No limit was given to check it against.")
-    allocation.site_table(page, result, grid, everything)
-    allocation.comparison(page, result, rivals)
-    allocation.rocof(page, problem, inertia)
-    allocation.worst_disturbance(page, result, problem.robust)
-    if result["classical"]:
+    if scored.problem.devices:
+        devices.plan_table(page, scored, result)
+    else:
+        allocation.site_table(page, scored, result, given.all)
+    allocation.comparison(page, scored)
+    allocation.steps(page, scored, given)
+    allocation.worst_disturbance(page, scored)
+    if scored.classical is not None:
         page.heading("Cross-check")
-        page.say(in_flags(result["classical"]["summary"]))
+        page.say(in_flags(scored.classical.summary))
     allocation.closing(page, result["problem"], result["assumptions"])
     return page
+
+
+def _extent(scored: Evaluated, result: Result) -> str:
+    if scored.problem.devices:
+        buses = counted(len(set(scored.sites)), "bus")
+        return f"builds {phrases.quantity(scored.amounts.sum())} MVA at {buses}"
+    changes = [site["added"] for site in allocation.changed(result)]
+    verb = "adds" if min(changes, default=0) >= 0 else "changes the inertia by"
+    return f"{verb} {allocation.extent(result, scored.problem.grid) if changes else 'nothing'}"

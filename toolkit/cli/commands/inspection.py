@@ -9,14 +9,16 @@ from ....cases.gridfile import save
 from ....models.grid import Grid
 from ....models.inventory import Inventory
 from ... import export
+from ...phrases import figure
 from ...studies.dynamics import Spectrum, spectrum
-from .. import inputs
-from ..options import Given
+from ...tables import as_rows
+from ..given import Given
 from ..output import allocation
 from ..output.allocation import SMALL
-from ..output.files import Result, as_rows, check_outputs, headed, show, write_outputs, write_result
-from ..output.page import Page, figure
+from ..output.files import Result, check_outputs, headed, show, write_outputs, write_result
+from ..output.page import Page
 from ..output.progress import working
+from ..reading.grids import read_grid
 
 # Of a long list, this many entries are shown unless --all is given.
 _RECORDS, _SITES = 5, 10
@@ -26,7 +28,7 @@ def run(given: Given) -> None:
     """Read, print, and write the files."""
     check_outputs(given, (".json", ".csv", *export.PICTURES))
     with working(f"Reading {given.case}") as status:
-        grid = inputs.read_grid(given)
+        grid = read_grid(given)
         status.stage("Finding the modes")
         modes = spectrum(grid)
         result = _account(grid, modes, given.modes)

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..options import Given
+from ...phrases import figure
+from ..given import Given
 from ..output.files import Rows, plain_rows, show
-from ..output.page import Page, figure
+from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import tell
 

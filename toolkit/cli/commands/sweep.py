@@ -8,17 +8,17 @@ from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
 from ...export import kinds
-from ...phrases import one_unit
+from ...phrases import COST, figure, one_unit, percent
 from ...problem import Problem
 from ...studies.sweeps import Sweep, sweep
-from .. import inputs
-from ..disturbances import flag
-from ..options import Given
+from ..given import Given, flag
 from ..output import allocation
-from ..output.files import check_outputs, show, write_outputs
-from ..output.page import Page, figure, percent
+from ..output.files import check_outputs, save_all, show
+from ..output.page import Page
 from ..output.progress import working
-from ..search import search_settings
+from ..reading import inertia as inputs
+from ..reading.grids import read_grid
+from ..reading.search import search_settings
 from ..values import Series
 
 # The argument of `Problem` that each option sets.
@@ -44,7 +44,7 @@ def run(given: Given) -> None:
     check_outputs(given, kinds(Sweep))
     with working(f"Reading {given.case}") as status:
         settings = search_settings(given)
-        problem, values = _plan(given, name, inputs.read_grid(given), status.notes)
+        problem, values = _plan(given, name, read_grid(given), status.notes)
     with working("Sweeping") as status:
         settings[_PARAMETERS[name]] = values
         found = sweep(problem, **settings)
@@ -57,7 +57,7 @@ def run(given: Given) -> None:
         status.stage("Scoring")
         result = found.to_dict()
     show(given, result, lambda: _page(found, result))
-    write_outputs(given.out, found.save)
+    save_all(given, found)
 
 
 def _swept(given: Given) -> str:
@@ -195,7 +195,7 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
     page.gap()
     page.table(columns, words=("buses", "status"))
     page.gap()
-    page.say(f"{allocation.COST} The change is from {figure(base)}, with nothing added.")
+    page.say(f"{COST} The change is from {figure(base)}, with nothing added.")
     if len(set(statuses)) == 1:
         page.say(_STATUSES[statuses[0]])
     settings = problem.describe()

@@ -1,4 +1,4 @@
-"""The blocks that `solve` and `evaluate` both print, made from the object that `--json` prints."""
+"""The blocks on an allocation and its cost, which `plan`, `solve` and `evaluate` share."""
 
 from typing import Any
 
@@ -6,27 +6,21 @@ import numpy as np
 
 from ....cases.files.text import counted
 from ....models.basics.checks import Array
-from ....models.basics.errors import UnstableError
 from ....models.grid import Grid
 from ....models.limits.region import FEASIBLE
-from ...phrases import one_unit
-from ...problem import Problem
+from ... import phrases
+from ...phrases import COST, RULES, figure, level, percent, quantity
+from ...scored import Scored
+from ...studies.dynamics import power_unit, simulate
+from ..given import Given
+from . import events
 from .files import Result
-from .page import Page, amounts, figure, percent
+from .page import Page, amounts
 
 # A grid of no more sites than this is listed whole, in its own order.
 SMALL = 20
 # The most buses at which a worst disturbance is spelled out.
 _STRUCK = 8
-_RULES = {
-    "uniform": "uniform (the same total at each site)",
-    "proportional": "proportional (to the existing inertia)",
-    "maximum capacity": "maximum capacity (each site at its cap)",
-}
-COST = (
-    "The cost is the squared H2 norm: how far and how long the grid swings after a disturbance. "
-    "Lower is better."
-)
 
 
 def heading_unit(grid: Grid) -> str:
@@ -51,26 +45,18 @@ def extent(result: Result, grid: Grid) -> str:
     return f"{total} {grid.unit} at {len(sites):,} of {counted(len(grid), 'site')}"
 
 
-def cost_change(result: Result) -> str:
-    """The cost before and after, in a sentence."""
-    before, after = result["base_cost"], result["cost"]
-    if before is None:
-        return f"The cost is {figure(after)}; without it the grid is unstable."
-    if abs(after - before) <= 1e-9 * before:
-        return f"The cost stays at {figure(after)}."
-    verb = "falls" if after < before else "rises"
-    share = percent(abs(after / before - 1))
-    return f"The cost {verb} by {share}, from {figure(before)} to {figure(after)}."
-
-
-def site_table(page: Page, result: Result, grid: Grid, everything: bool) -> None:
+def site_table(page: Page, scored: Scored[Any], result: Result, everything: bool) -> None:
     """One row for each site. A large grid shows those that get inertia, the most first."""
-    sites = result["sites"]
+    sites, grid = result["sites"], scored.problem.grid
     if len(sites) > SMALL:
         sites = sorted(sites if everything else changed(result), key=lambda site: -site["added"])
 
     def column(key: str) -> list[Any]:
         return [site.get(key, "") for site in sites]
+
+    def values(when: str) -> list[str]:
+        worth = phrases.worth(scored, when)[list(map(grid.index, column("label")))]
+        return ["-" if np.isnan(share) else percent(share) for share in worth]
 
     unit = heading_unit(grid)
     page.gap()
@@ -82,8 +68,8 @@ def site_table(page: Page, result: Result, grid: Grid, everything: bool) -> None
             f"added\n{unit}": shown(grid, column("added")),
             "devices": column("devices"),
             "held by": [limit.removeprefix("budget of ") for limit in column("limit")],
-            "value\nbefore": [_value(value) for value in column("value_before")],
-            "value\nafter": [_value(value) for value in column("value_after")],
+            "value\nbefore": values("before"),
+            "value\nafter": values("after"),
         },
         words=("bus", "name", "held by"),
     )
@@ -93,51 +79,51 @@ def site_table(page: Page, result: Result, grid: Grid, everything: bool) -> None
     if sites:
         held = "'Held by' is the limit that binds there. " if any(column("limit")) else ""
         page.say(
-            f"{held}'Value' is the fall in cost for one more {one_unit(grid)} at the site, before "
-            "and after the allocation; below zero, more inertia would do harm."
+            f"{held}'Value' is the fall in cost per {phrases.lot(scored.problem)[1]} more at the "
+            "site, before and after the allocation; below zero, more inertia would do harm."
         )
 
 
-def _value(value: float | None) -> str:
-    return "-" if value is None else f"{value:z.2e}"
-
-
-def cost_or_none(problem: Problem, inertia: Array) -> float | None:
-    """The cost, or None where the grid is unstable."""
-    try:
-        return problem.cost(inertia)
-    except UnstableError:
-        return None
-
-
-def comparison(page: Page, result: Result, problem: Problem) -> None:
+def comparison(page: Page, scored: Scored[Any]) -> None:
     """The allocation beside nothing added, and beside each simple rule that is feasible."""
-    grid, base, rules = problem.grid, result["base_cost"], problem.rules()
-    rows = [("nothing added", 0.0, base)]
-    for name, cost in result["rules"].items():
-        added = float((rules[name] - grid.inertia).sum() * grid.unit_scale)
-        rows.append((_RULES.get(name, name), added, cost))
-    rows.append(("this allocation", sum(site["added"] for site in result["sites"]), result["cost"]))
-    names, added_column, costs = zip(*rows, strict=True)
+    problem, base = scored.problem, scored.base_cost
+    decision = problem._decision
+    rows = [("nothing added", decision.base, base)]
+    rows += [(RULES.get(k, k), x, scored.rule_costs[k]) for k, x in scored.rules.items()]
+    rows.append(
+        ("this plan" if problem.devices else "this allocation", scored.amounts, scored.cost)
+    )
+    names, points, costs = zip(*rows, strict=True)
+    added = [float((x - decision.base).sum()) for x in points]
     table = {
         "allocation": names,
-        f"added\n{heading_unit(grid)}": shown(grid, added_column),
+        f"added\n{decision.unit}".replace(" ", "\n"): list(map(quantity, added))
+        if problem.devices
+        else shown(problem.grid, np.multiply(added, decision.unit_scale)),
         "cost": ["unstable" if cost is None else figure(cost) for cost in costs],
         "change": ["", *(percent(c / base - 1, "+") if base and c else "" for c in costs[1:])],
     }
-    if price := problem.sparsity / grid.unit_scale:
-        table["cost and\npenalty"] = [figure(c and c + price * added) for _, added, c in rows]
-    page.heading("Compared with simple rules" if rules else "Before and after")
+    if price := problem.sparsity:
+        pairs = zip(costs, added, strict=True)
+        table["cost and\npenalty"] = [figure(c and c + price * more) for c, more in pairs]
+    page.heading("Compared with simple rules" if scored.rules else "Before and after")
     page.table(table, words=["allocation"])
     page.gap()
-    page.say(COST if rules else f"{COST} No simple rule meets these limits.")
+    page.say(COST if scored.rules else f"{COST} No simple rule meets these limits.")
 
 
-def rocof(page: Page, problem: Problem, inertia: Array) -> None:
-    """The fastest initial change of frequency, before and after."""
-    limit, grid = problem.rocof, problem.grid
-    if limit is None:
-        return
+def steps(page: Page, scored: Scored[Any], given: Given) -> None:
+    """What each --step does, before and after."""
+    if scored.problem.rocof is not None:
+        _first_instant(page, scored)
+    elif scored.compliance is not None:
+        events.events(page, scored.compliance, scored.compliance_before, given.all)
+    elif given.step:
+        _simulated(page, scored, dict(given.step))
+
+
+def _first_instant(page: Page, scored: Scored[Any]) -> None:
+    limit, grid = scored.problem.rocof, scored.problem.grid
 
     def fastest(m: Array) -> str:
         rates = limit.rates(grid, m)
@@ -145,17 +131,39 @@ def rocof(page: Page, problem: Problem, inertia: Array) -> None:
 
     page.heading("Rate of change of frequency (RoCoF)")
     page.say(
-        f"At the first instant after a loss it is at most {fastest(inertia)}, against "
+        f"At the first instant after a loss it is at most {fastest(scored.inertia)}, against "
         f"{fastest(grid.inertia)} with nothing added. The limit is {limit.limit:g} Hz/s."
     )
 
 
-def worst_disturbance(page: Page, result: Result, robust: bool) -> None:
+def _simulated(page: Page, scored: Scored[Any], losses: dict[str, float]) -> None:
+    """On a grid with no network file, which has no grid code's events."""
+    grid = scored.problem.grid
+    unit, scale = power_unit(grid)
+    pairs = [
+        [simulate(grid, m, step={bus: -power / scale}) for m in (grid.inertia, scored.inertia)]
+        for bus, power in losses.items()
+    ]
+
+    def largest(name: str) -> list[str]:
+        peaks = [[np.abs(getattr(response, name)).max() for response in pair] for pair in pairs]
+        return [" → ".join(level(name, peak) for peak in pair) for pair in peaks]
+
+    page.heading("Events at the worst site, before → after")
+    table = {
+        "event": [f"step of {power:,g} {unit} at {bus}" for bus, power in losses.items()],
+        "nadir\nHz": largest("frequency"),
+        "instant RoCoF\nHz/s": largest("rocof"),
+    }
+    page.table(table, words=["event"])
+
+
+def worst_disturbance(page: Page, scored: Scored[Any]) -> None:
     """Where the adversary strikes this allocation."""
-    if robust:
-        sites = sorted(result["sites"], key=lambda site: -site["disturbance"])
-        hit = [site for site in sites if site["disturbance"] > 1e-6 * sites[0]["disturbance"]]
-        parts = [f"{site['disturbance']:.3g} at bus {site['label']}" for site in hit[:_STRUCK]]
+    if scored.problem.robust:
+        v, places = scored.disturbance, scored.problem._disturbances.places
+        hit = [i for i in np.argsort(-v, kind="stable") if v[i] > 1e-6 * v.max()]
+        parts = [f"{v[i]:.3g} at bus {places[i]}" for i in hit[:_STRUCK]]
         rest = f", and less at {counted(len(hit) - _STRUCK, 'other bus')}" * (len(hit) > _STRUCK)
         page.heading("The worst disturbance")
         page.say(f"The cost above is for this one, with a strength of {', '.join(parts)}{rest}.")

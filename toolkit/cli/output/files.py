@@ -9,8 +9,8 @@ from typing import Any
 
 from ....models.basics.errors import InputError
 from ....models.basics.files import write_atomically
-from ...export import FORMAT_VERSION, json_text, suffix, write_table
-from ..options import Given
+from ...export import FORMAT_VERSION, json_text, save, suffix, write_table
+from ..given import Given, study
 from .page import Page
 from .progress import working
 from .streams import tell, write
@@ -20,7 +20,7 @@ Rows = list[Result]
 
 _INPUTS = (
     "case cases dynamics machines lines disturbance worst_per_bus worst_polytope scenario caps "
-    "eligible allocation start_from"
+    "eligible allocation start_from plan candidates"
 )
 
 
@@ -44,16 +44,33 @@ def check_outputs(given: Given, allowed: tuple[str, ...]) -> None:
             raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
 
 
-def write_outputs(paths: Iterable[str], save: Callable[[str], None]) -> None:
+def check_case_outputs(given: Given, problem: Any) -> None:
+    """Refuse an --out of RAW and DYR files that these grids cannot be written to."""
+    for path in filter(_is_case, given.out):
+        from ...studies.verify import check_writable
+
+        check_writable(problem, path)
+
+
+def _is_case(path: str) -> bool:
+    return Path(path).suffix.lower() == ".raw"
+
+
+def save_all(given: Given, result: Any) -> None:
+    """Write a result to each --out. A report holds the study that makes it again."""
+    write_outputs(given.out, lambda path: save(result, path, study()))
+
+
+def write_outputs(paths: Iterable[str], write_one: Callable[[str], None]) -> None:
     """Write each file, and say so."""
     for path in dict.fromkeys(paths):
         with working(f"Writing {path}"):
-            if Path(path).suffix.lower() not in (".json", ".csv"):
+            if Path(path).suffix.lower() not in (".json", ".csv", ".raw"):
                 import matplotlib
 
                 # A command only writes pictures, and must not look for a screen.
                 matplotlib.use("Agg")
-            save(path)
+            write_one(path)
         tell(f"Wrote {path}")
 
 
@@ -72,11 +89,6 @@ def write_result(path: str, result: Result, rows: Rows) -> None:
 
 def _versioned(result: Result) -> str:
     return json_text({"format_version": FORMAT_VERSION, **result})
-
-
-def as_rows(columns: Result) -> Rows:
-    """A table's rows, from its columns."""
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def headed(rows: Rows, headings: dict[str, str]) -> Rows:

@@ -132,23 +132,9 @@ def _span(widths: Mapping[str, int]) -> int:
     return sum(widths.values()) + _GAP * (len(widths) - 1)
 
 
-def figure(value: float | None, digits: int = 7) -> str:
-    """A number to some significant digits, or a dash where there is none."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    if 10 ** (digits - 1) <= abs(value) < 1e12:
-        return f"{value:.0f}"
-    return f"{value:z#.{digits}g}".rstrip(".") if value else "0"
-
-
 def amounts(values: Iterable[float], existing: Iterable[float]) -> list[str]:
     """Inertia, with the decimals that suit the sites of this grid. A little never shows as none."""
     sizes = [math.floor(math.log10(size)) for size in existing]
     decimals = max(0, 2 - min(sizes), 3 - max(sizes))
     least, form = 0.5 * 10.0**-decimals, f"z,.{decimals}f"
     return [f"{x:.1g}" if 1e-4 * least < abs(x) <= least else f"{x:{form}}" for x in values]
-
-
-def percent(share: float, sign: str = "") -> str:
-    """A share in per cent, with more decimals where one would hide it."""
-    return f"{share:{sign}z,.{3 if 5e-6 < abs(share) < 5e-3 else 1}%}"

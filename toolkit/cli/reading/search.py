@@ -6,21 +6,20 @@ from functools import reduce
 from importlib import import_module
 from typing import Any
 
-from ...models.basics.errors import InputError
-from ...solvers.protocol import Solver
-from ...solvers.registry import find_solver
-from .inputs import once
-from .options import Given
+from ....models.basics.errors import InputError
+from ....solvers.protocol import Solver
+from ....solvers.registry import find_solver
+from ..given import Given, once
 
 
-def search_settings(given: Given) -> dict[str, Any]:
-    """What `Problem.solve` and `sweep` both take."""
+def search_settings(given: Given, *more: str) -> dict[str, Any]:
+    """What `Problem.solve` and `sweep` both take, and those of `more` that are given."""
     solver = named_solver(given.solver)
     if solver != "auto":
         find_solver(solver)
     plain = ("starts", "seed", "time_limit", "jobs", "scheduler")
     options = once("--option", "key", given.option)
-    return {"solver": solver, "options": options} | {name: getattr(given, name) for name in plain}
+    return {"solver": solver, "options": options, **given.stated(*plain, *more)}
 
 
 def named_solver(text: str) -> str | Solver:

@@ -7,29 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.files.formats import open_file
-from ...cases.files.text import fault
-from ...cases.tables.by_bus import read_bus_values
-from ...cases.tables.table import BUS, read_table
-from ...models.basics.checks import Array
-from ...models.basics.errors import InputError, unknown
-from ...models.disturbance import WorstCase
-from ...models.grid import Grid
-from . import values
-from .options import Given
+from ....cases.files.formats import open_file
+from ....cases.files.text import fault
+from ....cases.tables.by_bus import read_bus_values
+from ....cases.tables.table import BUS, read_table
+from ....models.basics.checks import Array
+from ....models.basics.errors import InputError, unknown
+from ....models.disturbance import WorstCase
+from ....models.grid import Grid
+from .. import values
+from ..given import Given, flag
 
-_NAMES = ("uniform", "rating", "worst")
+_NAMES = ("uniform", "rating", "loads", "worst")
 _SETS = ("worst_total", "worst_per_bus", "worst_polytope", "scenario")
 _POLYTOPE = {
     "constraint": ("row", "name", "group"),
     "coefficient": ("weight", "factor", "g"),
     "limit": ("bound", "max", "h"),
 }
-
-
-def flag(name: str) -> str:
-    """An option as the user types it."""
-    return "--" + name.replace("_", "-")
 
 
 def check_disturbance(given: Given) -> None:
@@ -43,7 +38,9 @@ def check_disturbance(given: Given) -> None:
     if given.scenario and len(sets) > 1:
         raise InputError(f"Scenarios are taken as given, so {sets[0]} cannot go with --scenario.")
     if any(scenario.lower() == "worst" for scenario in given.scenario):
-        raise InputError("A --scenario is a fixed disturbance: uniform, rating, bus:4 or a file.")
+        raise InputError(
+            "A --scenario is a fixed disturbance: uniform, rating, loads, bus:4 or a file."
+        )
 
 
 def disturbance(given: Given, grid: Grid) -> Any:
@@ -72,8 +69,8 @@ def _fixed(text: str, grid: Grid) -> Any:
     if text.lower().startswith("bus:"):
         return "bus:" + text[4:]
     if is_path(text):
-        return read_bus_values(text, grid, "disturbance")
-    if text in map(str, grid.labels):
+        return read_bus_values(text, grid, "disturbance", anywhere=True)
+    if text in map(str, grid.buses.node if grid.buses else grid.labels):
         raise InputError(f"For a disturbance at bus {text}, write bus:{text}.")
     raise unknown("disturbance", text, (*_NAMES, f"bus:{grid.labels[0]}", "a file"))
 

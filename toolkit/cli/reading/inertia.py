@@ -1,4 +1,4 @@
-"""From the options to a grid and a problem. Here amounts pass into the model's units."""
+"""From the options to a problem of inertia. Here amounts pass into the model's units."""
 
 import os
 from collections.abc import Iterable
@@ -6,36 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.builtin import PAPER_BUDGETS
-from ...cases.files.formats import open_file
-from ...cases.files.text import counted, fault
-from ...cases.load import load
-from ...cases.tables.by_bus import read_bus_values
-from ...cases.tables.table import BUS, read_table
-from ...models.basics.checks import Array, Label
-from ...models.basics.errors import InfeasibleError, InputError, listing
-from ...models.grid import Grid
-from ...models.limits.feasibility import area_members
-from ...models.limits.rocof import RocofLimit
-from ..problem import Problem
+from ....cases.builtin import PAPER_BUDGETS
+from ....cases.files.formats import open_file
+from ....cases.files.text import counted, fault
+from ....cases.tables.by_bus import read_bus_values
+from ....cases.tables.table import BUS, read_table
+from ....models.basics.checks import Array, Label
+from ....models.basics.errors import InfeasibleError, InputError, listing
+from ....models.grid import Grid
+from ....models.gridcode.events import Step
+from ....models.limits.amounts import Addition
+from ....models.limits.feasibility import area_members
+from ....models.limits.rocof import RocofLimit
+from ...problem import Problem
+from ...studies.gridcode import GridCode
+from ..given import Given, once
 from .disturbances import check_disturbance, disturbance, is_path
-from .options import Given
-from .values import Addition
 
-_DEFAULT = Addition(30.0, percent=True)
-_READER = ("network", "typical_h", "island", "damping_floor", "frequency", "lines")
-_LIMITS = ("add", "budget", "cap_factor", "cap_add", "caps", "area_add", "area_budget")
-
-
-def read_grid(given: Given) -> Grid:
-    """The case, with the options for reading it."""
-    return load(
-        given.case,
-        given.dynamics or None,
-        machines=given.machines or None,
-        droop_as_damping=not given.no_droop_as_damping,
-        **given.stated(*_READER),
-    )
+_DEFAULT = Addition(0.3, "%")
+_AMOUNTS = ("add", "budget", "cap_factor", "cap_add", "caps", "area_add", "area_budget")
+LIMITS = (*_AMOUNTS, "eligible", "max_sites", "device_size", "sparsity", "rocof_limit")
 
 
 def check_conflicts(given: Given) -> None:
@@ -44,8 +34,6 @@ def check_conflicts(given: Given) -> None:
         raise InputError(
             "--budget (the total) and --add (the addition) both set the budget. Keep one of them."
         )
-    if given.step and given.rocof_limit is None:
-        raise InputError("--step needs --rocof-limit HZ_PER_S, the limit that holds after it.")
     if given.rocof_limit is not None and not given.step:
         raise InputError("--rocof-limit needs at least one loss of power: give --step BUS:MW.")
     once("--step", "bus", given.step)
@@ -53,20 +41,15 @@ def check_conflicts(given: Given) -> None:
     check_disturbance(given)
 
 
-def once(flags: str, noun: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """The values of a repeated option by key. No key may have two."""
-    found = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError(f"The {noun} {key} is given twice with {flags}. Keep one.")
-        found[key] = value
-    return found
+def _on_top(added: Addition, existing: Any, grid: Grid) -> Any:
+    """The total, in the model's units."""
+    return existing + added.of(existing, grid.unit, grid.unit_scale)
 
 
 def budget_of(given: Given, grid: Grid) -> float | None:
     """The budget that --add or --budget gives."""
     if given.add is not None:
-        return float(given.add.on_top_of(grid.inertia.sum(), grid.unit_scale))
+        return float(_on_top(given.add, grid.inertia.sum(), grid))
     return None if given.budget is None else given.budget / grid.unit_scale
 
 
@@ -86,15 +69,15 @@ def limited_problem(given: Given, case: str, grid: Grid, said: list[str]) -> Pro
 
 def _default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, list[str]]:
     """The budget that stands in where no limit is given, and the note that says so."""
-    if given.stated(*_LIMITS) or given.sparsity:
+    if given.stated(*_AMOUNTS) or given.sparsity:
         return None, []
     if case in PAPER_BUDGETS or (case.lower() in PAPER_BUDGETS and not os.path.isfile(case)):
         budget = PAPER_BUDGETS[case.lower()]
         what = f"the budget is the paper's, {grid.amount(budget)} in all"
     else:
-        budget = float(_DEFAULT.on_top_of(grid.inertia.sum(), grid.unit_scale))
+        budget = float(_on_top(_DEFAULT, grid.inertia.sum(), grid))
         added = grid.amount(budget - grid.inertia.sum())
-        what = f"it is --add {_DEFAULT.amount:g}%: up to {added} on top of the existing inertia"
+        what = f"it is --add {_DEFAULT.amount:.0%}: up to {added} on top of the existing inertia"
     return budget, [f"No limit was given, so {what}."]
 
 
@@ -117,6 +100,7 @@ def make_problem(
         area_budgets=_area_budgets(given, grid),
         device_size=given.device_size and given.device_size / scale,
         rocof=_rocof(given, grid),
+        code=shown_events(given, grid),
         **given.stated("metric", "kernel"),
     )
 
@@ -140,7 +124,7 @@ def _caps(given: Given, grid: Grid) -> tuple[Array | None, list[str]]:
     if given.cap_factor is not None:
         caps.append(given.cap_factor * grid.inertia)
     if given.cap_add is not None:
-        caps.append(given.cap_add.on_top_of(grid.inertia, grid.unit_scale))
+        caps.append(_on_top(given.cap_add, grid.inertia, grid))
     if given.caps is not None:
         listed = read_bus_values(given.caps, grid, "caps")
         caps.append(grid.per_site("The cap", listed, np.inf, infinite=True))
@@ -158,7 +142,7 @@ def _area_budgets(given: Given, grid: Grid) -> dict[Label, float] | None:
     budgets = {area: total / grid.unit_scale for area, total in given.area_budget}
     for area, added in given.area_add:
         existing = grid.inertia[area_members(grid, area)].sum()
-        budgets[area] = float(added.on_top_of(existing, grid.unit_scale))
+        budgets[area] = float(_on_top(added, existing, grid))
     return budgets or None
 
 
@@ -171,18 +155,33 @@ def _rocof(given: Given, grid: Grid) -> RocofLimit | None:
     return RocofLimit(steps, given.rocof_limit)
 
 
+def shown_events(given: Given, grid: Grid) -> GridCode | None:
+    """Steps with no limit, as a code that asks for nothing. A grid with no network has none."""
+    if not given.step or given.rocof_limit is not None or grid.origin is None:
+        return None
+    code = GridCode([Step(*step) for step in given.step])
+    code.events_on(grid.bus_system)
+    return code
+
+
 def _eligible(lists: tuple[str, ...], grid: Grid) -> list[Label] | None:
     if not lists:
         return None
-    buses: list[Label] = []
-    labels = set(map(str, grid.labels))
+    buses, files = buses_and_files(lists, grid.labels)
+    return [*buses, *(bus for path in files for bus in _listed_buses(path, grid))]
+
+
+def buses_and_files(lists: Iterable[str], known: Iterable[Label]) -> tuple[list[str], list[str]]:
+    """The buses that are listed as 4,6,9, apart from the tables that are named."""
+    buses: list[str] = []
+    files, labels = [], set(map(str, known))
     for text in lists:
         parts = [text] if text in labels else [part.strip() for part in text.split(",")]
         if labels.issuperset(parts) or not is_path(text):
             buses += filter(None, parts)
         else:
-            buses += _listed_buses(text, grid)
-    return buses
+            files.append(text)
+    return buses, files
 
 
 def _listed_buses(path: str, grid: Grid) -> list[Label]:

@@ -1,0 +1,105 @@
+"""The blocks on how far an answer can be trusted, and on what its limits cost."""
+
+from typing import Any
+
+from ....cases.files.text import counted
+from ... import phrases
+from ...phrases import figure, percent, quantity
+from ...scored import Scored
+from ...solution import Solution
+from ..given import command_line
+from .page import Page
+from .streams import in_flags
+
+# More prices than this are summed up in a line, unless --all is given.
+_PRICES = 8
+
+
+def how_good(page: Page, solution: Solution) -> None:
+    """Whether the search finished, and what is proved."""
+    if solution.status == "stopped":
+        page.say("The search did not finish, so there may be a better answer.")
+    if proved := phrases.proof(solution):
+        page.say(proved)
+
+
+def beside_headline(page: Page, scored: Scored[Any]) -> None:
+    """Which model the answer was checked on, and how to run a check that was left out."""
+    check = scored.crosscheck
+    page.say(in_flags(check.summary))
+    if check.too_large:
+        page.say("To run that check, however long it takes:")
+        page.lines([f"  {command_line()} --check"])
+    if scored.classical is not None and not scored.classical.carries_over:
+        page.say("The classical network model does not confirm this gain: see below.")
+    if count := len(set(scored.warnings)):
+        page.say(f"Read the {counted(count, 'warning').removeprefix('1 ')} before acting on this.")
+
+
+def whole_devices(page: Page, solution: Solution) -> None:
+    """What it costs that devices come whole."""
+    free = solution.continuous_cost
+    if free is None or solution.least_price is not None:
+        return
+    loss, gain = solution.cost - free, solution.base_cost - free
+    lost = f", and give up {percent(loss / gain)} of its gain" if min(loss, gain) > 0 else ""
+    page.heading("The loss from whole devices")
+    page.say(
+        f"The continuous answer, in any amounts, costs {figure(free)}. Whole devices cost "
+        f"{percent(abs(loss) / free)} {'more' if loss >= 0 else 'less'}{lost}."
+    )
+
+
+def prices(page: Page, solution: Solution, everything: bool) -> None:
+    """What easing each binding limit would save."""
+    problem, found = solution.problem, phrases.prices(solution)
+    decision, lines = problem._decision, []
+    most = len(problem._placement.limits.quotas) + _PRICES
+    listed = found if everything else found[:most]
+    if problem.budget is not None and all(price.limit != "budget" for price in found):
+        spare = problem.budget - solution.amounts.sum()
+        if spare > 1e-6 * problem.budget:
+            left = f"{quantity(spare * decision.unit_scale)} {decision.unit}"
+            lines.append(f"More budget would not help: {left} are left over.")
+    if len(found) > len(listed):
+        rest = counted(len(found) - len(listed), "more limit")
+        lines.append(f"There are lower prices on {rest}; --all lists them.")
+    if listed and problem.device_size:
+        lines.append("These are the prices of the continuous answer.")
+    if solution.status == "stopped" or not (listed or lines):
+        return
+    page.heading("What easing a limit is worth (shadow prices, to first order)")
+    table = {
+        "limit": [price.limit for price in listed],
+        "eased by": [price.step for price in listed],
+        f"lowers the {phrases.objective_noun(solution)} by": [price.saves for price in listed],
+    }
+    page.table(table, words=["limit"])
+    for line in lines:
+        page.say(line)
+
+
+def certainty(page: Page, solution: Solution) -> None:
+    """The status, the search and the proof."""
+    problem, lines = solution.problem, [("Status:", solution.message)]
+    if solution.starts > 1 and not problem.max_sites:
+        reached = f"{solution.starts_at_best:,} of {solution.starts:,} starts"
+        lines.append(("Search:", f"{reached} reached the best point (seed {solution.seed})."))
+    elif solution.status != "optimal":
+        lines.append(("Search:", f"{counted(solution.starts, 'start')} (seed {solution.seed})."))
+    if (least := solution.least_price) and solution.price > least * (1 + 1e-6):
+        scale, more = problem._decision.unit_scale, percent(solution.price / least - 1)
+        text = f"{quantity(least * scale)} just meets the code. {more} more went to a lower cost."
+        lines.append(("Least price:", f"{text} --margin sets that share."))
+    if solution.status != "optimal" and phrases.proof(solution):
+        what, bound = phrases.objective_noun(solution), figure(solution.lower_bound)
+        lines.append(
+            ("Lower bound:", f"No allocation within the limits has a {what} below {bound}.")
+        )
+    if solution.classical is not None:
+        lines.append(("Cross-check:", in_flags(solution.classical.summary)))
+    seconds = solution.build_time + solution.solve_time + solution.check_time
+    work = counted(solution.evaluations, "evaluation")
+    lines.append(("Solver:", f"{solution.solver}, {work}, {seconds:.1f} s."))
+    page.heading("How sure this is")
+    page.pairs(lines)

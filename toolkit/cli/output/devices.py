@@ -1,0 +1,68 @@
+"""The blocks on devices: what is built where, and where one more would do most."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import phrases
+from ...phrases import percent, quantity
+from ...scored import Scored
+from .files import Result
+from .page import Page
+
+_RUNNERS_UP = 5
+
+
+def device_table(page: Page, devices: list[Result], kinds: bool, priced: bool) -> None:
+    """One row for each device, as the JSON has them. `kinds` and `priced` add those columns."""
+
+    def column(key: str, write: Any = str) -> list[str]:
+        return [write(device[key]) if key in device else "" for device in devices]
+
+    page.gap()
+    page.table(
+        {
+            "bus": column("bus"),
+            "name": column("name"),
+            "kind": column("kind") if kinds else [],
+            "MVA": column("mva", quantity),
+            "devices": column("devices"),
+            "price": column("price", quantity) if priced else [],
+            "peak MW": column("peak_mw", quantity),
+            "MWh": column("mwh", quantity),
+            "held by": column("limit", lambda limit: limit.removeprefix("budget of ")),
+        },
+        words=("bus", "name", "kind", "held by"),
+    )
+    if any(column("peak_mw")):
+        page.gap()
+        page.say("Peak MW and MWh are the most that a device gives in any of the events.")
+
+
+def plan_table(page: Page, scored: Scored[Any], result: Result) -> None:
+    """The devices of a scored plan."""
+    priced = bool((scored.problem._decision.price != 1).any())
+    device_table(page, result["devices"], len(scored.problem.devices) > 1, priced)
+
+
+def runners_up(page: Page, scored: Scored[Any], result: Result, everything: bool) -> None:
+    """The candidates that get nothing, by what a first device there would be worth."""
+    worth, rows = phrases.worth(scored), result["candidates"]
+    unused = [i for i in np.argsort(-worth, kind="stable") if rows[i] not in result["devices"]]
+    listed = unused if everything else unused[:_RUNNERS_UP]
+    if not listed:
+        return
+    more = f" (the best {len(listed)} of {len(unused):,}; --all lists them)" * (listed != unused)
+    page.heading(f"Candidates that get nothing{more}")
+    several = len(scored.problem.devices) > 1
+    page.table(
+        {
+            "bus": [rows[i]["bus"] for i in listed],
+            "name": [rows[i]["name"] for i in listed],
+            "kind": [rows[i]["kind"] for i in listed if several],
+            f"{phrases.lot(scored.problem)[1]} there would\nchange the cost by": [
+                percent(-worth[i], "+") for i in listed
+            ],
+        },
+        words=("bus", "name", "kind"),
+    )

@@ -1,0 +1,32 @@
+"""From the options for events and their limits to a grid code."""
+
+from collections.abc import Sequence
+
+from ....models.basics.errors import InputError
+from ....models.grid import Grid
+from ....models.gridcode.events import Event, Step, Trip
+from ...studies.gridcode import GridCode, grid_names
+from ..given import Given
+
+_NO_EVENT = "No event was given, so it is --trip largest: the machine with the most output."
+
+
+def read_code(given: Given, said: list[str]) -> GridCode:
+    """The events and limits. It needs no grid, so a slip shows before any file is read."""
+    events: list[Event] = [Trip(*unit) for unit in given.trip]
+    events += [Step(*step) for step in given.step]
+    said += [] if events else [_NO_EVENT]
+    return GridCode(list(dict.fromkeys(events)), **given.stated("nadir", "rocof", "damping", "at"))
+
+
+def check_code(code: GridCode, grids: Sequence[Grid]) -> None:
+    """Refuse, before any long work, a nadir that is no fall, or an event that a grid lacks."""
+    nominal = grids[0].frequency
+    if code.nadir and nominal and code.nadir > nominal / 2:
+        fall = abs(nominal - code.nadir)
+        raise InputError(
+            f"--nadir is how far the frequency may fall, not the level that it falls to. For "
+            f"{code.nadir:g} Hz on this {nominal:g} Hz grid, give --nadir {fall:.6g}."
+        )
+    for grid, name in zip(grids, grid_names(grids), strict=True):
+        code.events_on(grid.bus_system, name if len(grids) > 1 else "")

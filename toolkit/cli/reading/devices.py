@@ -1,0 +1,168 @@
+"""From the options for devices to a problem, and from a plan's file to its devices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....cases.tables.candidates import Candidate, Candidates, read_candidates
+from ....cases.tables.plans import read_plan
+from ....models.basics.checks import Array, Label
+from ....models.basics.errors import InputError
+from ....models.decisions.devices import GridForming
+from ....models.grid import Grid
+from ....models.limits.amounts import Addition
+from ...problem import Problem
+from ...studies.gridcode import GridCode
+from ..given import Given, flag, once
+from .disturbances import disturbance
+from .inertia import buses_and_files, read_allocation
+
+_DEFAULT = Addition(0.05, "%")
+_TERMS = {"h": "device_h", "damping": "device_damping", "reactance": "device_reactance"}
+
+
+def load_mw(grid: Grid) -> float:
+    """The grid's load, which a share of MVA is taken of."""
+    return sum(grid.buses.loads.values()) * (grid.base_mva or 1.0) if grid.buses else 0.0
+
+
+def mva(amount: Addition, grid: Grid) -> float:
+    """An amount in MVA."""
+    if amount.unit == "%" and not load_mw(grid):
+        raise InputError(f"{grid.name} has no load to take a share of. Give --mva in MVA.")
+    return float(amount.of(load_mw(grid), "MVA", 1.0))
+
+
+def device_problem(
+    given: Given, grids: Sequence[Grid], code: GridCode | None, said: list[str] | None = None
+) -> Problem:
+    """The problem that the options state. With `said`, a default amount is taken and told there."""
+    grid, *others = grids
+    buses = grid.bus_system.buses
+    listed = _candidates(given.candidates, buses)
+    total, notes = given.mva, list(listed.notes)
+    if said is not None and total is None and not (code and code.limits) and not given.sparsity:
+        total = _DEFAULT
+        said.append(
+            f"No amount and no limit were given, so it is --mva {total.amount:.0%} of the load: "
+            f"{mva(total, grid):,.0f} MVA."
+        )
+        notes.append(said[-1])
+    options = {"price": "price", **_TERMS}
+    terms = {key: value for key, name in options.items() if (value := getattr(given, name))}
+    for key in terms:
+        if listed.rows and all(getattr(row, key) is not None for row in listed.rows):
+            notes.append(f"{flag(options[key])} has no effect: each candidate has its own.")
+    grid = _located(grid, listed)
+    areas = once("--area-mva", "area", given.area_mva)
+    return Problem(
+        [grid.with_(assumptions=(*grid.assumptions, *notes)), *others],
+        disturbance(given, grid),
+        budget=total and mva(total, grid),
+        upper=_caps(listed.rows, np.inf if given.cap_mva is None else mva(given.cap_mva, grid)),
+        area_budgets={area: mva(amount, grid) for area, amount in areas.items()} or None,
+        devices=_kinds(listed.rows, terms) or GridForming(**terms),
+        code=code,
+        **given.stated("sparsity", "max_sites", "device_size", "metric", "kernel"),
+    )
+
+
+def _candidates(lists: Sequence[str], known: Sequence[Label]) -> Candidates:
+    buses, files = buses_and_files(lists, known)
+    if lists and not (buses or files):
+        raise InputError("--candidates is empty. Name some buses, or leave the option out.")
+    tables = [read_candidates(path, known) for path in files]
+    placed = {table.geographic for table in tables if any(row.position for row in table.rows)}
+    if len(placed) > 1:
+        raise InputError("One table of candidates has x and y, and another degrees. Use one kind.")
+    rows = [row for table in tables for row in table.rows]
+    rows += [Candidate(bus, "--candidates") for bus in buses]
+    return Candidates(tuple(rows), any(placed), tuple(n for table in tables for n in table.notes))
+
+
+def _kind(row: Candidate) -> str:
+    return row.kind or "grid-forming"
+
+
+def _kinds(rows: Sequence[Candidate], terms: dict[str, float]) -> list[GridForming]:
+    """A kind of device for each that the rows name. `terms` fill their empty cells."""
+    kinds = []
+    for name in dict.fromkeys(map(_kind, rows)):
+        own = [row for row in rows if _kind(row) == name]
+        values: dict[str, Any] = {}
+        for key in ("price", *_TERMS):
+            default = terms.get(key, getattr(GridForming, key))
+            values[key] = {row.bus: getattr(row, key) or default for row in own}
+        kinds.append(GridForming([row.bus for row in own], name=name, **values))
+    return kinds
+
+
+def _caps(rows: Sequence[Candidate], most: float) -> Any:
+    if not rows:
+        return None if np.isinf(most) else most
+    caps = {
+        (_kind(row), row.bus): min(most, np.inf if row.cap is None else row.cap) for row in rows
+    }
+    return {label: cap for label, cap in caps.items() if np.isfinite(cap)} or None
+
+
+def _located(grid: Grid, listed: Candidates) -> Grid:
+    """The grid with the names and positions that the candidates give to its buses."""
+    network = grid.buses
+    if network is None or not any(row.position or row.name for row in listed.rows):
+        return grid
+    details, geographic = dict(network.details), network.geographic
+    if any(row.position for row in listed.rows):
+        # Only degrees are sure to mean the same in the table as in the case.
+        if not (geographic and listed.geographic):
+            details = {bus: own._replace(position=None) for bus, own in details.items()}
+        geographic = listed.geographic
+    for row in listed.rows:
+        if row.position or row.name:
+            own = details[row.bus]
+            details[row.bus] = own._replace(
+                name=row.name or own.name, position=row.position or own.position
+            )
+    moved = replace(network, details=details, geographic=geographic)
+    return grid.with_(buses=moved, origin=grid.origin)
+
+
+def planned(given: Given, grid: Grid) -> tuple[list[GridForming], Array, list[str]]:
+    """What `built_in` finds in --plan, with the options for devices laid over it."""
+    terms = {key: value for key, name in _TERMS.items() if (value := getattr(given, name))}
+    found = ([], grid.inertia, []) if given.plan is None else built_in(given.plan, grid, **terms)
+    if terms and not found[0]:
+        raise InputError(
+            f"{flag(_TERMS[next(iter(terms))])} describes the devices of a plan. Give one that has "
+            "some with --plan FILE, or leave the option out."
+        )
+    return found
+
+
+def built_in(path: str, grid: Grid, **terms: Any) -> tuple[list[GridForming], Array, list[str]]:
+    """The kinds of device in a file, the amounts, and notes. With no kind, those are inertia."""
+    plan = read_plan(path, lambda: grid.bus_system.buses)
+    if plan is None:
+        return [], *read_allocation(path, grid)
+    if not plan.rows:
+        return [], grid.inertia, [f"{path} builds nothing."]
+    rows = [replace(row, **terms) for row in plan.rows]
+    notes = [
+        f"{path} leaves out a device's {key}, so it is {getattr(GridForming, key):g}."
+        for key in _TERMS
+        if any(getattr(row, key) is None for row in rows)
+    ]
+    kinds = _kinds(rows, {})
+    amounts = [row.cap for kind in kinds for row in rows if _kind(row) == kind.name]
+    return kinds, np.array(amounts), [*plan.notes, *notes]
+
+
+def read_start(path: str, problem: Problem) -> dict[Any, float]:
+    """An earlier plan, as an allocation of this problem's."""
+    plan = read_plan(path, lambda: problem.grid.bus_system.buses)
+    if plan is None:
+        raise InputError(f"{path} holds inertia, not devices. Give a file that plan wrote.")
+    several = len(problem.devices) > 1
+    return {(_kind(row), row.bus) if several else row.bus: row.cap or 0.0 for row in plan.rows}

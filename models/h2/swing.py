@@ -61,6 +61,13 @@ class SwingCost(Measure):
         return float(np.trace(linalg.solve(lifted, angle, assume_a="pos")))
 
 
+# What `lossless` stands for, in words.
+LOSSLESS = (
+    "the swing model of one grid, with the symmetric stiffness matrix of the lossless network "
+    "model, inertia and disturbances at its rotors only, and no infinite bus or grid code"
+)
+
+
 def lossless(measure: Measure) -> SwingCost | None:
     """The measure, if it is the swing model's with a symmetric K. The paper's proofs need both."""
     return (

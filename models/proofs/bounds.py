@@ -17,7 +17,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.errors import InputError
-from ..h2.swing import SwingCost, lossless
+from ..h2.swing import LOSSLESS, SwingCost, lossless
 from ..limits.region import Limits
 from ..placement import Placement
 
@@ -53,7 +53,7 @@ def _even_disturbance(cost: SwingCost) -> list[Array]:
 def cost_bounds(placement: Placement, inertia: Array, v: Array) -> Bounds:
     """Bounds on the cost at an allocation, where `v` is the disturbance in force there."""
     if (cost := lossless(placement.cost)) is None:
-        raise InputError("The bounds hold for inertia on the swing model's lossless network only.")
+        raise InputError(f"The bounds need {LOSSLESS}.")
     d, s = cost.grid.damping, cost.weights.frequency_at(inertia)
     angle = cost.angle_trace / 2
     total = angle + (s / inertia).sum() / 2

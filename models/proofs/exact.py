@@ -6,7 +6,7 @@ import numpy as np
 
 from ..basics.checks import ROUNDING, Array
 from ..basics.errors import InputError
-from ..h2.swing import lossless
+from ..h2.swing import LOSSLESS, lossless
 from ..placement import Placement
 
 
@@ -34,8 +34,7 @@ def closed_form(placement: Placement) -> ClosedForm:
     """
     if (cost := lossless(placement.cost)) is None or placement.ceilings:
         raise NotExactError(
-            "CVXPY solves only the exact cases, which need the swing model, and the symmetric "
-            "stiffness matrix of the lossless network model. Use solver='auto'."
+            f"CVXPY solves only the exact cases, which need {LOSSLESS}. Use solver='auto'."
         )
     grid, weights, patterns = cost.grid, cost.weights, cost.disturbances.patterns
 

@@ -47,9 +47,7 @@ def covered(placement: Placement) -> SwingCost | None:
     cost = lossless(placement.cost)
     if cost is None or placement.price is not None:
         return None
-    grid = cost.grid
-    holds = grid.model == "swing" and not grid.grounded and 1 < len(grid) <= _MOST_SITES
-    return cost if holds else None
+    return cost if 1 < len(cost.grid) <= _MOST_SITES else None
 
 
 def separable_bound(

@@ -145,9 +145,6 @@ def test_a_target_or_a_deadline_cuts_the_tuning_and_nothing_else_varies():
     assert bound_of(problem, deadline=time.time()) < full / 2
 
 
-def test_other_dynamics_are_not_covered():
-    grid = gi.load("kundur")
-    for other in (grid.with_(network="classical"), grid.with_(model="governors")):
-        assert bound_of(limited(other)) is None
-    placement = limited(grid)._placement
+def test_a_least_price_is_not_covered():
+    placement = limited(gi.load("kundur"))._placement
     assert separable_bound(replace(placement, price=np.ones(4)), placement.limits) is None

@@ -41,7 +41,7 @@ def write_picture(path: FilePath, result: Any) -> None:
     """Write the plot of anything that has `plot()`."""
     from matplotlib import pyplot
 
-    from .plots.allocation import save_figure
+    from .plots.look import save_figure
 
     figure = result.plot().figure
     try:

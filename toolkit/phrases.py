@@ -8,6 +8,7 @@ from ..cases.files.text import counted
 from ..models.basics.checks import Array
 from ..models.grid import Grid
 from ..models.gridcode.events import NOUNS, UNITS, Trip
+from ..models.gridcode.outcome import Outcome
 from ..models.limits.region import FEASIBLE
 from ..models.placement import Placement
 from .answer import Answer
@@ -80,6 +81,16 @@ def cost_change(before: float | None, after: float) -> str:
     return f"The cost {verb} by {share}, from {figure(before)} to {figure(after)}."
 
 
+def rivals(plan: Scored[Any]) -> str:
+    """The sentence that follows `cost_change`, on the simple rules. It begins with a space."""
+    changes = [
+        f"{'unstable' if cost is None else percent(cost / plan.base_cost - 1, '+')} with the "
+        f"{RULES[name]}"
+        for name, cost in plan.rule_costs.items()
+    ]
+    return f" The change is {' and '.join(changes)}." if changes else ""
+
+
 def advice(plan: Scored[Any]) -> str:
     """The first sentence of a plan of devices: what to build, and whether that meets the code."""
     problem, buses = plan.problem, list(dict.fromkeys(plan.sites))
@@ -124,6 +135,15 @@ def verdict(compliance: Compliance, verification: Any = None) -> str:
     where = f"the {whole.removeprefix('1 ')}" if len(outcomes) == 1 else f"{failed:,} of {whole}"
     what = "The grid code is not met" if compliance.code.limits else "The grid fails"
     return f"{what} in {where}: {', and '.join(causes)}."
+
+
+def outcome_word(outcome: Outcome) -> str:
+    """One event's verdict, for a table."""
+    if outcome.growing is not None:
+        return "unstable"
+    if outcome.broken:
+        return "breaks " + ", ".join(NOUNS[name] for name in outcome.broken)
+    return "passes" if outcome.code.limits else ""
 
 
 def level(limit: str, value: float) -> str:

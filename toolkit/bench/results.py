@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from ...models.basics.errors import unknown
 from ...models.basics.files import write_atomically
 from ..export import json_text, write_table
-from ..plots.allocation import COLOURS, literal, save_figure, styled
+from ..plots.look import COLOURS, literal, save_figure, styled
 from .folder import FORMAT_VERSION, Record
 
 # A case is solved by a feasible answer this close, relatively, to the exact or best-known optimum.

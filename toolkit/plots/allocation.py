@@ -1,89 +1,88 @@
-"""Plots of an allocation and of a sweep, and the look that all our plots share."""
+"""Plots of an allocation and of a sweep."""
 
-import io
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from ...models.basics.checks import Array, Label
-from ...models.basics.errors import InputError
-from ...models.basics.files import write_atomically
-from ..answer import Answer
 from ..phrases import one_unit
+from ..scored import Scored
+from ..statement import Statement
+from .events import Course, plot_frequency
+from .look import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    heading,
+    legend_above,
+    literal,
+    plain_numbers,
+    styled,
+)
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, with greys for the past.
-BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-INK, GREY, PALE = "#1d2733", "#7d8894", "#c3cad2"
-COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", INK, "#8c6d31", GREY)
-
-FORMATS = (".png", ".svg", ".pdf")
-
-# The most bus labels that fit along an axis.
-_MOST_LABELS = 50
+# The most bus labels that fit along an axis, and the most bars that have room for their values.
+_MOST_LABELS, _MOST_VALUES = 50, 12
 
 
-def literal(text: object, most: int = 24) -> str:
-    """A user's text as matplotlib must get it to show it as typed, cut to a length that fits."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")
+def plot_allocation(scored: Scored[Any], ax: Axes | None = None) -> Axes:
+    """Bars of the devices' MVA by bus, or of the existing and the added inertia at each site.
+
+    With a grid code, a figure of its own also shows the frequency after the worst event.
+    """
+    bars = _plot_devices if scored.problem.devices else _plot_inertia
+    if ax is not None or scored.compliance is None:
+        return bars(scored, styled(ax))
+    from matplotlib import pyplot
+
+    ratio = 0.6 if len(scored.sites) <= 4 else 1.0
+    _, (left, right) = pyplot.subplots(
+        1, 2, figsize=(10, 4.2), layout="constrained", width_ratios=[ratio, 1.2]
+    )
+    course = Course.worst(scored.compliance, getattr(scored, "verification", None))
+    heading(plot_frequency(course, right), f"Frequency after the {literal(course.event, 40)}")
+    decision = scored.problem._decision
+    total = f"{scored.added.sum() * decision.unit_scale:,.0f} {decision.unit}"
+    heading(bars(scored, styled(left)), f"Add {total if scored.sites else 'nothing'}")
+    return left
 
 
-def styled(ax: Axes | None) -> Axes:
-    """The given axes, or those of a new pyplot figure, with a light frame and grid."""
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=(8.5, 4.2), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color(GREY)
-    ax.tick_params(which="both", color=GREY)
-    ax.grid(axis="y", color="#e6e9ed", linewidth=0.8)
-    ax.set_axisbelow(True)
+def _plot_devices(scored: Scored[Any], ax: Axes) -> Axes:
+    """The buses that get devices, the largest first, with a colour for each kind."""
+    devices, totals = scored.problem._decision, scored.mva
+    buses = sorted(dict.fromkeys(scored.sites), key=lambda bus: -totals[bus])
+    ax.set_ylabel("rating (MVA)")
+    if not buses:
+        ax.text(0.5, 0.5, "No device is added.", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[], xlabel="bus")
+        return ax
+    sizes = np.array([totals[bus] for bus in buses])
+    _site_axis(ax, buses, sizes, sizes, "rating")
+    x, top = np.arange(len(buses)), np.zeros(len(buses))
+    ratings = dict(zip(zip(devices.kinds, devices.buses, strict=True), scored.amounts, strict=True))
+    handles = []
+    for k, kind in enumerate(dict.fromkeys(devices.kinds)):
+        own = np.array([ratings.get((kind, bus), 0.0) for bus in buses])
+        colour = COLOURS[k % len(COLOURS)]
+        handles.append(ax.bar(x, own, 0.62, top, color=colour, label=f" {literal(kind)}"))
+        top = top + own
+    if len(buses) <= _MOST_VALUES:
+        values = [f"{size:,.0f}" if size >= 10 else f"{size:.2g}" for size in sizes]
+        ax.bar_label(handles[-1], values, padding=2, fontsize="small" if x[-1] > 5 else "medium")
+    ax.set_ylim(0, 1.1 * sizes.max())
+    ax.yaxis.set_major_formatter(plain_numbers())
+    legend_above(ax, handles)
     return ax
 
 
-def legend_above(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 4) -> None:
-    """A legend in a row over the axes, where it can hide no data."""
-    ax.legend(
-        handles=handles,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        frameon=False,
-        borderaxespad=0.2,
-        borderpad=0.1,
-        columnspacing=1.4,
-        handlelength=1.5,
-    )
-
-
-def figure_bytes(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """A figure as the bytes of a file. They hold no date, so a rerun gives the same file."""
-    metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
-    buffer = io.BytesIO()
-    with mpl.rc_context({"svg.hashsalt": "gridinertia"}):
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
-    return buffer.getvalue()
-
-
-def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure as PNG, SVG or PDF, by the file's ending."""
-    ending = Path(path).suffix.lower()
-    if ending not in FORMATS:
-        raise InputError(f"Cannot write a plot to {path}. End its name in {', '.join(FORMATS)}.")
-    write_atomically(path, figure_bytes(figure, ending[1:]))
-
-
-def plot_allocation(solution: Answer, ax: Axes | None = None) -> Axes:
-    """Bars of the existing and the added inertia at each site, under a mark for its cap."""
-    ax, grid = styled(ax), solution.problem.grid
+def _plot_inertia(solution: Scored[Any], ax: Axes) -> Axes:
+    grid = solution.problem.grid
     order = _site_axis(ax, grid.labels, grid.inertia, solution.added, "existing inertia")
     existing, total, cap = (
         values[order] * grid.unit_scale
@@ -105,19 +104,22 @@ def plot_allocation(solution: Answer, ax: Axes | None = None) -> Axes:
         handles.append(ax.hlines(cap[near], *ends, color=INK, linewidth=1.2, label="cap"))
     top = max(total.max(), cap[near].max(initial=0))
     ax.set_ylim(None, top * (1.3 if _spread(existing) else 1.04))
-    ax.yaxis.set_major_formatter(FuncFormatter(_plain))
+    ax.yaxis.set_major_formatter(plain_numbers())
     ax.set_ylabel(f"inertia ({grid.unit}{', log scale' if _spread(existing) else ''})")
     legend_above(ax, handles)
     return ax
 
 
-def plot_site_costs(solution: Answer, ax: Axes | None = None) -> Axes:
+def plot_site_costs(solution: Scored[Any], ax: Axes | None = None) -> Axes:
     """What a disturbance of unit strength costs at each site, before and after."""
     ax, problem = styled(ax), solution.problem
-    grid = problem.grid
-    before, after = problem.site_costs(grid.inertia), problem.site_costs(solution.inertia)
-    order = _site_axis(ax, grid.labels, before, before, "cost")
-    x, size = np.arange(len(grid)), 36 if len(grid) <= _MOST_LABELS else 9
+    places, sites = problem._disturbances.places, len(problem.grid)
+    before, after = map(problem.site_costs, (problem._decision.base, solution.amounts))
+    # Where only the buses are struck, as by "loads", the rotors' costs play no part.
+    if len(places) > sites and not problem._disturbances.patterns[:, :sites].any():
+        places, before, after = places[sites:], before[sites:], after[sites:]
+    order = _site_axis(ax, places, before, before, "cost")
+    x, size = np.arange(len(places)), 36 if len(places) <= _MOST_LABELS else 9
     ax.vlines(x, after[order], before[order], color=PALE, linewidth=size**0.5 / 4, zorder=1)
     ax.scatter(x, before[order], size, "white", edgecolors=GREY, label="before")
     ax.scatter(x, after[order], size, BLUE, linewidths=0, label="after")
@@ -133,21 +135,18 @@ def plot_site_costs(solution: Answer, ax: Axes | None = None) -> Axes:
 def plot_sweep(
     parameter: str,
     values: Sequence[float],
-    solutions: Sequence[Answer],
+    solutions: Sequence[Scored[Any]],
     ax: Axes | None = None,
-    unrestricted: Answer | None = None,
+    unrestricted: Scored[Any] | None = None,
     enough: int | None = None,
 ) -> Axes:
     """The cost against the swept parameter, with the number of sites that get inertia.
 
     `values` rise. A sweep of sites marks the answer with no limit, and the number that is `enough`.
     """
-    ax, grid = styled(ax), solutions[0].problem.grid
-    scale, name = {
-        "sparsity": (1 / grid.unit_scale, f"penalty γ (cost per {one_unit(grid)})"),
-        "budget": (grid.unit_scale, f"budget for the total inertia ({grid.unit})"),
-        "max_sites": (1, "most sites that may get inertia"),
-    }[parameter]
+    ax, problem = styled(ax), solutions[0].problem
+    scale, name = swept(problem, parameter)
+    what = "devices" if problem.devices else "inertia"
     x = np.asarray(values) * scale
     handles = ax.plot(x, [s.cost for s in solutions], "o-", color=BLUE, markersize=4, label="cost")
     base = solutions[0].base_cost
@@ -165,7 +164,7 @@ def plot_sweep(
         counts = [len(s.sites) for s in solutions]
         twin = ax.twinx()
         handles += twin.step(x, counts, where="mid", color=ORANGE, label="sites (right axis)")
-        twin.set(ylabel="sites that get inertia", ylim=(0, 1.05 * max(*counts, 1)))
+        twin.set(ylabel=f"sites that get {what}", ylim=(0, 1.05 * max(*counts, 1)))
         twin.locator_params(axis="y", integer=True)
         twin.spines[["top", "left", "bottom"]].set_visible(False)
         twin.spines["right"].set_color(GREY)
@@ -173,10 +172,22 @@ def plot_sweep(
         if _spread(x[x > 0]) and np.median(x) < x.max() / 8:
             _ratio_scale(ax, x)
         elif parameter == "budget":
-            ax.xaxis.set_major_formatter(FuncFormatter(_plain))
+            ax.xaxis.set_major_formatter(plain_numbers())
             ax.locator_params(axis="x", nbins=7)
     legend_above(ax, handles)
     return ax
+
+
+def swept(problem: Statement, parameter: str) -> tuple[float, str]:
+    """The factor from a swept parameter's model units to the user's, and its name in those."""
+    decision, what = problem._decision, "devices" if problem.devices else "inertia"
+    unit = decision.unit if problem.devices else one_unit(problem.grid)
+    total = "the devices" if problem.devices else "the total inertia"
+    return {
+        "sparsity": (1 / decision.unit_scale, f"penalty γ (cost per {unit})"),
+        "budget": (decision.unit_scale, f"budget for {total} ({decision.unit})"),
+        "max_sites": (1, f"most sites that may get {what}"),
+    }[parameter]
 
 
 def _site_axis(ax: Axes, labels: Sequence[Label], key: Array, weight: Array, by: str) -> Any:
@@ -219,7 +230,3 @@ def _ratio_scale(ax: Axes, values: Array) -> None:
         first = 10 ** np.floor(np.log10(values[values > 0].min()))
         ax.set_xscale("symlog", linthresh=first, linscale=0.5)
         ax.set_xlim(-0.3 * first, 1.5 * values.max())
-
-
-def _plain(value: float, _: object) -> str:
-    return f"{value:,.10g}"

@@ -1,7 +1,7 @@
 """Plots of time responses and of modes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError, unknown
 from ...models.grid import Grid
-from .allocation import COLOURS, GREY, PALE, legend_above, literal, styled
+from ...models.gridcode.damping import BAND, ratios
+from .look import BLUE, COLOURS, GREY, PALE, RED, legend_above, literal, styled
 
 _TITLES = {
     "angle": "angle from the centre of inertia",
@@ -46,6 +47,8 @@ def plot_response(
     if quantity not in _TITLES:
         raise unknown("quantity", quantity, _TITLES)
     title, (unit, values) = _TITLES[quantity], quantities[quantity]
+    if quantity == "angle" and grid.grounded:
+        title = "angle from the infinite bus"
     if relative_to is not None:
         values = values - values[:, [grid.index(relative_to)]]
         title = f"{'angle' if quantity == 'angle' else title} less bus {literal(relative_to)}'s"
@@ -68,6 +71,20 @@ def plot_response(
     ax.set(xlabel="time (s)", ylabel=f"{title} ({unit})")
     ax.margins(x=0.005)
     legend_above(ax, columns=5)
+    return ax
+
+
+def plot_loss(before: Any, after: Any, site: int | None, ax: Axes | None = None) -> Axes:
+    """One site's frequency in two responses, or with None that of the centre of inertia."""
+    ax = styled(ax)
+    for response, colour, label in (before, GREY, "before"), (after, BLUE, "after"):
+        weights = response.inertia / response.inertia.sum()
+        signal = response.frequency @ weights if site is None else response.frequency[:, site]
+        ax.plot(response.time, signal, color=colour, linewidth=1.5, label=label)
+    place = "" if site is None else f" at bus {literal(before.grid.labels[site], 14)}"
+    ax.set(xlabel="time (s)", ylabel=f"deviation{place} (Hz)")
+    ax.margins(x=0.005)
+    legend_above(ax)
     return ax
 
 
@@ -109,4 +126,26 @@ def plot_spectrum(
     ax.autoscale_view()
     ax.set(xlabel="real part (1/s): further left dies away sooner", ylabel="frequency (Hz)")
     legend_above(ax, columns=1)
+    return ax
+
+
+def plot_damping(
+    before: np.ndarray | None, after: np.ndarray, limit: float | None, ax: Axes | None = None
+) -> Axes:
+    """The damping ratio of each of these oscillations against its frequency, and the limit."""
+    ax, shown = styled(ax), np.concatenate([after, [] if before is None else before])
+    size = 34 if len(after) < 100 else 10
+    for values, label, face, edge in (before, "before", "none", GREY), (after, "after", BLUE, BLUE):
+        if values is not None:
+            hertz, name = values.imag / (2 * np.pi), "modes" if before is None else label
+            ax.scatter(hertz, 100 * ratios(values), size, face, edgecolors=edge, lw=0.9, label=name)
+    if limit is not None:
+        ax.axhline(100 * limit, color=RED, linestyle="--", linewidth=1.2, label="limit")
+    # Well damped modes are of no concern, and would press the others against the axis.
+    levels = 100 * ratios(shown) if len(shown) else np.zeros(1)
+    top = min(levels.max(), max(30.0, 3 * levels.min()))
+    ax.set_ylim(min(1.2 * levels.min(), 0), 1.1 * max(top, 100 * (limit or 0.0), 1e-3))
+    ax.set_xlim(0, None if len(shown) else BAND[1])
+    ax.set(xlabel="frequency (Hz)", ylabel="damping ratio (%)")
+    legend_above(ax)
     return ax

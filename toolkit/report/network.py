@@ -1,11 +1,13 @@
-"""A drawing of the network. Grid files hold no coordinates, so it is laid out from its lines."""
+"""A drawing of the network. It stands on the buses' coordinates, or is laid out from its lines."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from ...models.basics.checks import Array
@@ -15,8 +17,8 @@ WIDTH = 900
 _MOST_HEIGHT = 600
 _PIVOTS = 300
 _MOST_LABELS = 12
-# Up to this many sites, each is labelled, with what it gets.
-_FEW = 12
+# Up to this many sites, a lower drawing has room for them all, and for a label on each.
+FEW = 12
 _LETTER_WIDTH, _LETTER_HEIGHT = 7.6, 14.0
 
 
@@ -31,43 +33,76 @@ class Tag:
 
 @dataclass(frozen=True)
 class Drawing:
-    """Coordinates for an SVG, as x + iy. Each disc's area is in proportion to its inertia.
+    """Coordinates for an SVG, as x + iy: a disc of some radius at each of the `centres`.
 
-    `lines` is a path. `kind` says what they are: "buses", "sites" or "strongest".
+    `lines` is a path. `kind` says what they are: "buses", "sites" or "strongest". `located` of the
+    buses stand on coordinates of their own.
     """
 
     height: float
     kind: str
     lines: str
     centres: np.ndarray
-    before: Array
-    after: Array
+    radii: Array
     labels: list[Tag]
+    located: int
 
 
-def draw(grid: Grid, inertia: Array, amount: Callable[[float], str]) -> Drawing:
-    """Lay out the grid, with room for a disc at each site. `amount` writes an inertia."""
-    n = len(grid)
+def draw(grid: Grid, nodes: Any, radii: Array, texts: dict[int, str]) -> Drawing:
+    """Lay out the grid, with a disc at each of these nodes, and labels for some of the discs.
+
+    The first nodes are the sites, and `grid.buses.node` has those of the buses.
+    """
     graph, kind = _graph(grid)
-    places = layout(graph)
-    largest = float(np.clip(260 / np.sqrt(n), 8, 30))
-    before, after = (largest * np.sqrt(m / inertia.max()) for m in (grid.inertia, inertia))
-    before, after = np.maximum(before, 1.2), np.maximum(after, 1.2)
-    margin = largest + 26
-    places = _fit(places, margin, _MOST_HEIGHT if n > _FEW else 380)
-    places[:n] = _separate(places[:n], after + 0.8)
+    places, known = layout(graph), coordinates(grid)
+    margin, room = radii.max() + 26, _MOST_HEIGHT if len(grid) > FEW else 380
+    places = _fit(
+        pinned(graph, places, known) if known else _turned(places), margin, room, bool(known)
+    )
+    if not known:
+        places[nodes] = _separate(places[nodes], radii + 0.8)
     places += 1j * (margin - places.imag.min())
     height = float(places.imag.max() + margin)
     start, end = sparse.triu(graph).nonzero()
     lines = "".join(map(_segment, places[start], places[end]))
-    added, texts = (inertia - grid.inertia) * grid.unit_scale, {}
-    for i in np.argsort(-added, kind="stable")[:_MOST_LABELS].tolist():
-        if n <= _FEW:
-            texts[i] = short(grid.labels[i]) + (f": +{amount(added[i])}" if added[i] > 0 else "")
-        elif added[i] > 0:
-            texts[i] = short(grid.labels[i])
-    labels = _place_labels(places[:n], after, texts, height)
-    return Drawing(height, kind, lines, places[:n], before, after, labels)
+    labels = _place_labels(places[nodes], radii, dict(islice(texts.items(), _MOST_LABELS)), height)
+    located = sum(own.position is not None for own in grid.buses.details.values()) if known else 0
+    return Drawing(height, kind, lines, places[nodes], radii, labels, located)
+
+
+def coordinates(grid: Grid) -> dict[int, complex]:
+    """The nodes' own places, with north up the page. One place alone makes no map."""
+    network = grid.buses
+    if network is None:
+        return {}
+    given = {network.node[b]: own.position for b, own in network.details.items() if own.position}
+    if len(set(given.values())) < 2:
+        return {}
+    x, y = np.array(list(given.values())).T
+    if network.geographic:
+        # Degrees east of the first bus, so that a grid may straddle the date line.
+        x = ((x - x[0] + 180) % 360 - 180) * np.cos(np.radians(y.mean()))
+    return dict(zip(given, (x - 1j * y).tolist(), strict=True))
+
+
+def pinned(graph: sparse.csr_array, places: np.ndarray, known: dict[int, complex]) -> np.ndarray:
+    """The known nodes at their own places, and the rest of the layout bent to follow them."""
+    pins, targets = np.array(list(known)), np.array(list(known.values()))
+    fits = []
+    for side in places, places.conj():
+        basis = np.column_stack([side, np.ones(len(side))])
+        fits.append(basis @ np.linalg.lstsq(basis[pins], targets)[0])
+    moved = min(fits, key=lambda fit: np.abs(fit[pins] - targets).sum())
+    free = np.delete(np.arange(len(places)), pins)
+    if len(free):
+        # Each free node moves by the mean of what its neighbours move.
+        rows = sparse.csr_array(csgraph.laplacian(graph) + 1e-9 * sparse.eye_array(len(places)))[
+            free
+        ]
+        pull = rows[:, pins] @ (targets - moved[pins])
+        moved[free] -= spsolve(sparse.csc_array(rows[:, free], dtype=complex), pull)
+    moved[pins] = targets
+    return moved
 
 
 def short(label: object) -> str:
@@ -131,16 +166,19 @@ def _direction(offsets: np.ndarray) -> np.ndarray:
     return offsets * (1 / np.maximum(np.abs(offsets), 1e-12))
 
 
-def _fit(places: np.ndarray, margin: float, height: float) -> np.ndarray:
-    """Turn the long axis across the page, and scale to fill it."""
+def _turned(places: np.ndarray) -> np.ndarray:
+    """With the long axis across the page."""
     places = places - places.mean()
-    places = places * np.exp(-0.5j * np.angle((places**2).sum()))
+    return places * np.exp(-0.5j * np.angle((places**2).sum()))
+
+
+def _fit(places: np.ndarray, margin: float, height: float, true_shape: bool) -> np.ndarray:
+    """Scale to fill the page. A drawing that is no map may be stretched somewhat."""
     x, y = places.real, places.imag
     across = (WIDTH - 2 * margin - 40) / max(np.ptp(x), 1e-9)
     down = (height - 2 * margin) / max(np.ptp(y), 1e-9)
-    # The drawing is no map, so it may be stretched somewhat.
-    across, down = min(across, 1.7 * down), min(down, across)
-    return WIDTH / 2 + (x - (x.min() + x.max()) / 2) * across + 1j * y * down
+    across, down = min(across, down * (1 if true_shape else 1.7)), min(down, across)
+    return WIDTH / 2 + (x - (x.min() + x.max()) / 2) * across + 1j * (y - y.min()) * down
 
 
 def _separate(centres: np.ndarray, radii: Array) -> np.ndarray:

@@ -1,78 +1,152 @@
-"""One self-contained HTML page about a solution, for a planner to hand on."""
+"""One self-contained HTML page about a result, for a planner to hand on.
 
-import math
-from collections.abc import Callable
+It runs no script and loads nothing. `command` is the study file or the command that made it.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-import numpy as np
 
-from ...models.basics.checks import Array
-from .. import environment
+from ...cases.files.text import counted
+from ...models.grid import Grid
+from ...models.gridcode.damping import BAND
+from ...models.gridcode.events import NOUNS, UNITS
+from .. import environment, phrases, wording
 from ..answer import Answer
-from ..phrases import no_room, one_unit
-from ..studies.dynamics import power_unit, spectrum
-from ..tables import as_dict
-from . import figures as report_figures
-from . import network as report_network
+from ..plots.allocation import plot_allocation, plot_site_costs, swept
+from ..plots.strictness import plot_strictness
+from ..scored import Scored
+from ..studies.compliance import Compliance
+from ..studies.dynamics import power_unit
+from ..studies.strictness import extreme, strictness
+from ..studies.worth import worth_by_bus
+from . import amounts, maps, network
+from .charts import chart
+from .events import events_of, given_events
+from .losses import losses
+from .modes import checked_spectra, spectra_of
 
-# Longer lists of sites go on in the appendix, so that the answer fits the first page.
-_FIRST_ROWS = 12
 
-
-def render_report(solution: Answer, *, command: str | None = None) -> str:
-    """The page, as text. It runs no script and loads nothing. `command` is what made it."""
-    problem = solution.problem
-    grid, base = problem.grid, solution.base_cost
-    before, after = spectrum(grid), spectrum(grid, solution.inertia)
-    events = report_figures.events(solution, before, after)
-    result, used = as_dict(solution), set(solution.sites)
-    sites = [site | {"chosen": site["label"] in used} for site in result["sites"]]
-    chosen = sorted((site for site in sites if site["chosen"]), key=lambda site: -site["added"])
-    bound = solution.lower_bound
-    amount = _amount_writer(solution.inertia * grid.unit_scale)
-    return _template(amount).render(
-        solution=solution,
-        problem=problem,
-        grid=grid,
-        command=command,
-        base=base,
-        own_cost=solution._measure.own,
-        gain=1 - solution.cost / base if base else 0.0,
-        gap=None if bound is None else max(1 - bound / (solution.objective or 1), 0.0),
-        added=solution.added.sum() * grid.unit_scale,
-        existing=grid.inertia.sum() * grid.unit_scale,
-        no_room=no_room(problem._placement),
-        one_unit=one_unit(grid),
-        power_unit=power_unit(grid)[0],
-        sites=sites,
-        first=chosen[:_FIRST_ROWS],
-        rest=chosen[_FIRST_ROWS:],
-        comparison=_comparison(solution),
-        prices=_prices(result["prices"]),
-        network=report_network.draw(grid, solution.inertia, amount),
-        events=events,
-        spectra={"before": before, "after": after},
-        charts=report_figures.charts(solution, events, before, after),
-        versions=environment.versions(),
-        cpu=environment.cpu(),
+def render_report(scored: Scored[Any], *, command: str | None = None) -> str:
+    """The page of a solution, or of an allocation that the user chose: of inertia or devices."""
+    problem, solution = scored.problem, scored if isinstance(scored, Answer) else None
+    context = _allocation(scored)
+    rows, built = amounts.entries(scored)
+    context |= {
+        "solution": solution,
+        "rows": rows,
+        "built": built,
+        "violations": [] if solution else problem.violations(scored.amounts),
+        "comparison": amounts.comparison(scored),
+        "spectra": spectra_of(scored),
+        **_strictness(solution),
+    }
+    if problem.devices:
+        return _render("plan.html", command, **context, **_worth(scored))
+    drawing, existing = maps.inertia_map(scored, context["amount"])
+    charts = {"allocation": chart(plot_allocation, scored, wide=True)}
+    if scored.base_cost is not None:
+        charts["site_costs"] = chart(plot_site_costs, scored, wide=True)
+    return _render(
+        "allocation.html", command, **context, drawing=drawing, existing=existing, charts=charts
     )
 
 
-def _amount_writer(amounts: Array) -> Callable[[float], str]:
-    """Writes all amounts of inertia with the same decimals, so that their columns line up."""
-    smallest, largest = (math.floor(math.log10(x)) for x in (amounts.min(), amounts.max()))
-    decimals = max(0, 1 - smallest, 3 - largest)
+def render_check(
+    compliance: Compliance,
+    grids: Sequence[Grid],
+    *,
+    command: str | None = None,
+    before: Compliance | None = None,
+    verification: Any = None,
+    warnings: Iterable[str] = (),
+) -> str:
+    """The page of a check. `before` has the same events with nothing added."""
+    runs = verification
+    found = [*warnings, *(warning for grid in grids for warning in grid.warnings)]
+    found += [*(runs.warnings if runs else ()), *compliance.warnings]
+    return _render(
+        "check.html",
+        command,
+        grids=grids,
+        warnings=list(dict.fromkeys(found)),
+        assumptions=[*compliance.assumptions, *(runs.assumptions if runs else ())],
+        decision=compliance.cases[0].decision,
+        built=amounts.checked_devices(compliance, grids[0]),
+        events=given_events(compliance, before, runs),
+        spectra=checked_spectra(compliance, before),
+    )
 
-    def amount(value: float) -> str:
-        text = f"{value:z,.{decimals}f}"
-        return number(value, 1) if value > 0 and not text.strip("0.") else text
 
-    return amount
+def render_sweep(sweep: Any, *, command: str | None = None) -> str:
+    """The page of a sweep. One point is checked on another model and run through an event."""
+    solutions = sweep.solutions
+    enough = None if sweep.unrestricted is None else sweep.sites_for(0.9)
+    lowest = min(solutions, key=lambda solution: solution.cost)
+    shown = lowest if enough is None else solutions[sweep.values.index(enough)]
+    scale, name = swept(shown.problem, sweep.parameter)
+    context = _allocation(shown)
+    others = [finding for solution in solutions for finding in solution.findings]
+    context["warnings"] = list(dict.fromkeys([*context["warnings"], *others]))
+    return _render(
+        "sweep.html",
+        command,
+        **context,
+        sweep=sweep,
+        enough=enough,
+        parameter=name,
+        values=[value * scale for value in sweep.values],
+        built=amounts.entries(shown)[1],
+        curve=chart(sweep.plot, wide=True),
+    )
 
 
-def _template(amount: Callable[[float], str]) -> jinja2.Template:
+def _allocation(scored: Scored[Any]) -> dict[str, Any]:
+    """What every page about an allocation shows."""
+    problem, events = scored.problem, events_of(scored)
+    runs = getattr(scored, "verification", None)
+    return {
+        "scored": scored,
+        "problem": problem,
+        "grids": problem.grids,
+        "decision": problem._decision,
+        "amount": amounts.amount_writer(scored),
+        "measure": "worst-case cost" if problem.robust else "cost",
+        "warnings": list(dict.fromkeys(scored.warnings)),
+        "assumptions": [*scored.assumptions, *(runs.assumptions if runs else ())],
+        "events": events,
+        "losses": losses(scored) if problem.rocof or events is None else [],
+        "power_unit": power_unit(problem.grid)[0],
+    }
+
+
+def _strictness(solution: Answer[Any] | None) -> dict[str, Any]:
+    curve = None if solution is None else strictness(solution)
+    if solution is None or curve is None:
+        return {"strictness": None}
+    decision = solution.problem._decision
+    unit = decision.unit if (decision.price == 1).all() else ""
+    drawn = chart(plot_strictness, curve, decision.unit_scale, unit, wide=True)
+    return {"strictness": curve, "strictness_chart": drawn, "price_unit": unit}
+
+
+def _worth(plan: Scored[Any]) -> dict[str, Any]:
+    if plan.base_cost is None:
+        return {"worth": None}
+    worth = worth_by_bus(plan)
+    drawing, mva = maps.worth_map(plan, worth)
+    layers = {"before": maps.shades(worth.before), "after": maps.shades(worth.after)}
+    return {"worth": worth, "drawing": drawing, "mva": mva, "layers": layers}
+
+
+def _render(
+    template: str,
+    command: str | None,
+    amount: Callable[[float], str] = phrases.quantity,
+    **context: Any,
+) -> str:
     folder = files(__package__) / "templates"
     engine = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
@@ -81,58 +155,11 @@ def _template(amount: Callable[[float], str]) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    engine.filters.update(amount=amount, number=number, percent=percent, scientific=_scientific)
-    engine.filters.update(sentence=_sentence, short=report_network.short)
-    engine.globals.update(network_width=report_network.WIDTH)
-    return engine.get_template("report.html")
-
-
-def number(value: float | None, digits: int = 4) -> str:
-    """A number to some significant digits, with no exponent unless it is tiny or huge."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    if value == 0:
-        return "0"
-    if 1e-4 <= abs(value) < 1e12:
-        text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
-    else:
-        text = f"{value:.{digits - 1}e}"
-    return text.replace("-", "−")
-
-
-def percent(share: float, sign: bool = False) -> str:
-    """A share in per cent, with more decimals where one would show a small share as none."""
-    decimals = 3 if 5e-6 < abs(share) < 5e-4 else 1
-    return f"{share:{'+' if sign else ''}z,.{decimals}%}".replace("-", "−")
-
-
-def _scientific(value: float) -> str:
-    return f"{value:z.2e}".replace("-", "−") if math.isfinite(value) else "–"
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
-
-
-def _prices(prices: dict[str, float]) -> list[tuple[str, float]]:
-    """The limits that bind: the budget, then the rest by worth."""
-    binding = [(name, price) for name, price in prices.items() if price > 0]
-    return sorted(binding, key=lambda pair: (pair[0] != "budget", -pair[1]))
-
-
-def _comparison(solution: Answer) -> list[dict[str, Any]]:
-    """Nothing added, each feasible simple rule, and the answer. An unstable one has no cost."""
-    problem = solution.problem
-
-    def row(name: str, inertia: Any, cost: float | None) -> dict[str, Any]:
-        added = float(np.sum(inertia - problem.grid.inertia))
-        return {
-            "name": name,
-            "added": added * problem.grid.unit_scale,
-            "cost": cost,
-            "objective": None if cost is None else cost + problem.sparsity * added,
-        }
-
-    rows = [row("nothing added", problem.grid.inertia, solution.base_cost)]
-    rows += [row(name, m, solution.rule_costs[name]) for name, m in problem.rules().items()]
-    return [*rows, row("this allocation", solution.inertia, solution.cost)]
+    engine.filters.update(amount=amount, number=amounts.number, percent=amounts.percent)
+    engine.filters.update(quantity=phrases.quantity, short=network.short, counted=counted)
+    engine.filters.update(capital=lambda text: text[:1].upper() + text[1:])
+    engine.globals.update(phrases=phrases, limit_text=wording.limit_text, WIDTH=network.WIDTH)
+    engine.globals.update(NOUNS=NOUNS, UNITS=UNITS, BAND=BAND, extreme=extreme)
+    return engine.get_template(template).render(
+        command=command, versions=environment.versions(), cpu=environment.cpu(), **context
+    )

@@ -15,7 +15,7 @@ from ...models.basics.files import make_folder
 from ...models.h2.two_area import site_costs
 from ...solvers.backend import Reason
 from ..export import write_table
-from ..plots.allocation import save_figure
+from ..plots.look import save_figure
 from ..problem import Problem
 from ..solution import Solution
 from ..studies.dynamics import Response, Spectrum, simulate, spectrum

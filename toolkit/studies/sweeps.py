@@ -115,9 +115,14 @@ class Sweep:
         enough = None if free is None else self.sites_for(0.9)
         return plot_sweep(self.parameter, self.values, self.solutions, ax, free, enough)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .json, .csv or a picture (.png, .svg, .pdf), atomically."""
-        export.save(self, path)
+    def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
+        """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically."""
+        export.save(self, path, command)
+
+    def _page(self, command: str | None) -> str:
+        from ..report.page import render_sweep
+
+        return render_sweep(self, command=command)
 
 
 def sweep(

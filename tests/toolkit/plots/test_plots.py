@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import gridinertia as gi
 from gridinertia.cases.generator import generate
 from gridinertia.toolkit.plots import allocation as plots
+from gridinertia.toolkit.plots.look import save_figure
 from support import random_grid, scipy_site_costs
 
 
@@ -120,9 +121,9 @@ def test_angles_can_be_drawn_against_one_bus():
 )
 def test_a_figure_is_saved_in_the_format_of_its_ending(tmp_path, name, start):
     figure = gi.spectrum(gi.load("three-region")).plot().figure
-    plots.save_figure(figure, tmp_path / name)
+    save_figure(figure, tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(start)
     with pytest.raises(gi.InputError, match=r"\.png, \.svg, \.pdf"):
-        plots.save_figure(figure, tmp_path / "a.doc")
+        save_figure(figure, tmp_path / "a.doc")
     assert [path.name for path in tmp_path.iterdir()] == [name]
     pyplot.close(figure)

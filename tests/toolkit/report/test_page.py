@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
-from gridinertia.toolkit.report.page import number, percent, render_report
+from gridinertia.toolkit.report.amounts import number, percent
+from gridinertia.toolkit.report.page import render_report
 from support import random_grid, real_grid, scipy_site_costs
 
 HOSTILE = ["<script>", "</title><img src=x onerror=alert(1)>", r"$\oops$", "{{ 7*7 }}\x0b"]

@@ -1,0 +1,87 @@
+"""The section on modes, from the eigenvalues that are at hand or quick to find."""
+
+from dataclasses import dataclass, replace
+from math import pi
+from typing import Any
+
+import numpy as np
+
+from ...models.basics.checks import Label
+from ...models.gridcode import damping
+from ..plots.dynamics import plot_damping
+from ..scored import Scored
+from ..studies.compliance import Compliance
+from ..studies.dynamics import spectrum
+from .charts import Chart, chart
+
+# The modes of more states than this take longer than the rest of the report.
+_MOST_STATES = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """One of each conjugate pair of `eigenvalues`, with the site that leads each if that is known.
+
+    With `banded`, only the oscillations that a grid code limits count.
+    """
+
+    eigenvalues: Any
+    banded: bool = True
+    leaders: tuple[Label, ...] = ()
+
+    @property
+    def oscillations(self) -> Any:
+        hertz = self.eigenvalues.imag / (2 * pi)
+        low, high = damping.BAND if self.banded else (0, np.inf)
+        return self.eigenvalues[(hertz > 0) & (low <= hertz) & (hertz <= high)]
+
+    def row(self) -> dict[str, Any]:
+        """The slowest and the least damped oscillation; None where there is none."""
+        values = self.oscillations
+        if not len(values):
+            return dict.fromkeys(("slowest", "ratio", "frequency", "leader"))
+        weakest = values[damping.ratios(values).argmin()]
+        place = self.eigenvalues.tolist().index(weakest)
+        return {
+            "slowest": values.imag.min() / (2 * pi),
+            "ratio": damping.ratios(weakest),
+            "frequency": weakest.imag / (2 * pi),
+            "leader": self.leaders[place] if self.leaders else None,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """The modes of the grid `name`. `before` is None where nothing is added."""
+
+    name: str
+    before: Modes | None
+    after: Modes
+    limit: float | None = None
+
+    def chart(self) -> Chart:
+        before = self.before.oscillations if self.before else None
+        return chart(plot_damping, before, self.after.oscillations, self.limit, wide=True)
+
+
+def checked_spectra(after: Compliance, before: Compliance | None) -> Spectra:
+    """Those of the least damped of the grids that were checked."""
+    k = int(np.argmin([case.damping for case in after.cases]))
+    was = None if before is None or before is after else Modes(before.cases[k].modes)
+    return Spectra(after.cases[k].name, was, Modes(after.cases[k].modes), after.code.damping)
+
+
+def spectra_of(scored: Scored[Any]) -> Spectra | None:
+    """None where the grid is too large."""
+    if scored.compliance is not None:
+        return checked_spectra(scored.compliance, scored.compliance_before)
+    problem, grid = scored.problem, scored.problem.grid
+    if grid.model != "swing" and 2 * problem._placement.order > _MOST_STATES:
+        return None
+    # Devices stand on the network with bus voltages, so that is the one to compare with.
+    found = [
+        spectrum(grid, replace(scored, amounts=problem._decision.base)),
+        spectrum(grid, scored),
+    ]
+    before, after = (Modes(s.eigenvalues, grid.physical, s.leading_sites) for s in found)
+    return Spectra(grid.name, before if scored.added.any() else None, after)

@@ -1,0 +1,144 @@
+"""The least price of meeting a grid code, against the strictness of the limit that binds."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...models.basics.errors import InfeasibleError, UnstableError
+from ...models.gridcode.outcome import Outcome
+from ..scored import Scored
+
+# All the solves together get this many seconds.
+PATIENCE = 15.0
+# How much stricter each further limit is, in steps from what the grid does today to the plan's.
+_STRICTER = (0.25, -0.5, 0.5, -0.25, -0.75)
+# The step, as a share of the figure, where the grid meets the limit as it is.
+_SPAN = 0.2
+
+
+class Point(NamedTuple):
+    """The least price that was found for a limit; None if no plan was found."""
+
+    limit: float
+    price: float | None
+
+
+@dataclass(frozen=True)
+class Strictness:
+    """`points` are in the order of rising strictness, and `plan` is the user's own.
+
+    `slope` is the rise in the least price there per unit of the limit, where that is known.
+    `cut_short` says that some limits were left out for the time that they would take.
+    """
+
+    limit: str
+    plan: Point
+    points: tuple[Point, ...]
+    slope: float | None
+    cut_short: bool
+
+
+def tightest(plan: Scored[Any]) -> str | None:
+    """The limit of the code that costs most, or else has least to spare. None if there is none."""
+    compliance, prices = plan.compliance, getattr(plan, "prices", {})
+    if compliance is None or not compliance.code.limits:
+        return None
+    limits = compliance.code.limits
+
+    def rank(name: str) -> tuple[float, float]:
+        excess = extreme(compliance.outcomes, name).excess[name]
+        return prices.get(name, 0.0) * limits[name] * (excess > -0.5), excess
+
+    return max(limits, key=rank)
+
+
+def strictness(plan: Any, patience: float = PATIENCE) -> Strictness | None:
+    """Solve again from the plan for some easier and stricter limits, holding the other limits."""
+    if (name := tightest(plan)) is None:
+        return None
+    limit, sign = plan.problem.code.limits[name], 1 if name == "damping" else -1
+    today = _worst(plan.compliance_before.outcomes, name) / _correction(plan, name)
+    needed = sign * (limit - today) > 0
+    anchor, span = (limit, limit - today) if needed else (today, sign * _SPAN * today)
+    shares = _STRICTER if needed else sorted(map(abs, _STRICTER[::2]))
+    wanted = [anchor + share * span for share in shares]
+    points, slope = [], None
+    if plan.least_price is None:
+        wanted.insert(0, limit)
+    else:
+        points.append(Point(limit, plan.least_price))
+        if not plan.problem.device_size and not plan.verification:
+            slope = sign * plan.prices.get(name, 0.0) or None
+    if all(set(o.broken) <= {name} for o in plan.compliance_before.outcomes):
+        points.append(Point(today, 0.0))
+    wanted = [value for value in wanted if value > 0 and (name != "damping" or value < 1)]
+    solved, cut_short = _solved(plan, name, wanted, sign, patience)
+    ordered = sorted([*points, *solved], key=lambda point: sign * point.limit)
+    return Strictness(name, Point(limit, plan.price), tuple(ordered), slope, cut_short)
+
+
+def _solved(
+    plan: Any, name: str, wanted: list[float], sign: int, patience: float
+) -> tuple[list[Point], bool]:
+    """The points that there is time for, and whether any is left out."""
+    deadline, points = time.time() + patience, list[Point]()
+    # A solve from a good start takes about as long as one of the plan's own starts and its check.
+    takes = plan.solve_time / max(plan.starts, 1) + plan.check_time
+    held = {key: value * _correction(plan, key) for key, value in plan.problem.code.limits.items()}
+    for value in wanted:
+        if any(point.price is None and sign * value > sign * point.limit for point in points):
+            continue
+        began = time.time()
+        if began + takes > deadline:
+            return points, True
+        code = plan.problem.code.with_(**held | {name: value * _correction(plan, name)})
+        try:
+            problem = plan.problem.with_(code=code, budget=None, sparsity=0.0)
+            with _unannounced():
+                found = problem.solve(
+                    starts=1, start=plan.amounts, margin=0, jobs=1, time_limit=deadline - began
+                )
+        except (InfeasibleError, UnstableError):
+            found = None
+        if time.time() > deadline or (found is not None and found.stopped):
+            return points, True
+        points.append(Point(value, None if found is None else found.least_price))
+        takes = time.time() - began
+    return points, False
+
+
+def extreme(outcomes: Iterable[Outcome], limit: str) -> Outcome:
+    """The outcome with the deepest nadir, the fastest RoCoF or the least damping."""
+    return (min if limit == "damping" else max)(outcomes, key=lambda outcome: outcome.figure(limit))
+
+
+def _worst(outcomes: Iterable[Outcome], limit: str) -> float:
+    return extreme(outcomes, limit).figure(limit)
+
+
+def _correction(plan: Any, name: str) -> float:
+    """A linear figure over that of the nonlinear runs, which the plan was then designed to."""
+    runs = plan.verification
+    if runs is None or any(event.run.failure for event in runs.events):
+        return 1.0
+    seen = _worst((event.outcome for event in runs.events), name)
+    linear = _worst(runs.linear.outcomes, name)
+    return float(linear / seen) if min(linear, seen) > 0 else 1.0
+
+
+@contextmanager
+def _unannounced() -> Iterator[None]:
+    """These solves would repeat the plan's own warnings."""
+
+    def never(_: logging.LogRecord) -> bool:
+        return False
+
+    log = logging.getLogger("gridinertia")
+    log.addFilter(never)
+    try:
+        yield
+    finally:
+        log.removeFilter(never)

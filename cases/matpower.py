@@ -49,8 +49,7 @@ def read_matpower(source: Source) -> Network:
                 "Copy or export it again.",
             )
     line, words = fields["basemva"][0]
-    above, _, below = " ".join(words).partition("/")
-    base = (real(above) or 0.0) / (real(below or "1") or math.inf)
+    base = _quotient(" ".join(words)) or 0.0
     if base <= 0:
         raise source.error(line, f"baseMVA must be a plain number above zero. {_AS_DATA}")
     network = Network(source.path.name, base, None)
@@ -104,9 +103,10 @@ def read_matpower(source: Source) -> Network:
             circuit=str(parallel[frozenset(ends)]),
         )
         network.branches.append(branch.with_shunts(0.5j * row[4], 0.5j * row[4]))
-    for line, (start, end, _) in _numbers(source, fields, "dcline"):
+    for line, (start, end, status) in _numbers(source, fields, "dcline"):
         ends = bus(line, start), bus(line, end)
-        network.add_unmodelled(source.where(line), f"DC line from bus {ends[0]} to {ends[1]}", ends)
+        title = f"DC line from bus {ends[0]} to {ends[1]}"
+        network.add_unmodelled(source.where(line), title, ends, status > 0)
     return network
 
 
@@ -251,7 +251,7 @@ def _numbers(
             )
         values = []
         for column, word in enumerate(words[:need], 1):
-            value = real(word)
+            value = _quotient(word)
             # The limits and the base of a generator may be left open.
             if name == "gen" and column in (4, 5, 7, 9, 10) and word.lower().lstrip("+-") in _OPEN:
                 value = 0.0 if column == 7 else -math.inf if column in (5, 10) else math.inf
@@ -261,6 +261,14 @@ def _numbers(
                 )
             values.append(value)
         yield line, values
+
+
+def _quotient(text: str) -> float | None:
+    """A number, or one over another, as in 50/3."""
+    if "/" not in text:
+        return real(text)
+    above, below = map(real, text.split("/", 1))
+    return above / below if above is not None and below and math.isfinite(above / below) else None
 
 
 def _texts(source: Source, fields: dict[str, list[_Row]], name: str, of: str) -> list[str]:

@@ -56,7 +56,7 @@ def read_items(source: Source, keys: Mapping[str, list[str]]) -> dict[str, list[
             row, item = words[at : at + len(fields)], Item(source.where(words[at][0]))
             item.cells = {field: _plain(word) for field, (_, word) in zip(fields, row, strict=True)}
             key = tuple(item.text(names).upper() for names in keys[kind])
-            if key in seen:
+            if key[0] and key in seen:
                 raise fault(
                     item.where,
                     f"this {kind} is a duplicate of {found[kind][key].where}. Remove one, or give "

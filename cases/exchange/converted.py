@@ -4,6 +4,7 @@ import json
 import re
 from cmath import rect
 from collections import Counter
+from collections.abc import Sequence
 from math import radians
 from typing import Any
 
@@ -32,17 +33,30 @@ def read_jiidm(source: Source) -> Network:
 
 
 def read_json(source: Source, content: dict[str, Any]) -> Network | None:
-    if "baseMVA" in content and isinstance(content.get("bus"), dict):
+    if not ("baseMVA" in content and isinstance(content.get("bus"), dict)):
+        return None
+    units = content.get("gen")
+    if isinstance(units, dict):
         # powerio keeps the keys' order, and a generator's id is its position at its bus.
-        units = content.get("gen")
-        if isinstance(units, dict):
-            content["gen"] = dict(sorted(units.items(), key=lambda item: integer(item[0]) or 0))
-        return _Reader(source.path.name, json.dumps(content), "powermodels-json").network
-    return None
+        content["gen"] = dict(sorted(units.items(), key=lambda item: integer(item[0]) or 0))
+    codes = [
+        kinds.kind(_cell(content, "gentype", key), _cell(content, "genfuel", key))
+        for key in (content["gen"] if isinstance(units, dict) else ())
+    ]
+    return _Reader(source.path.name, json.dumps(content), "powermodels-json", codes).network
+
+
+def _cell(content: dict[str, Any], table: str, key: str) -> str:
+    """PowerModels keeps each of MATPOWER's cell arrays as a table with the one column col_1."""
+    try:
+        return str(content[table][key]["col_1"])
+    except (KeyError, TypeError):
+        return ""
 
 
 class _Reader:
-    def __init__(self, name: str, content: str, form: str) -> None:
+    def __init__(self, name: str, content: str, form: str, codes: Sequence[str] = ()) -> None:
+        """`codes` are the generators' kinds in order, where powerio drops them."""
         self.case = case = powerio_bridge.parse(name, content, form)
         if not hasattr(case, "branches") or not case.buses:
             raise fault(name, "this holds no single transmission network. Export one snapshot.")
@@ -60,7 +74,7 @@ class _Reader:
         # These formats state no frequency, though powerio fills one in.
         self.network = Network(name, self.base, None, has_ids=self.has_ids)
         self._add_buses()
-        self._add_generators()
+        self._add_generators(codes)
         self._add_demand()
         self._add_branches()
 
@@ -104,9 +118,11 @@ class _Reader:
             self.network.buses.append(bus._replace(kind=kind))
         self.voltage = {bus.label: bus.voltage for bus in self.network.buses}
 
-    def _add_generators(self) -> None:
+    def _add_generators(self, codes: Sequence[str]) -> None:
         units, position = self.case.generators, Counter[Label]()
-        for item, name in zip(units, self._ids("generator", units), strict=True):
+        if len(codes) != len(units):
+            codes = [item["energy_source"] for item in units]
+        for item, name, kind in zip(units, self._ids("generator", units), codes, strict=True):
             bus, planned = self.label[item["bus"]], -complex(item["pg"], item["qg"])
             position[bus] += 1
             classes = self.about.get(("generator", item["uid"]), {}).get("properties", {}).values()
@@ -121,7 +137,7 @@ class _Reader:
                 item["in_service"],
                 self._where("generator", item),
                 capacity(item["pmax"], item["qmax"], item["qmin"]),
-                converter=kinds.is_converter(item["energy_source"]),
+                converter=kinds.is_converter(kind),
                 rated=rated,
                 infinite=external,
                 setpoint=item["vg"] if item["voltage_regulation_on"] else None,
@@ -130,7 +146,7 @@ class _Reader:
                 q_limits=(item["qmin"] / self.base, item["qmax"] / self.base),
             )
             equivalent = "EquivalentInjection" in classes or item["uid"] in self.boundaries
-            if equivalent or (kinds.is_load("", item["pmin"], item["pmax"]) and not external):
+            if equivalent or (kinds.is_load(kind, item["pmin"], item["pmax"]) and not external):
                 self.network.add_flexible_load(generator)
             else:
                 self.network.generators.append(generator)

@@ -8,6 +8,7 @@ import re
 from cmath import inf, rect
 from math import radians
 
+from ...models.basics.checks import Label
 from ...models.basics.errors import listing
 from ..files.text import Source, counted, fault, real
 from ..machines import kinds
@@ -17,6 +18,11 @@ from .blocks import Item, read_items
 SIGN = r"^[ \t]*(DATA[ \t]*\w*[ \t]*\(\s*\w+\s*,\s*\[|Bus[ \t]*\(\s*(Number|BusNum)\b)"
 _FROM, _TO = "BusNum BusNumFrom BusName_NomVolt", "BusNum:1 BusNumTo BusName_NomVolt:1"
 _CIRCUIT = "LineCircuit Circuit"
+_WINDINGS = (
+    "BusIdentifier BusNum3W BusNumPri",
+    "BusIdentifier:1 BusNum3W:1 BusNumSec",
+    "BusIdentifier:2 BusNum3W:2 BusNumTer",
+)
 _KEYS = {
     "bus": ["BusNum Number"],
     "substation": ["SubNum Number"],
@@ -24,6 +30,7 @@ _KEYS = {
     "load": [_FROM, "LoadID ID"],
     "shunt": [_FROM, "ShuntID ID"],
     "branch": [_FROM, _TO, _CIRCUIT],
+    "3wxformer": [*_WINDINGS, _CIRCUIT],
     "lineshunt": [_FROM, _TO, _CIRCUIT, "BusNum:2 BusNumLoc", "ShuntID ID"],
     "dctransmissionline": [_FROM + " BusNumRect", _TO + " BusNumInv", "DCLID Circuit"],
     "sim_solution_options_value": ["VariableName Option"],
@@ -62,6 +69,7 @@ class _Reader:
         self.network, self.base = network, network.base_mva
         self.buses = {int(item.number("BusNum Number")): item for item in items["bus"]}
         self.named = {item.text("BusName_NomVolt"): bus for bus, item in self.buses.items()}
+        self.named.pop("", None)
         for item in items["gen"]:
             self._add_generator(item)
         self._add_buses({item.text("SubNum Number"): item for item in items["substation"]})
@@ -72,6 +80,7 @@ class _Reader:
                 power = self._power(item, "SSNMW MWNom ShuntMW", "SSNMVR MvarNom ShuntMVR")
                 network.add_shunt(self._bus(item), power)
         network.branches = [self._branch(item) for item in items["branch"]]
+        self._check_star_points(items["3wxformer"])
         for item in items["lineshunt"]:
             if item.closed("SSStatus Status") and item.text("BusNumLoc"):
                 network.add_shunt(
@@ -90,10 +99,26 @@ class _Reader:
 
     def _bus(self, item: Item, names: str = _FROM) -> int:
         text = item.text(names)
-        bus = self.named[text] if text and text in self.named else item.number(names)
+        bus = self.named[text] if text in self.named else item.number(names)
         if bus not in self.buses:
             raise fault(item.where, f"this names bus {text}, which the file lacks. Correct it.")
         return int(bus)
+
+    def _check_star_points(self, transformers: list[Item]) -> None:
+        """A three-winding transformer is read only as three branches to a bus of its own."""
+        neighbours: dict[object, set[Label]] = {bus: set() for bus in self.buses}
+        for branch in self.network.branches:
+            neighbours[branch.start].add(branch.end)
+            neighbours[branch.end].add(branch.start)
+        for item in transformers:
+            ends = [self.named.get(text) or real(text) for text in map(item.text, _WINDINGS)]
+            around = [neighbours[bus] for bus in ends if bus in neighbours]
+            if len(around) == 3 and not set.intersection(*around):
+                raise fault(
+                    item.where,
+                    "this three-winding transformer has no star bus and windings among the file's "
+                    "buses and branches. Save those too, or export the case as RAW.",
+                )
 
     def _power(self, item: Item, active: str, reactive: str) -> complex:
         return complex(item.number(active, 0.0), item.number(reactive, 0.0)) / self.base

@@ -3,6 +3,8 @@
 _CONVERTERS = {"wind", "wnd", "solar", "sun", "ess", "storage", "battery", "mwh"}
 _CONVERTERS |= {"pv", "wt", "ws", "w1", "w2", "w3", "w4", "ba", "fw", "es", "fc", "dc", "sv"}
 _CONVERTERS |= {"ha", "hb", "hk"}
+# Pumps and condensers draw power, and are synchronous machines all the same.
+_MOTORING = {"ps", "hydrops", "hy", "hydro", "sc", "syncgen"}
 
 
 def kind(unit_type: str, fuel: str) -> str:
@@ -16,5 +18,4 @@ def is_converter(code: str) -> bool:
 
 
 def is_load(code: str, p_min: float, p_max: float) -> bool:
-    """Whether it only draws power. Pumped storage is a synchronous machine even while it pumps."""
-    return code == "dl" or (p_min < 0 == p_max and code not in ("ps", "hydrops"))
+    return code == "dl" or (p_min < 0 == p_max and code not in _MOTORING)

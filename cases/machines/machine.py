@@ -180,7 +180,8 @@ def machine_notes(machines: Sequence[Machine], modelling: Modelling) -> list[str
         ),
         (
             [machine for machine in machines if machine.unit.generator.step_up],
-            "The step-up reactance XT of the generator record is added to that of {}.",
+            "The step-up reactance XT of the generator record is added to that of {}, at a ratio "
+            "of 1 whatever GTAP is.",
         ),
         (
             [machine for machine in machines if machine.damping < floor],

@@ -155,8 +155,13 @@ class Network:
     def skip(self, where: str, record: str, reason: str) -> None:
         self.skipped.append(Skipped(where, record, reason))
 
-    def add_unmodelled(self, where: str, record: str, buses: Iterable[Label]) -> None:
+    def add_unmodelled(
+        self, where: str, record: str, buses: Iterable[Label], live: bool = True
+    ) -> None:
         """Account for a DC line, a FACTS device or the like at these buses."""
+        if not live:
+            self.skip(where, record, "out of service")
+            return
         self.unmetered.update(buses)
         self.skip(where, record, "adds no inertia or coupling; it counts as a load or a source")
 
@@ -209,14 +214,19 @@ def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
     return [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
 
 
+def _is_stated(limit: float) -> bool:
+    """Files write 9999, 9900 or 100000 for 'no limit', but an equivalent may have 14,218 MW."""
+    return limit < 9000 or (limit < 99_000 and not 9900 <= limit < 10_000 and limit % 1000 != 0)
+
+
 def capacity(*limits: float) -> float | None:
-    """The largest of a generator's limits, leaving out stand-ins for 'none' such as 9999."""
-    return max((abs(limit) for limit in limits if 0 < abs(limit) < 9000), default=None)
+    """The largest of the limits that a generator really has."""
+    return max(filter(_is_stated, map(abs, limits)), default=None) or None
 
 
 def limit(value: float, base_mva: float) -> float | None:
-    """A limit in MW as per unit, unless it is a stand-in for 'none' such as 9999."""
-    return value / base_mva if 0 <= value < 9000 else None
+    """A limit in MW as per unit, if it really is one."""
+    return value / base_mva if value >= 0 and _is_stated(value) else None
 
 
 def check_network(network: Network) -> None:

@@ -128,6 +128,14 @@ def _degov1(v: Array, droop: float, output: float) -> _Model:
     return _Model(throttle.closed(_Ratio([droop])) * engine, top)
 
 
+def _ieeeg3(v: Array, droop: float, output: float) -> _Model:
+    tg, tp, _, _, top, _, _, transient, tr, tw, a11, a13, a21, a23 = v[1:15]
+    servo = _Ratio([1.0], [0.0, tg]) * _lag(tp)
+    gate = servo.closed(_Ratio([0.0, transient * tr], [1.0, tr]) + droop)
+    water = _Ratio([a23, (a11 * a23 - a13 * a21) * tw], [1.0, a11 * tw])
+    return _Model(gate * water, a23 * top)
+
+
 def _pidgov(v: Array, droop: float, output: float) -> _Model:
     by_gate, _, treg, kp, ki, kd, ta, tb, dturb, g0, g1, p1, g2, p2, p3, top, _, atw, tw = v[1:20]
     gates, powers = [g0, g1, g2, 1.0], [0.0, p1, p2, p3]
@@ -136,6 +144,14 @@ def _pidgov(v: Array, droop: float, output: float) -> _Model:
     feedback = _lag(treg) * droop
     transfer = gate.closed(feedback) * water if by_gate else (gate * water).closed(feedback)
     return _Model(transfer + dturb, float(np.interp(top, gates, powers)))
+
+
+def _wpidhy(v: Array, droop: float, output: float) -> _Model:
+    """A PIDGOV with its droop on the power, and a limit on that power too."""
+    treg, _, *controller, _, _, widest, _, tw, top, _ = v[1:15]
+    values = np.r_[0, 0, droop, treg, controller, v[15:22], widest, 0, 1, tw]
+    plain = _pidgov(values, droop, output)
+    return plain._replace(ceiling=min(plain.ceiling, top))
 
 
 def _slope(openings: _Numbers, powers: _Numbers, power: float) -> float:
@@ -161,8 +177,10 @@ MODELS: dict[str, Callable[[Array, float, float], _Model]] = {
     "HYGOVD": _hygov,
     "GGOV1": _ggov1,
     "IEEEG2": _ieeeg2,
+    "IEEEG3": _ieeeg3,
     "DEGOV1": _degov1,
     "PIDGOV": _pidgov,
+    "WPIDHY": _wpidhy,
 }
 
 

@@ -10,7 +10,9 @@ from ..network.equipment import Generator, Network, capacity, limit
 from .tables import Element, Tables
 
 _SOURCES = ("ext_grid", "gen", "sgen", "storage")
-_CONVERTER_TYPE = re.compile(r"\b(pv|wp|wt)\b|solar|wind|photovolt|batter", re.I)
+_CONVERTER_TYPE = re.compile(r"\b(pv|wp|wt)\b|solar|wind|photovolt|batter|\basyn", re.I)
+_SYNCHRONOUS_TYPE = re.compile(r"\bsync", re.I)
+_ENGINE_TYPE = re.compile(r"chp|diesel|hydro\b|steam|gas|biomass", re.I)
 
 
 def add_injections(tables: Tables, network: Network) -> None:
@@ -21,52 +23,72 @@ def add_injections(tables: Tables, network: Network) -> None:
 
 def _add_generators(tables: Tables, network: Network) -> None:
     position: Counter[int] = Counter()
-    kinds: dict[object, int] = {}
-    restored, unrated = [], 0
+    held = {tables.bus(item) for table in _SOURCES[:2] for item in tables[table].values()}
+    running = []
     for table in _SOURCES:
         for item in tables[table].values():
             bus = tables.bus(item)
             position[bus] += 1
             generator = _generator(tables, table, item, str(position[bus]), network.base_mva)
+            generator = generator._replace(converter=not _is_synchronous(table, item, bus in held))
             if table != "storage" and item.number("min_p_mw", 0.0) < 0 == generator.p_max:
                 network.add_flexible_load(generator)
                 continue
             network.generators.append(generator)
-            if not item.live:
-                continue
-            unrated += not (generator.rated or generator.converter or generator.infinite)
-            if table in ("ext_grid", "gen"):
-                slack = table == "ext_grid" or item.flag("slack")
-                kinds[bus] = max(kinds.get(bus, 2), 3 if slack else 2)
-            elif not generator.converter:
-                restored.append(generator)
-            if table == "ext_grid" and not generator.infinite:
-                network.notes.append(
-                    f"The external grid at bus {bus} has power limits, so it is taken for a "
-                    "generator, not an infinite bus."
-                )
+            running += [(table, item, generator)] if item.live else []
+    kinds = {g.bus: 2 for table, _, g in running if table == "gen"}
+    kinds |= {g.bus: 3 for table, item, g in running if table == "ext_grid" or item.flag("slack")}
     network.buses = [bus._replace(kind=kinds.get(bus.label, 1)) for bus in network.buses]
     if all(map(_is_converted, tables["gen"].values())):
         network.doubt_default_bases()
-    if unrated:
-        network.notes.append(
-            f"For {counted(unrated, 'generator')} without sn_mva, the largest power limit (or "
-            "else the set point) is the machine's base, unless a machine table gives its MVA."
-        )
-    if restored:
-        network.warn(
-            f"Taken for machines, not converters: {counted(len(restored), 'static generator')} "
-            f"({sum(g.mva for g in restored):,.0f} MVA, at bus "
-            f"{listing(dict.fromkeys(g.bus for g in restored), 5)}) with no type, controllable "
-            "and with power limits, as pandapower makes them from the generators of a MATPOWER "
-            "case. Give any that is a converter a type, such as 'PV'."
-        )
+    _report_guesses(running, network)
+
+
+def _is_synchronous(table: str, item: Element, beside_machine: bool) -> bool:
+    kind = item.text("type")
+    if table == "storage" or _CONVERTER_TYPE.search(kind):
+        return False
+    # from_ppc writes an empty type, and create_sgen none. A spreadsheet loses that difference.
+    further = _is_converted(item) and (beside_machine or item.values.get("type") == "")
+    return table != "sgen" or further or bool(_SYNCHRONOUS_TYPE.search(kind))
 
 
 def _is_converted(item: Element) -> bool:
     """Whether this looks like a row of MATPOWER's generators, after pandapower's from_ppc."""
     limits = all(item.text(column) for column in ("max_p_mw", "min_p_mw", "max_q_mvar"))
     return limits and item.flag("controllable") and not item.text("type")
+
+
+def _report_guesses(running: list[tuple[str, Element, Generator]], network: Network) -> None:
+    def amount(group: list[Generator]) -> str:
+        buses = listing(dict.fromkeys(generator.bus for generator in group), 5)
+        mva = sum(generator.mva for generator in group)
+        return f"{counted(len(group), 'static generator')} ({mva:,.0f} MVA, at bus {buses})"
+
+    network.notes += [
+        f"The external grid at bus {g.bus} has power limits, so it is taken for a generator, not "
+        "an infinite bus."
+        for table, _, g in running
+        if table == "ext_grid" and not g.infinite
+    ]
+    if unrated := sum(not (g.rated or g.converter or g.infinite) for *_, g in running):
+        network.notes.append(
+            f"For {counted(unrated, 'generator')} without sn_mva, the largest power limit (or "
+            "else the set point) is the machine's base, unless a machine table gives its MVA."
+        )
+    static = [(item.text("type"), g) for table, item, g in running if table == "sgen"]
+    if restored := [g for kind, g in static if not (kind or g.converter)]:
+        network.warn(
+            f"Taken for machines, not converters: {amount(restored)} with no type, controllable "
+            "and with power limits, as pandapower makes them from the generators of a MATPOWER "
+            "case. Give any that is a converter a type, such as 'PV'."
+        )
+    if engines := [g for kind, g in static if g.converter and _ENGINE_TYPE.search(kind)]:
+        network.warn(
+            f"Taken for converters, though their type names an engine or a turbine: "
+            f"{amount(engines)}. Give any that is a synchronous machine the type 'sync', or a row "
+            "in a machine table."
+        )
 
 
 def _generator(tables: Tables, table: str, item: Element, name: str, base: float) -> Generator:
@@ -77,7 +99,6 @@ def _generator(tables: Tables, table: str, item: Element, name: str, base: float
     p_max, q_max = item.number("max_p_mw", inf), item.number("max_q_mvar", inf)
     q_min = item.number("min_q_mvar", -inf)
     size = rating or capacity(p_max, q_max, q_min) or abs(item.number("p_mw", 0.0))
-    converter = table == "storage" or (table == "sgen" and not _is_converted(item))
     infinite = table == "ext_grid" and not size
     # Only its short-circuit power says how stiff an external grid is.
     strength = item.number("s_sc_max_mva", 0.0)
@@ -90,7 +111,6 @@ def _generator(tables: Tables, table: str, item: Element, name: str, base: float
         item.where,
         capacity(p_max, q_max, q_min),
         reactance=(base / strength if strength > 0 else 0.0) if infinite else None,
-        converter=converter or bool(_CONVERTER_TYPE.search(item.text("type"))),
         rated=rating > 0,
         infinite=infinite,
         setpoint=item.number("vm_pu", 0.0) or None,

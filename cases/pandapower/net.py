@@ -63,7 +63,8 @@ class _Reader:
         for table, columns in _UNMODELLED.items():
             for item in tables[table].values():
                 buses = [self.tables.bus(item, column) for column in columns]
-                self.network.add_unmodelled(item.where, f"{table} {item.index}", buses)
+                title = f"{table} {item.index}"
+                self.network.add_unmodelled(item.where, title, buses, item.live)
 
     def _add_buses(self) -> None:
         for index, bus in self.tables["bus"].items():

@@ -68,7 +68,8 @@ ONLY_H = {"GENDCO": 5, "GENTRA": 2}
 GRID_FORMING = re.compile(r"REGFM|GDFORM|GFM")
 # Whatever is no synchronous machine: converters, wind turbines and static compensators.
 CONVERTER = re.compile(
-    r"REGC|REEC|REPC|REGFM|DER_?A|GDFORM|GFM|WT|PV[GE]|CBEST|CSMEST|CSTAT|CSVGN|SVSMO"
+    r"REGC|REEC|REPC|REGFM|DER_?A|GDFORM|GFM|WT|PV[GED]|GEWT|GEPV|CBEST|CSMEST|CSTAT|CSTCNT|CSVGN"
+    r"|SVSMO"
 )
 MACHINE = re.compile(r"GEN|CGEN|CIMTR|FRECHG")
 # Exciters, stabilisers, limiters, relays and loads.

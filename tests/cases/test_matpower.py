@@ -109,3 +109,18 @@ def test_matpowers_own_statements_of_kilowatts_and_ohms_are_read_as_units(sample
     assert network.loads[7] == pytest.approx((9.67 + 1j) / 1000)
     with pytest.raises(gi.InputError, match="code that changes the case"):
         samples.network(text.replace("fixed = 0", "fixed = 1"))
+
+
+@pytest.mark.parametrize(("kind", "sites"), [("SC", 5), ("PS", 5), ("UN", 4)])
+def test_a_condenser_or_a_pump_that_draws_power_is_a_machine(samples, kind, sites):
+    row = "7\t-1\t0\t50\t-50\t1\t60\t1\t0\t-1;\n"
+    text = samples.matpower.replace("];\nmpc.branch", row + "];\nmpc.branch")
+    text += f"mpc.gentype = {{'ST'; 'ST'; 'ST'; 'ST'; '{kind}'}};"
+    assert len(with_typical_h(samples, text)) == sites
+
+
+def test_a_fraction_is_a_number(samples):
+    text = samples.matpower.replace("\t0.025\t", "\t1/40\t").replace("= 100;", "= 300 / 3;")
+    samples.assert_same(with_typical_h(samples, text), with_typical_h(samples, samples.matpower))
+    with pytest.raises(gi.InputError, match="'1/0', not a finite number"):
+        with_typical_h(samples, text.replace("1/40", "1/0"))

@@ -1,6 +1,7 @@
 """Kundur's case, written in each other format, is the grid of its RAW file."""
 
 import io
+import json
 import zipfile
 
 import numpy as np
@@ -91,3 +92,17 @@ def test_cgmes_is_refused_with_the_way_round(samples):
     for content in (profile, packed.getvalue()):
         with pytest.raises(gi.InputError, match=r"CGMES.*Convert it to XIIDM"):
             load(samples, content)
+
+
+def test_a_powermodels_solar_farm_gets_no_typical_h(samples):
+    content = json.loads(samples.converted("powermodels-json"))
+    content["gen"] = dict(reversed(content["gen"].items()))
+    content["genfuel"] = {key: {"col_1": "solar" if key == "2" else "ng"} for key in "1234"}
+    assert samples.load(json.dumps(content), False, typical_h=4).labels == (1, 3, 4)
+
+
+def test_a_powerworld_three_winding_transformer_needs_its_star_bus(samples):
+    block = "3WXFormer (BusNumPri, BusNumSec, BusNumTer, Circuit)\n{\n%s 1\n}\n"
+    samples.assert_same(samples.load(samples.aux + block % "2 5 7"))
+    with pytest.raises(gi.InputError, match="no star bus"):
+        samples.load(samples.aux + block % "1 7 9")

@@ -21,6 +21,8 @@ RECORDS = {
     "IEEEG2": "20 30 4 0.5 1 0 1.2",
     "DEGOV1": "0 0.2 0.3 0.5 8 0.25 0.05 0.1 0.004 1.1 0 0.05 0.1",
     "PIDGOV": "1 0.05 0.4 2 0.5 0.3 0.05 0.3 0.5 0.08 0.4 0.3 0.7 0.65 1 1 0 1.1 1.2 0.2 -0.2",
+    "WPIDHY": "0.4 -0.05 2 0.5 0.3 0.05 0.3 0.2 -0.2 1 0 1.2 1 0 0.5 0.08 0.4 0.3 0.7 0.65 1",
+    "IEEEG3": "0.2 0.04 0.2 -0.2 1 0 0.05 0.3 5 1.2 0.5 1 1.5 1.1",
 }
 
 
@@ -100,6 +102,25 @@ def pidgov(x, w, reference):
     return rates, 3 * water - 2 * steady - 0.5 * w
 
 
+def wpidhy(x, w, reference):
+    droop, integral, first, second, gate, water = x
+    steady = np.interp(gate, [0.08, 0.4, 0.7, 1], [0, 0.3, 0.65, 1])
+    power, error = 3 * water - 2 * steady, droop - w
+    # The derivative passes through the first lag, which leaves a direct share of the error.
+    filtered = first + 0.3 / 0.05 * error
+    rates = (-0.05 * (power - reference) - droop) / 0.4, 0.5 * error
+    rates += (2 * error + integral - filtered) / 0.05, (filtered - second) / 0.05
+    return (*rates, (second - gate) / 0.3, (steady - water) / 0.6), power - 0.5 * w
+
+
+def ieeeg3(x, w, reference):
+    speed, gate, dashpot, head = x
+    error = reference - w - 0.05 * gate - 0.3 * (gate - dashpot)
+    # The flow is 0.5·head + gate, and the head falls as the water gains speed.
+    rates = (error / 0.2 - speed) / 0.04, speed, (gate - dashpot) / 5, (-head / 1.2 - speed) / 0.5
+    return rates, 1.5 * head + 1.1 * gate
+
+
 def linearised(diagram, order, output):
     def at(x, w, reference):
         return np.append(*diagram(x, w, reference))
@@ -124,7 +145,7 @@ def linearised(diagram, order, output):
 
 @pytest.mark.parametrize(
     ("diagram", "order"),
-    [(ggov1, 5), (hygov, 4), (ieesgo, 5), (ieeeg2, 3), (degov1, 5), (pidgov, 7)],
+    {ggov1: 5, hygov: 4, ieesgo: 5, ieeeg2: 3, ieeeg3: 4, degov1: 5, pidgov: 7, wpidhy: 6}.items(),
 )
 def test_a_governor_matches_its_block_diagram(tmp_path, diagram, order):
     model = diagram.__name__.upper()
@@ -188,7 +209,6 @@ def test_the_shafts_of_a_cross_compound_unit_add_up_to_the_whole_turbine(tmp_pat
 @pytest.mark.parametrize(
     "record",
     [
-        "'IEEEG3' 1 0.2 0.04 0.2 -0.2 1 0 0.05 0.3 5 1 0.5 1 1.5 1",
         "'TGOV1' 1 0.05 -0.4 1 0 2 6 0",
         "'TGOV1' 1 0.05 0 1 0 2 0 0",
     ],

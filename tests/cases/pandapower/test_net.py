@@ -190,3 +190,27 @@ def test_an_external_grid_is_an_infinite_bus_behind_its_short_circuit_reactance(
 def test_a_net_fed_only_by_an_external_grid_is_refused_for_that(samples):
     with pytest.raises(gi.InputError, match=r"ext_grid 0: .*infinite bus.*1 converter.*no site"):
         load(samples, gen={}, ext_grid={0: {"bus": 0}})
+
+
+@pytest.mark.parametrize(
+    ("table", "fields", "machine", "warning"),
+    [
+        ("sgen", {"type": "sync"}, True, ""),
+        ("sgen", {"type": "CHP diesel"}, False, "names an engine"),
+        ("sgen", {"controllable": 1, "min_p_mw": 0, "max_p_mw": 40, "max_q_mvar": 9}, False, ""),
+        ("gen", {"type": "async"}, False, ""),
+    ],
+)
+def test_the_type_tells_a_synchronous_machine(samples, table, fields, machine, warning):
+    tables = {"gen": {0: {"bus": 0, "sn_mva": 300}}, "sgen": {}}
+    tables[table][1] = {"bus": 70, "sn_mva": 40, **fields}
+    grid = load(samples, **tables)
+    np.testing.assert_allclose(grid.to_mws(grid.inertia), [1200, 160][: 1 + machine])
+    assert [warning in text for text in grid.warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(("limit", "energy"), [(14218.6, 56874.4), (9999, 0), (1e9, 0)])
+def test_a_large_limit_is_a_size_unless_it_stands_for_none(samples, limit, energy):
+    grid = load(samples, ext_grid={0: {"bus": 70, "max_p_mw": limit}})
+    assert grid.grounded == (not energy)
+    assert grid.to_mws(grid.inertia)[1] == pytest.approx(1200 + energy)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..environment import VERSION
-from . import options, values
+from . import appendices, options, values
 from .given import Given
 from .options import option, searching, writing
 from .program import Group
@@ -19,20 +19,20 @@ def main() -> None:
 
     \b
     Start with a built-in grid, or with your own files:
-      gridinertia plan kundur
+      gridinertia plan kundur --step 7:200 --nadir 0.25
       gridinertia plan grid.raw --dynamics grid.dyr --nadir 0.5 --out plan.html
       gridinertia solve three-region
 
-    Each command has its own --help. The exit code is 0 with an answer, 2 for bad input, 3 for
-    limits that are not met, and 130 for Ctrl-C with no answer to keep.
+    Each command has its own --help. The answer goes to standard output; progress, notes and
+    warnings go to standard error. The exit code is 0 with an answer, 2 for bad input, 3 for limits
+    that are not met, and 130 for Ctrl-C with no answer to keep.
+
+    Numbers take a decimal point and no thousands separator. Tables are CSV or xlsx with a header
+    row, and a heading may name its unit, as in 'added (GW·s)'. An option may be given once, unless
+    its help says otherwise. --out replaces an earlier result, but never an input.
     """
 
 
-_CASE = """CASE is three-region, two-area or kundur; a PSS/E RAW, MATPOWER or pandapower file;
-a grid saved by 'inspect --out'; or a table of sites. Tables are CSV or xlsx, with a header row."""
-_CASES = """CASE is kundur; a PSS/E RAW, MATPOWER or pandapower file; or a grid saved by
-'inspect --out'. Several are dispatches of one system, and share their bus numbers. Tables are CSV
-or xlsx, with a header row."""
 _GRIDS = options.grid(
     "governors",
     " With several cases, give one for all, or one for each in their order. With none, a case "
@@ -42,8 +42,10 @@ _RESULTS = ".json, .csv, a report (.html) or a picture (.png, .svg, .pdf)"
 _ALLOCATIONS = f"{_RESULTS}, or the case with the inertia added (.raw, and a .dyr beside it)"
 
 
-@main.command(short_help="Find where grid-forming devices go, and how many MVA.", epilog=_CASES)
-@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@main.command(
+    short_help="Find where grid-forming devices go, and how many MVA.", appendix=appendices.PLAN
+)
+@options.CASES
 @options.CODE
 @options.coding(
     "--verify/--no-verify",
@@ -68,7 +70,7 @@ _ALLOCATIONS = f"{_RESULTS}, or the case with the inertia added (.raw, and a .dy
 @options.ALL
 @options.STUDY
 def plan(**given: Any) -> None:
-    """Find where grid-forming converters go, and how many MVA each needs.
+    """Find where grid-forming devices go, and how many MVA each needs.
 
     With --nadir, --rocof or --damping, it finds the least price that meets them in every event and
     case. With --mva, it finds where that much lowers the cost most, within any limits. With
@@ -78,7 +80,7 @@ def plan(**given: Any) -> None:
     \b
     Examples:
       gridinertia plan kundur
-      gridinertia plan kundur --step 7:300 --nadir 0.3 --out plan.html
+      gridinertia plan kundur --step 7:200 --nadir 0.25 --out plan.html
       gridinertia plan summer.raw night.raw --trip all --rocof 0.5 --retire 4031
     """
     from .commands.plan import run
@@ -87,9 +89,10 @@ def plan(**given: Any) -> None:
 
 
 @main.command(
-    short_help="Give the nadir, RoCoF and damping, with or without a plan.", epilog=_CASES
+    short_help="Give the nadir, RoCoF and damping, with or without a plan.",
+    appendix=appendices.CHECK,
 )
-@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@options.CASES
 @options.CODE
 @options.coding(
     "--verify/--no-verify",
@@ -113,20 +116,23 @@ def plan(**given: Any) -> None:
 def check(**given: Any) -> None:
     """Give the nadir, RoCoF and damping in each event, the worst first.
 
-    The exit code is 3 where a limit is broken or the grid is unstable.
+    It takes the grid as it is, or with the devices of --plan. Each limit is optional. The exit code
+    is 3 where one is broken or the grid is unstable.
 
     \b
     Examples:
       gridinertia check kundur --trip all
-      gridinertia check kundur --step 7:300 --nadir 0.3 --plan plan.json
+      gridinertia check kundur --step 7:200 --nadir 0.25 --plan plan.json
     """
     from .commands.check import run
 
     run(Given(**given))
 
 
-@main.command(short_help="Find where inertia at the machines does the most good.", epilog=_CASE)
-@click.argument("case")
+@main.command(
+    short_help="Find where inertia at the machines does the most good.", appendix=appendices.SOLVE
+)
+@options.CASE
 @options.grid()
 @options.limits()
 @options.cost()
@@ -139,6 +145,9 @@ def check(**given: Any) -> None:
 @options.STUDY
 def solve(**given: Any) -> None:
     """Find the allocation of virtual inertia with the least cost, and check it.
+
+    A site is a bus with inertia, where more can be added. The cost is the squared H2 norm: how far
+    and how long the grid swings after a disturbance.
 
     With no limit given, up to 30% is added to the existing inertia (three-region and two-area get
     the paper's budgets). Ctrl-C ends the search and keeps the best answer so far.
@@ -153,8 +162,8 @@ def solve(**given: Any) -> None:
     run(Given(**given))
 
 
-@main.command(short_help="Score an allocation of your own.", epilog=_CASE)
-@click.argument("case")
+@main.command(short_help="Score an allocation of your own.", appendix=appendices.EVALUATE)
+@options.CASE
 @option(
     "The allocation",
     "--allocation FILE",
@@ -184,17 +193,22 @@ def evaluate(**given: Any) -> None:
     run(Given(**given))
 
 
-@main.command(short_help="Show what was read and assumed, and the slowest modes.", epilog=_CASE)
-@click.argument("case")
+@main.command(
+    short_help="Show what was read and assumed, and the slowest modes.", appendix=appendices.INSPECT
+)
+@options.CASE
 @options.grid()
 @writing(
     "--modes N", "How many of the slowest modes to list. Default: 5.", values.whole(0), default=5
 )
 @options.out("the grid (.json), its sites (.csv) or a picture of its modes (.png, .svg, .pdf)")
-@writing("--all", "List every site and every record left out, however many there are.")
+@writing("--all", "List every site, unit, load and record left out, however many there are.")
 @options.STUDY
 def inspect(**given: Any) -> None:
     """Account for a grid: what was read, what was left out and why, and what was assumed.
+
+    It also lists the sites, the areas, the largest units and loads, and the slowest modes. A grid
+    that is saved with --out is a CASE by itself.
 
     \b
     Example:
@@ -209,17 +223,21 @@ _sweeping = partial(option, "The sweep")
 
 
 @main.command(
-    short_help="Trace the cost against budget, sparsity or number of sites.", epilog=_CASE
+    short_help="Trace the cost against budget, sparsity or number of sites.",
+    appendix=appendices.SWEEP,
 )
-@click.argument("case")
+@options.CASE
 @_sweeping(
     "--over WHAT",
-    "budget (up to twice the existing inertia, or 10% of the load), sparsity (up to where nothing "
+    "budget (up to twice the existing inertia, or for devices 10% of the load), "
+    "sparsity (up to where nothing "
     "pays for itself) or max-sites (which also says how few get 90% of the gain).",
     type=click.Choice(["budget", "sparsity", "max-sites"]),
 )
 @_sweeping(
-    "--points N", "How many values to take from a range. Default: 11.", values.whole(2, 1000)
+    "--points N",
+    "How many values to take from a range. Default: 11, or every whole number of sites.",
+    values.whole(2, 1000),
 )
 @options.grid()
 @options.limits(values.ReadSeries)
@@ -236,14 +254,14 @@ def sweep(**given: Any) -> None:
     """Solve for many values of one limit.
 
     Give a list A,B,C or a range FROM..TO to one of --add, --budget, --mva, --sparsity and
-    --max-sites. Or let --over choose the range. With --mva or --candidates it places grid-forming
-    devices as plan does, and amounts are in MVA. --starts is for each point, and --time-limit for
-    the whole sweep.
+    --max-sites. Or let --over choose the range. With any option under Devices it places
+    grid-forming devices as plan does, and amounts are in MVA. --step adds the nadir and RoCoF at
+    each point. --starts is for each point, and --time-limit for the whole sweep.
 
     \b
     Examples:
       gridinertia sweep kundur --add 10%,20%,50%
-      gridinertia sweep kundur --mva 0..1000 --points 6
+      gridinertia sweep kundur --mva 0..1000 --model governors --step 7:200
       gridinertia sweep three-region --max-sites 1..4 --out sites.png
       gridinertia sweep three-region --cap-factor 4 --over sparsity
     """
@@ -252,7 +270,9 @@ def sweep(**given: Any) -> None:
     run(Given(**given))
 
 
-@main.command(short_help="Make the paper's figures and numbers afresh.")
+@main.command(
+    short_help="Make the paper's figures and numbers afresh.", appendix=appendices.REPRODUCE
+)
 @options.SEED
 @options.STARTS
 @searching("--points N", "The length of each sweep. Default: 31.", values.whole(2, 1000))
@@ -276,7 +296,9 @@ def bench() -> None:
 _timing = partial(option, "The benchmark")
 
 
-@bench.command(short_help="Time the cost and gradient against SciPy and SLICOT.")
+@bench.command(
+    short_help="Time the cost and gradient against SciPy and SLICOT.", appendix=appendices.KERNEL
+)
 @click.argument("cases", metavar="[CASE]...", nargs=-1)
 @_timing(
     "--sizes N,N",
@@ -290,6 +312,7 @@ _timing = partial(option, "The benchmark")
     values.positive,
     name="longest",
 )
+@options.MODEL
 @options.out(".json or .csv")
 def kernel(**given: Any) -> None:
     """Time one cost and gradient by each back end, on each CASE and on generated grids.
@@ -302,23 +325,28 @@ def kernel(**given: Any) -> None:
     run_kernel(Given(**given))
 
 
-@bench.command(short_help="Run solvers on a suite of problems, and check every answer.")
+@bench.command(
+    short_help="Run solvers on a suite of problems, and check every answer.",
+    appendix=appendices.SOLVERS,
+)
 @click.argument("cases", metavar="[CASE]...", nargs=-1)
 @_timing(
     "--suite NAME",
-    "default, quick, or none to run your own cases alone.",
-    type=click.Choice(["default", "quick", "none"]),
+    "default; quick; rugged (500 small, lightly damped problems: the default solve against SLSQP "
+    "from 40 random starts); devices; or none, to run your own cases alone.",
     default="default",
 )
 @_timing(
     "--solver NAME",
-    "A solver to enter, or your own as MODULE:OBJECT. Default: all that are installed.",
+    "A solver to enter, or your own as MODULE:OBJECT. Default: the suite's own, which for most "
+    "is all that are installed.",
     multiple=True,
 )
+@options.MODEL
 @options.limits()
 @options.cost()
 @options.SEED
-@searching("--time-limit SECONDS", "For each solver on each problem.", values.positive)
+@searching("--time-limit SECONDS", "For each solver on each problem. Default: 20.", values.positive)
 @options.JOBS
 @options.SCHEDULER
 @options.JSON

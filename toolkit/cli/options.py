@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from . import values
-from .program import Option
+from .program import Argument, Option
 from .values import addition, keyed, number, positive, whole
 
 Decorator = Callable[[Any], Any]
@@ -50,20 +50,57 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+_NETWORKS = "a network file, such as PSS/E RAW, MATPOWER or pandapower"
+CASE = click.argument(
+    "case",
+    cls=Argument,
+    text=f"kundur, three-region or two-area; {_NETWORKS}; a grid saved by 'inspect --out'; or a "
+    "table of sites.",
+)
+CASES = click.argument(
+    "cases",
+    cls=Argument,
+    metavar="CASE...",
+    nargs=-1,
+    required=True,
+    text=f"kundur; {_NETWORKS}; or a grid saved by 'inspect --out'. Several are dispatches of one "
+    "system, and share their bus numbers.",
+)
+
 _grid = partial(option, "The grid")
 _Wrap = Callable[[Callable[[str], Any]], Any]
+_SWING = "swing, or that of a saved grid"
 
 
-def grid(model: str = "swing, or that of a saved grid", dynamics: str = "") -> Decorator:
-    """How a grid is read, modelled and changed."""
+def _model(default: str) -> Decorator:
     return together(
-        _grid("--dynamics FILE", f"A PSS/E DYR file or a machine table.{dynamics}", multiple=True),
         _grid(
             "--model NAME",
             "swing (the paper's), governors (with turbines, dampers and voltage-dependent loads) "
-            f"or detailed (the full model of ANDES; needs the andes extra). Default: {model}.",
+            f"or detailed (the full model of ANDES; needs the andes extra). Default: {default}.",
             str.lower,
         ),
+        _grid(
+            "--load-exponent ALPHA",
+            "Beyond the swing model, active load goes as the voltage to this power. Default: 1.",
+            number,
+        ),
+        _grid(
+            "--damper KAPPA",
+            "On the governors model, the damping of swings between machines, in 1/s. Default: 1.",
+            number,
+        ),
+    )
+
+
+MODEL = _model(_SWING)
+
+
+def grid(model: str = _SWING, dynamics: str = "") -> Decorator:
+    """How a grid is read, modelled and changed."""
+    return together(
+        _grid("--dynamics FILE", f"A PSS/E DYR file or a machine table.{dynamics}", multiple=True),
+        _model(model),
         _grid(
             "--retire BUS[:ID]",
             "Take away this machine's inertia and governor, or those of all at the bus. Its output "
@@ -76,16 +113,6 @@ def grid(model: str = "swing, or that of a saved grid", dynamics: str = "") -> D
             "Open this branch, and solve the power flow again.",
             values.branch,
             multiple=True,
-        ),
-        _grid(
-            "--load-exponent ALPHA",
-            "Beyond the swing model, active load goes as the voltage to this power. Default: 1.",
-            number,
-        ),
-        _grid(
-            "--damper KAPPA",
-            "On the governors model, the damping of swings between machines, in 1/s. Default: 1.",
-            number,
         ),
         _grid(
             "--machines FILE",
@@ -157,7 +184,7 @@ def cost(
 
 def limits(sweepable: _Wrap = lambda read: read) -> Decorator:
     """The limits on inertia. `sweepable` wraps the readers of those that a sweep may vary."""
-    limit = partial(option, "Limits (MW·s and MW; model units on a grid with no power base)")
+    limit = partial(option, "Limits (in MW·s and MW, or model units where there is no power base)")
     return together(
         limit(
             "--add AMOUNT",

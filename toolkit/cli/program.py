@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from ...models.basics.errors import InfeasibleError, InputError
+from .appendices import Appendix
 from .given import NotMet
 from .output.streams import printable, tell, write
 from .study import study_text, with_study
@@ -26,6 +27,14 @@ class Option(click.Option):
         self.section = section
 
 
+class Argument(click.Argument):
+    """An argument that help explains."""
+
+    def __init__(self, *names: Any, text: str, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.text = text
+
+
 def _show_help(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked and not ctx.resilient_parsing:
         lines = ctx.get_help().splitlines()
@@ -36,6 +45,10 @@ def _show_help(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
 class Command(click.Command):
     """A command whose help has sections, and that refuses two values for one option."""
 
+    def __init__(self, *names: Any, appendix: Appendix | None = None, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.appendix = appendix or {}
+
     def get_help_option(self, ctx: click.Context) -> click.Option | None:
         option = super().get_help_option(ctx)
         if option is not None:
@@ -45,11 +58,18 @@ class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+            if isinstance(parameter, Argument):
+                sections["Argument"] = [(parameter.human_readable_name, parameter.text)]
+            elif isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records, col_max=24)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, entries in self.appendix.items():
+            with formatter.section(heading):
+                formatter.write_dl(list(entries.items()), col_max=24)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         values = self._as_typed(ctx, args)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...models.basics import checks
 from ...models.basics.errors import InputError
+from ...models.gridcode.events import NOUNS, UNITS
 from ...solvers.backend import Reason
 from ...solvers.protocol import Solver
 from ...solvers.search.multistart import default_starts, progress
@@ -51,22 +52,40 @@ class Sweep:
         )
         return next(map(int, enough), None)
 
+    def worst(self, limit: str) -> list[float]:
+        """At each point, the worst "nadir" or "rocof" in the events of the problem's code."""
+        checked = [solution.compliance for solution in self.solutions if solution.compliance]
+        return [max(outcome.figure(limit) for outcome in each.outcomes) for each in checked]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the grid and of the searches. A solution checks itself on other models."""
+        found = [w for s in self.solutions for w in (*s.problem._warnings, *s.findings)]
+        if stopped := [s for s in self.solutions if s.status == "stopped"]:
+            found.append(
+                f"{len(stopped)} of {len(self.solutions)} points did not finish. "
+                f"{stopped[0].message}"
+            )
+        return tuple(dict.fromkeys(found))
+
     def _columns(self) -> dict[str, list[Any]]:
-        grid = self.solutions[0].problem.grid
+        problem = self.solutions[0].problem
+        unit, unit_scale = problem._decision.unit, problem._decision.unit_scale
         heading, scale = {
-            "sparsity": (f"sparsity (cost per {grid.unit})", 1 / grid.unit_scale),
-            "budget": (f"budget ({grid.unit})", grid.unit_scale),
+            "sparsity": (f"sparsity (cost per {unit})", 1 / unit_scale),
+            "budget": (f"budget ({unit})", unit_scale),
             "max_sites": ("max sites", 1),
         }[self.parameter]
         table: dict[str, list[Any]] = {
             heading: [value * scale for value in self.values],
             "cost": [s.cost for s in self.solutions],
             "objective": [s.objective for s in self.solutions],
-            f"added ({grid.unit})": [
-                float(s.added.sum() * grid.unit_scale) for s in self.solutions
-            ],
-            "sites": [len(s.sites) for s in self.solutions],
+            f"added ({unit})": [float(s.added.sum() * unit_scale) for s in self.solutions],
+            "sites": [len(set(s.sites)) for s in self.solutions],
         }
+        if problem.code is not None:
+            for limit in ("nadir", "rocof"):
+                table[f"{NOUNS[limit]} ({UNITS[limit]})"] = self.worst(limit)
         if self.unrestricted is not None:
             table["share of the gain"] = self.gains()
         table["status"] = [s.status for s in self.solutions]
@@ -82,7 +101,7 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain values, with amounts in the grid's unit."""
         problem = self.solutions[0].problem
-        grid, values = problem.grid, next(iter(self._columns().values()))
+        decision, values = problem._decision, next(iter(self._columns().values()))
         points = [
             {
                 "value": value,
@@ -90,7 +109,8 @@ class Sweep:
                 "objective": solution.objective,
                 "status": solution.status,
                 "sites": solution.sites,
-                "added": (solution.added * grid.unit_scale).tolist(),
+                "added": (solution.added * decision.unit_scale).tolist(),
+                "events": solution.compliance.rows() if solution.compliance else [],
             }
             for value, solution in zip(values, self.solutions, strict=True)
         ]
@@ -98,13 +118,15 @@ class Sweep:
         return {
             "format_version": export.FORMAT_VERSION,
             "parameter": self.parameter,
-            "unit": grid.unit,
-            "labels": list(grid.labels),
+            "unit": decision.unit,
+            "model": problem.grid.model,
+            "labels": list(decision.buses),
             "base_cost": self.solutions[0].base_cost,
             "unrestricted_cost": None if free is None else free.cost,
             "sites_for_90_percent": None if free is None else self.sites_for(0.9),
             "points": points,
             "assumptions": list(problem.assumptions),
+            "warnings": list(self.warnings),
         }
 
     def plot(self, ax: Any = None) -> Any:
@@ -138,6 +160,7 @@ def sweep(
     options: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    gap: float | None = None,
 ) -> Sweep:
     """Solve for each value of one parameter. The other arguments are those of `Problem.solve`.
 
@@ -162,12 +185,12 @@ def sweep(
         problems.append(problem.with_(max_sites=None))
     elif starts is None:
         # Neighbours share what they find, so each point needs only a part of a full search.
-        full = default_starts(len(problem.grid), problem.robust)
+        full = default_starts(len(problem.upper), problem.robust)
         starts = max(full // min(len(values), 4), 1)
     deadline = math.inf
     if time_limit is not None:
         deadline = time.time() + checks.number("The time limit", time_limit, positive=True)
-    path = _Path(problems, {"solver": solver, "options": options}, deadline)
+    path = _Path(problems, {"solver": solver, "options": options, "gap": gap}, deadline)
     with Workers(jobs, scheduler) as workers:
         solutions = path.trace(workers, starts, checks.whole("seed", seed))
     free = solutions[-1] if parameter == "max_sites" else None
@@ -177,6 +200,13 @@ def sweep(
 def _solve(problem: Problem, settings: dict[str, Any], deadline: float) -> Solution:
     left = None if math.isinf(deadline) else max(deadline - time.time(), 1e-9)
     return problem.solve(**settings, time_limit=left, jobs=1)
+
+
+def _objective(problem: Problem, other: Solution) -> float:
+    """What another point's allocation would score in this problem."""
+    if problem._placement.price is not None:
+        return other.price
+    return other.cost + problem._placement.penalty(other.amounts)
 
 
 class _Path:
@@ -217,21 +247,22 @@ class _Path:
         for k, problem in enumerate(self._problems):
             if self._best[k].status == "optimal":
                 continue
-            objective = {
-                j: other.cost + problem.sparsity * other.added.sum()
+            better = {
+                j: objective
                 for j, other in self._best.items()
-                if not problem.violations(other.inertia)
+                if self._improves(k, objective := _objective(problem, other))
+                and not problem.violations(other.amounts)
             }
-            leader = min(objective, key=objective.__getitem__)
-            sources = [leader] if self._improves(k, objective[leader]) else []
+            sources = sorted(better, key=better.__getitem__)[:1]
             if problem.max_sites is None and problem.device_size is None:
                 sources += [j for j in (k - 1, k + 1) if j in self._best]
             fresh = {}
             for j in sources:
                 # Rounding keeps a neighbour that only moved in its last digits from offering again.
-                key = k, np.log(self._best[j].inertia).round(3).tobytes()
+                x = self._best[j].amounts
+                key = k, np.log(problem._placement.limits.size(x)).round(3).tobytes()
                 if key not in self._offered:
-                    fresh[key] = self._best[j].inertia
+                    fresh[key] = x
             self._offered.update(fresh)
             if fresh:
                 jobs.append((k, {"starts": 1, "start": list(fresh.values())}))

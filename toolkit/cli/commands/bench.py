@@ -12,36 +12,37 @@ from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import tell
 from ..reading import inertia as inputs
+from ..reading.grids import MODEL_OPTIONS, dyr_beside, needs_dynamics
 from ..reading.search import named_solver
 
 _SUITE_OPTIONS = "cases suite solver seed time_limit jobs scheduler json out"
 _TROUBLE = ("false claim", "crashed", "hung", "missing")
 
 
-def _cases(cases: tuple[str, ...]) -> dict[str, Grid]:
+def _cases(given: Given) -> dict[str, Grid]:
     """Each grid by the name that it has in the tables."""
-    grids = {}
-    for case in cases:
-        path, dynamics = Path(case), None
-        if (name := path.stem) in grids:
+    grids, model = {}, given.stated(*MODEL_OPTIONS)
+    if model and not given.cases:
+        raise InputError(f"{flag(next(iter(model)))} applies to a CASE of your own. Name one.")
+    for case in given.cases:
+        if (name := Path(case).stem) in grids:
             raise InputError(f"Two cases have the name {name}. Rename one of the files.")
-        if path.suffix.lower() in (".raw", ".m") and path.is_file():
-            beside = [path.with_suffix(ending) for ending in (".dyr", ".DYR", ".Dyr")]
-            if (dynamics := next(filter(Path.is_file, beside), None)) is None:
-                raise InputError(
-                    f"{case} has no {beside[0].name} beside it. Put one there, or save the grid "
-                    f"first: gridinertia inspect {case} --dynamics FILE --out {name}.json"
-                )
+        if dynamics := dyr_beside(case):
             tell(f"Note: {case} is read with {dynamics}.")
+        elif needs_dynamics(case):
+            raise InputError(
+                f"{case} has no {name}.dyr beside it. Put one there, or save the grid first: "
+                f"gridinertia inspect {case} --dynamics FILE --out {name}.json"
+            )
         with working(f"Reading {case}"):
-            grids[name] = load(case, dynamics)
+            grids[name] = load(case, dynamics, **model)
     return grids
 
 
 def run_kernel(given: Given) -> None:
     """Time the back ends, and print a table for each grid."""
     check_outputs(given, (".json", ".csv"))
-    grids = _cases(given.cases)
+    grids = _cases(given)
     with working("Timing") as status:
         from ...bench.kernel import bench_kernel
 
@@ -101,7 +102,7 @@ def run_solvers(given: Given) -> None:
         raise InputError(f"{flag(next(iter(own)))} applies to a CASE of your own. Name one.")
     solvers = [named_solver(text) for text in given.solver]
     problems = {}
-    for case, (name, grid) in zip(given.cases, _cases(given.cases).items(), strict=True):
+    for case, (name, grid) in zip(given.cases, _cases(given).items(), strict=True):
         with working(f"Reading {case}") as status:
             problems[name] = inputs.limited_problem(given, case, grid, status.notes)
             status.notes = [f"{name}: {note}" for note in status.notes]
@@ -127,26 +128,28 @@ def run_solvers(given: Given) -> None:
 
 
 def _solvers_page(rows: Rows, summary: Rows) -> Page:
-    from ...bench.results import TOLERANCE
+    from ...bench.results import BEATEN, TOLERANCE
 
     page = Page()
     forms = {
         "solver": ("solver", ""),
         "cases": ("cases", ""),
         "solved": ("solved", ""),
+        "beaten": ("beaten", ""),
         "false_claims": ("false\nclaims", ""),
         "errors": ("errors", ""),
         "worst_gap": ("worst\ngap", "z.1e"),
         "mean_time_s": ("time\n(s)", ".3g"),
+        "total_time_s": ("total\n(s)", ".3g"),
         "mean_evaluations": ("evaluations", ",.0f"),
     }
     page.table(_formatted(summary, forms), words=["solver"])
     page.gap()
     page.say(
         f"A case is solved by a feasible answer whose gap to the exact or best-known optimum is "
-        f"at most {TOLERANCE:g}, relatively. A false claim is a reported success that the check "
-        "refuted. An error is a solver that is missing, crashed or hung. Times and evaluations "
-        "are geometric means."
+        f"at most {TOLERANCE:g}, relatively, and the solver is beaten where that gap is over "
+        f"{BEATEN:g}. A false claim is a reported success that the check refuted. An error is a "
+        "solver that is missing, crashed or hung. Time and evaluations are geometric means."
     )
     trouble: dict[str, list[str]] = {}
     for row in rows:

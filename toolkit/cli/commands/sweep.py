@@ -7,8 +7,9 @@ import numpy as np
 from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
+from ....models.gridcode.events import NOUNS, UNITS
 from ...export import kinds
-from ...phrases import COST, figure, one_unit, percent
+from ...phrases import COST, figure, level, one_unit, percent
 from ...problem import Problem
 from ...studies.sweeps import Sweep, sweep
 from ..given import Given, flag
@@ -16,6 +17,7 @@ from ..output import allocation
 from ..output.files import check_outputs, save_all, show
 from ..output.page import Page
 from ..output.progress import working
+from ..reading import devices
 from ..reading import inertia as inputs
 from ..reading.grids import read_grid
 from ..reading.search import search_settings
@@ -25,6 +27,7 @@ from ..values import Series
 _PARAMETERS = {
     "add": "budget",
     "budget": "budget",
+    "mva": "budget",
     "sparsity": "sparsity",
     "max_sites": "max_sites",
 }
@@ -35,6 +38,9 @@ _STATUSES = {
     "stopped": "The search finished at no point, so there may be better answers.",
 }
 _POINTS, _MOST_POINTS = 11, 1000
+# The share of the load up to which --over budget builds devices.
+_MOST_DEVICES = 0.1
+_SWING = "sweep takes the swing model unless told. To compare with plan, give --model governors."
 
 
 def run(given: Given) -> None:
@@ -43,19 +49,18 @@ def run(given: Given) -> None:
     name = _swept(given)
     check_outputs(given, kinds(Sweep))
     with working(f"Reading {given.case}") as status:
-        settings = search_settings(given)
+        settings = search_settings(given, "gap")
         problem, values = _plan(given, name, read_grid(given), status.notes)
+        if problem.devices and given.model is None and problem.grid.model == "swing":
+            status.notes.append(_SWING)
+        if given.step and problem.code is None and problem.rocof is None:
+            status.notes.append("--step has no effect: a sweep shows it only on a network file.")
     with working("Sweeping") as status:
         settings[_PARAMETERS[name]] = values
         found = sweep(problem, **settings)
-        stopped = [solution for solution in found.solutions if solution.status == "stopped"]
-        if stopped:
-            status.warnings.append(
-                f"{len(stopped)} of {len(found.solutions)} points did not finish. "
-                f"{stopped[0].message}"
-            )
         status.stage("Scoring")
         result = found.to_dict()
+        status.warnings += result["warnings"]
     show(given, result, lambda: _page(found, result))
     save_all(given, found)
 
@@ -64,6 +69,7 @@ def _swept(given: Given) -> str:
     """The option that varies."""
     names = [name for name in _PARAMETERS if isinstance(getattr(given, name), Series)]
     over = given.over and given.over.replace("-", "_")
+    amount = "mva" if devices.places_devices(given) else "add"
     if len(names) > 1:
         raise InputError(
             f"{flag(names[0])} and {flag(names[1])} both have several values, but a sweep varies "
@@ -80,7 +86,7 @@ def _swept(given: Given) -> str:
     if over is None:
         raise InputError(
             "Say what to sweep: --over budget, --over sparsity or --over max-sites. Or give the "
-            "values, as in --add 10%,20%,50%, --sparsity 0..2e-4 or --max-sites 1..5."
+            "values, as in --add 10%,20%,50%, --mva 0..1000 or --max-sites 1..5."
         )
     for name in given.stated(*_PARAMETERS):
         if _PARAMETERS[name] == over:
@@ -88,34 +94,45 @@ def _swept(given: Given) -> str:
                 f"--over {given.over} varies what {flag(name)} fixes. Leave {flag(name)} out, or "
                 "give it a range FROM..TO."
             )
-    return "add" if over == "budget" else str(over)
+    return amount if over == "budget" else str(over)
 
 
 def _plan(given: Given, name: str, grid: Grid, said: list[str]) -> tuple[Problem, list[Any]]:
     """The problem at the sweep's loosest point, and the values in the model's units."""
     series, points = getattr(given, name), given.points or _POINTS
+    loosest = given.with_(**{name: min(series.values) if series and name == "sparsity" else None})
+    if name == "mva":
+        return _plan_ratings(loosest, series, grid, points)
     if name in ("add", "budget"):
         return _plan_budgets(given, name, grid, points)
-    loosest = _with(given, name, min(series.values) if series and name == "sparsity" else None)
-    problem = inputs.limited_problem(loosest, given.case, grid, said)
+    if devices.places_devices(given):
+        problem = devices.device_problem(loosest, [grid], inputs.shown_events(given, grid), said)
+    else:
+        problem = inputs.limited_problem(loosest, given.case, grid, said)
     if name == "max_sites":
         return problem, _numbers_of_sites(problem, series, given.points)
     if series is None:
         return problem, _penalties(problem, points)
-    penalties = [value * grid.unit_scale for value in series.values]
+    penalties = [value * problem._decision.unit_scale for value in series.values]
     return problem, _spaced(penalties, series.is_range, points)
 
 
-def _with(given: Given, name: str, value: Any) -> Given:
-    return Given(**vars(given) | {name: value})
+def _plan_ratings(
+    given: Given, series: Series | None, grid: Grid, points: int
+) -> tuple[Problem, list[float]]:
+    problem = devices.device_problem(given, [grid], inputs.shown_events(given, grid))
+    if series is None:
+        return problem, _spaced([0.0, _MOST_DEVICES * problem._whole], True, points)
+    totals = [devices.mva(value, grid) for value in series.values]
+    return problem, _spaced(totals, series.is_range, points)
 
 
 def _plan_budgets(given: Given, name: str, grid: Grid, points: int) -> tuple[Problem, list[float]]:
-    series, problem = getattr(given, name), inputs.make_problem(_with(given, name, None), grid)
+    series, problem = getattr(given, name), inputs.make_problem(given.with_(**{name: None}), grid)
     if series is None:
         least = _least_budget(problem)
         return problem, _spaced([least, least + grid.inertia.sum()], True, points)
-    budgets = [inputs.budget_of(_with(given, name, value), grid) for value in series.values]
+    budgets = [inputs.budget_of(given.with_(**{name: value}), grid) for value in series.values]
     return problem, _spaced(budgets, series.is_range, points)
 
 
@@ -133,10 +150,11 @@ def _least_budget(problem: Problem) -> float:
 def _penalties(problem: Problem, points: int) -> list[float]:
     """Zero, then equal ratios up to the penalty at which no site's first unit pays for itself."""
     cost, gradient = problem.cost_and_gradient(problem.lower)
-    value = -gradient[(problem.upper > problem.lower) & (-gradient * problem.lower > 1e-9 * cost)]
+    helps = -gradient * problem._placement.limits.size(problem.lower) > 1e-9 * cost
+    value = -gradient[(problem.upper > problem.lower) & helps]
     if not len(value):
         raise InputError(
-            "A little more inertia lowers the cost at no site, so no range of penalties suggests "
+            "A little more lowers the cost at no site, so no range of penalties suggests "
             "itself. Give one, as in --sparsity 0..1e-4."
         )
     top = value.max()
@@ -144,9 +162,10 @@ def _penalties(problem: Problem, points: int) -> list[float]:
 
 
 def _numbers_of_sites(problem: Problem, series: Series | None, points: int | None) -> list[int]:
+    placement = problem._placement
     if series is None:
-        most = int((problem.upper > problem.grid.inertia).sum())
-        least = max(int((problem.lower > problem.grid.inertia).sum()), 1)
+        most = len(set(placement.site_of[problem.upper > placement.decision.base]))
+        least = max(len(placement.used(problem.lower)), 1)
         if most - least < (points := points or _POINTS):
             return list(range(least, max(most, least) + 1))
         # The first few sites bring most of the gain, so the steps grow.
@@ -154,7 +173,7 @@ def _numbers_of_sites(problem: Problem, series: Series | None, points: int | Non
     if not series.is_range:
         return list(series.values)
     first, last = sorted(series.values)
-    last = max(min(last, len(problem.grid)), first)
+    last = max(min(last, len(set(placement.site_of))), first)
     count = min(points or _MOST_POINTS, last - first + 1)
     return sorted({round(k) for k in np.linspace(first, last, count)})
 
@@ -162,22 +181,24 @@ def _numbers_of_sites(problem: Problem, series: Series | None, points: int | Non
 def _page(found: Sweep, result: dict[str, Any]) -> Page:
     page, points, base = Page(), result["points"], result["base_cost"]
     problem = found.solutions[0].problem
-    grid = problem.grid
-    unit, one = allocation.heading_unit(grid), one_unit(grid)
+    units = problem._decision.unit
+    unit, one = units.replace(" ", "\n"), units if problem.devices else one_unit(problem.grid)
     values, costs = ([point[key] for point in points] for key in ("value", "cost"))
-    sites = [len(point["sites"]) for point in points]
+    sites = [len(set(point["sites"])) for point in points]
     heading, cells, suffix = {
-        "budget": (f"budget\n{unit}", allocation.shown(grid, values), grid.unit),
+        "budget": (f"budget\n{unit}", allocation.sizes(problem, values), units),
         "sparsity": (f"penalty\nper {one}", [f"{value:.4g}" for value in values], f"per {one}"),
         "max_sites": ("max\nsites", values, ""),
     }[found.parameter]
     columns = {
         heading: cells,
-        f"added\n{unit}": allocation.shown(grid, [sum(point["added"]) for point in points]),
+        f"added\n{unit}": allocation.sizes(problem, [sum(point["added"]) for point in points]),
         "sites": sites,
         "cost": [figure(cost) for cost in costs],
         "change": [percent(cost / base - 1, "+") for cost in costs],
     }
+    for limit in ("nadir", "rocof"):
+        columns[f"{NOUNS[limit]}\n{UNITS[limit]}"] = [level(limit, x) for x in found.worst(limit)]
     if found.parameter == "max_sites":
         page.heading(_enough_sites(found, result))
         del columns["sites"]
@@ -187,7 +208,7 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
         page.heading(
             f"As the {heading.split()[0]} goes from {cells[0]} to {cells[-1]} {suffix}, the cost "
             f"goes from {figure(costs[0])} to {figure(costs[-1])}, and the number of sites that "
-            f"get inertia from {sites[0]} to {sites[-1]}."
+            f"get {'devices' if problem.devices else 'inertia'} from {sites[0]} to {sites[-1]}."
         )
     statuses = [point["status"] for point in points]
     if len(set(statuses)) > 1:
@@ -198,6 +219,13 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
     page.say(f"{COST} The change is from {figure(base)}, with nothing added.")
     if len(set(statuses)) == 1:
         page.say(_STATUSES[statuses[0]])
+    if problem.code is not None:
+        page.say("The nadir and RoCoF are the worst of the events, at the centre of inertia.")
+    if problem.grid.origin is not None and problem.grid.model != "detailed":
+        command = "plan" if problem.devices else "solve"
+        page.say(
+            f"Before acting on a point, give it to {command}, which checks it on other models."
+        )
     settings = problem.describe()
     settings.pop(_SETTINGS[found.parameter], None)
     allocation.closing(page, settings, result["assumptions"])

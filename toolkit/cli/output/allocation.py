@@ -11,6 +11,7 @@ from ....models.limits.region import FEASIBLE
 from ... import phrases
 from ...phrases import COST, RULES, figure, level, percent, quantity
 from ...scored import Scored
+from ...statement import Statement
 from ...studies.dynamics import power_unit, simulate
 from ..given import Given
 from . import events
@@ -31,6 +32,11 @@ def heading_unit(grid: Grid) -> str:
 def shown(grid: Grid, values: Any) -> list[str]:
     """Amounts that are in the grid's unit already, all with the same decimals."""
     return amounts(values, grid.inertia * grid.unit_scale)
+
+
+def sizes(problem: Statement, values: Any) -> list[str]:
+    """Amounts of what a problem places, in the unit of its tables."""
+    return list(map(quantity, values)) if problem.devices else shown(problem.grid, values)
 
 
 def changed(result: Result) -> list[Result]:
@@ -97,9 +103,9 @@ def comparison(page: Page, scored: Scored[Any]) -> None:
     added = [float((x - decision.base).sum()) for x in points]
     table = {
         "allocation": names,
-        f"added\n{decision.unit}".replace(" ", "\n"): list(map(quantity, added))
-        if problem.devices
-        else shown(problem.grid, np.multiply(added, decision.unit_scale)),
+        f"added\n{decision.unit}".replace(" ", "\n"): sizes(
+            problem, np.multiply(added, decision.unit_scale)
+        ),
         "cost": ["unstable" if cost is None else figure(cost) for cost in costs],
         "change": ["", *(percent(c / base - 1, "+") if base and c else "" for c in costs[1:])],
     }

@@ -17,10 +17,23 @@ from ...problem import Problem
 from ...studies.gridcode import GridCode
 from ..given import Given, flag, once
 from .disturbances import disturbance
-from .inertia import buses_and_files, read_allocation
+from .inertia import INERTIA_ONLY, buses_and_files, read_allocation
 
 _DEFAULT = Addition(0.05, "%")
+# The options that only devices take.
+_OPTIONS = ("mva", "candidates", "cap_mva", "area_mva", "price")
 _TERMS = {"h": "device_h", "damping": "device_damping", "reactance": "device_reactance"}
+
+
+def places_devices(given: Given) -> bool:
+    """Whether the options are for devices. They may not be for inertia as well."""
+    ours = given.stated(*_OPTIONS, *_TERMS.values())
+    if ours and (theirs := given.stated(*INERTIA_ONLY)):
+        raise InputError(
+            f"{flag(next(iter(ours)))} is for devices, and {flag(next(iter(theirs)))} for inertia "
+            "at the machines. Keep the options of one of the two."
+        )
+    return bool(ours)
 
 
 def load_mw(grid: Grid) -> float:

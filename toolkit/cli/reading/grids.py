@@ -10,7 +10,8 @@ from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ..given import Given
 
-_READER = "model load_exponent damper network typical_h island damping_floor frequency lines"
+MODEL_OPTIONS = ("model", "load_exponent", "damper")
+_READER = (*MODEL_OPTIONS, "network", "typical_h", "island", "damping_floor", "frequency", "lines")
 
 
 def read_grid(given: Given) -> Grid:
@@ -20,7 +21,7 @@ def read_grid(given: Given) -> Grid:
         given.dynamics or None,
         machines=given.machines or None,
         droop_as_damping=not given.no_droop_as_damping,
-        **given.stated(*_READER.split()),
+        **given.stated(*_READER),
     )
     retired = [bus if id is None else (bus, id) for bus, id in given.retire]
     return grid.without(retired, list(given.outage))

@@ -25,7 +25,8 @@ from .disturbances import check_disturbance, disturbance, is_path
 
 _DEFAULT = Addition(0.3, "%")
 _AMOUNTS = ("add", "budget", "cap_factor", "cap_add", "caps", "area_add", "area_budget")
-LIMITS = (*_AMOUNTS, "eligible", "max_sites", "device_size", "sparsity", "rocof_limit")
+INERTIA_ONLY = (*_AMOUNTS, "eligible", "rocof_limit")
+LIMITS = (*INERTIA_ONLY, "max_sites", "device_size", "sparsity")
 
 
 def check_conflicts(given: Given) -> None:

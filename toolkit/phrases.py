@@ -166,10 +166,16 @@ def worst_event(after: Compliance, before: Compliance | None = None) -> str:
         )
         held = f" (limit {limit_text(name, limits[name])})" if name in limits else ""
         parts.append(f"the {'least ' * (name == 'damping')}{noun} {change}{held}")
-    event, lost = after._where(worst), worst.figures.lost_mw
+    damping = f"{parts[2][0].upper()}{parts[2][1:]}"
+    return f"After {which_event(after)}, {parts[0]} and {parts[1]}. {damping}."
+
+
+def which_event(compliance: Compliance) -> str:
+    """The worst event, or the only one, with its size."""
+    worst = compliance.worst
+    event, lost = compliance._where(worst), worst.figures.lost_mw
     size = f" ({quantity(lost)} MW)" if isinstance(worst.figures.event, Trip) else ""
-    which = f"the worst event, the {event}{size}" if after.outcomes[1:] else f"the {event}{size}"
-    return f"After {which}, {parts[0]} and {parts[1]}. {parts[2][0].upper()}{parts[2][1:]}."
+    return f"the {'worst event, the ' * (len(compliance.outcomes) > 1)}{event}{size}"
 
 
 def verified(verification: Any) -> str:
@@ -220,6 +226,13 @@ def worth(scored: Scored[Any], when: str = "after") -> Array:
     return values * lot(scored.problem)[0] / (cost or 1.0)
 
 
+def price_text(problem: Statement, price: float) -> str:
+    """A price: in the unit of what is placed, unless the user has priced that."""
+    decision = problem._decision
+    unit = f" {decision.unit}" if (decision.price == 1).all() else ""
+    return f"{quantity(price * decision.unit_scale)}{unit}"
+
+
 class Price(NamedTuple):
     """Easing `limit` by `step` lowers the objective by `share` of it, which `saves` words."""
 
@@ -239,7 +252,7 @@ def objective_noun(solution: Answer[Any]) -> str:
 def prices(solution: Answer[Any]) -> list[Price]:
     """The limits that bind: the code's, then budgets, then the rest, each kind by its worth."""
     problem, found = solution.problem, []
-    whole, decision = abs(solution.least_price or solution.objective), problem._decision
+    whole = abs(solution.least_price or solution.objective)
     quotas = {quota.name for quota in problem._placement.limits.quotas}
     limits = dict(problem.code.limits) if problem.code else {}
     rates = dict(solution.prices)
@@ -255,7 +268,6 @@ def prices(solution: Answer[Any]) -> list[Price]:
         if whole and rates[name] * size > 1e-7 * whole:
             saves = percent(share := rates[name] * step / whole)
             if solution.least_price is not None:
-                unit = f" {decision.unit}" if (decision.price == 1).all() else ""
-                saves += f" ({quantity(rates[name] * step * decision.unit_scale)}{unit})"
+                saves += f" ({price_text(problem, rates[name] * step)})"
             found.append(Price(NOUNS.get(name, name), words, share, saves))
     return found

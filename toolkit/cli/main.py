@@ -229,9 +229,8 @@ _sweeping = partial(option, "The sweep")
 @options.CASE
 @_sweeping(
     "--over WHAT",
-    "budget (up to twice the existing inertia, or for devices 10% of the load), "
-    "sparsity (up to where nothing "
-    "pays for itself) or max-sites (which also says how few get 90% of the gain).",
+    "budget (up to twice the existing inertia, or for devices 10% of the load), sparsity (up to "
+    "where nothing pays for itself) or max-sites (which also says how few get 90% of the gain).",
     type=click.Choice(["budget", "sparsity", "max-sites"]),
 )
 @_sweeping(

@@ -347,7 +347,7 @@ SEARCH = together(
     SEED,
     searching(
         "--time-limit SECONDS",
-        "Stop then, with the best answer so far. Reading and writing are not counted.",
+        "Stop then, with the best answer so far. Reading, checks and writing are not counted.",
         positive,
     ),
     JOBS,
@@ -364,7 +364,7 @@ CHECK = option(
     "The cost",
     "--check/--no-check",
     "Score the answer on the most faithful model at hand however long that takes, or skip it. "
-    "Default: where it takes about ten seconds.",
+    "Default: score it, unless that would take over about ten seconds.",
 )
 START = searching(
     "--start-from FILE",

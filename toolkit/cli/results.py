@@ -71,11 +71,6 @@ class Evaluated(Scored[Any]):
 
         return plot_allocation(self, None)
 
-    def _write_case(self, path: export.FilePath) -> None:
-        from ..studies.verify import write_plan
-
-        write_plan(self, path)
-
     def _page(self, command: str | None) -> str:
         from ..report.page import render_report
 
@@ -139,11 +134,6 @@ class Checked:
 
         return plot_event(self.compliance.worst, verification=self.verification)
 
-    def _write_case(self, path: export.FilePath) -> None:
-        from ..studies.verify import write_plan
-
-        write_plan(self, path)
-
     def _page(self, command: str | None) -> str:
         from ..report.page import render_check
 
@@ -151,6 +141,7 @@ class Checked:
             self.compliance,
             self.problem.grids,
             command=command,
+            before=self.compliance_before,
             verification=self.verification,
             warnings=self.findings,
         )

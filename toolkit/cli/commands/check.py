@@ -14,7 +14,7 @@ from ...export import kinds
 from ...studies.gridcode import assess
 from ...wording import limit_text
 from ..given import Given, NotMet
-from ..output import allocation, devices, events
+from ..output import allocation, certainty, devices, events
 from ..output.files import Result, check_case_outputs, check_outputs, save_all, show
 from ..output.page import Page
 from ..output.progress import working
@@ -26,7 +26,7 @@ from ..results import Checked, Fitted
 
 def run(given: Given) -> None:
     """Check, print, and write the files."""
-    check_outputs(given, kinds(Checked))
+    check_outputs(given, (*kinds(Checked), ".raw"))
     with working(f"Reading {', '.join(given.cases)}") as status:
         code, grids = read_code(given, status.notes), read_grids(given)
         check_code(code, grids)
@@ -65,9 +65,9 @@ def _verified(checked: Checked, given: Given) -> Checked:
 def _page(checked: Checked, result: Result, given: Given) -> Page:
     page, after, runs = Page(), checked.compliance, checked.verification
     page.heading(phrases.verdict(after, runs))
-    page.say(phrases.worst_event(after, checked.compliance_before))
-    if given.verify:
-        page.say(phrases.verified(runs))
+    page.say(certainty.verified(runs, given))
+    certainty.heed(page, result["warnings"])
+    events.worst(page, after, checked.compliance_before, runs)
     events.events(page, after, checked.compliance_before, given.all)
     events.nonlinear(page, runs, given.all)
     decision = checked.problem._decision

@@ -30,7 +30,7 @@ _NO_LIMITS = {"Grid", "Disturbance", "Metric", "Sparsity penalty", "Devices", "E
 def run(given: Given) -> None:
     """Score, print, and write the files."""
     inputs.check_conflicts(given)
-    check_outputs(given, kinds(Evaluated))
+    check_outputs(given, (*kinds(Evaluated), ".raw"))
     with working(f"Reading {given.case}") as status:
         problem, amounts = _stated(given, read_grid(given))
         check_case_outputs(given, problem)
@@ -85,6 +85,7 @@ def _page(scored: Evaluated, result: Result, given: Given) -> Page:
     page, change = Page(), phrases.cost_change(scored.base_cost, scored.cost)
     page.heading(f"This allocation {_extent(scored, result)}. {change}")
     certainty.beside_headline(page, scored)
+    certainty.heed(page, result["warnings"])
     if result["violations"]:
         page.bullets("It is not feasible", result["violations"])
     elif result["problem"].keys() - _NO_LIMITS:

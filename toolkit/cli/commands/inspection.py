@@ -1,15 +1,17 @@
 """`gridinertia inspect`: what was read, what was left out and why, and how the grid swings."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ....cases.files.text import counted
 from ....cases.gridfile import save
+from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ....models.inventory import Inventory
 from ... import export
-from ...phrases import figure
+from ...phrases import figure, quantity
 from ...studies.dynamics import Spectrum, spectrum
 from ...tables import as_rows
 from ..given import Given
@@ -32,11 +34,7 @@ def run(given: Given) -> None:
         status.stage("Finding the modes")
         modes = spectrum(grid)
         result = _account(grid, modes, given.modes)
-        if not modes.stable:
-            status.warnings.append(
-                f"The grid is unstable: a mode grows at {modes.asymptote:.3g} per second, so it "
-                "has no finite cost. Check the damping, or use the lossless network model."
-            )
+        status.warnings += result["warnings"]
     show(given, result, lambda: _page(grid, result, given.all))
     write_outputs(given.out, lambda path: _save(grid, modes, result, path))
 
@@ -59,6 +57,7 @@ def _account(grid: Grid, modes: Spectrum, count: int) -> Result:
     ]
     return {
         "name": grid.name,
+        "model": grid.model,
         "network": grid.network,
         "unit": grid.unit,
         "base_mva": grid.base_mva,
@@ -67,21 +66,55 @@ def _account(grid: Grid, modes: Spectrum, count: int) -> Result:
         "totals": dict(inventory.totals),
         "skipped": [asdict(record) for record in inventory.skipped],
         "sites": as_rows(sites),
+        "units": _units(grid),
+        "loads": _loads(grid),
         "stable": modes.stable,
         "decay_rate_per_s": -modes.asymptote,
         "modes": swings[:count],
         "least_damped_mode": min(swings, key=lambda mode: mode["damping_ratio"], default=None),
-        "assumptions": list(grid.assumptions),
+        "assumptions": list(dict.fromkeys([*grid.assumptions, *grid.system.notes])),
+        "warnings": [*grid.warnings, *([] if modes.stable else [_unstable(grid, modes)])],
     }
+
+
+def _unstable(grid: Grid, modes: Spectrum) -> str:
+    fix = {
+        "swing": "Check the damping, or use the lossless network model.",
+        "governors": "Check the data of the machines that swing most in it, or raise --damper.",
+    }.get(grid.model, "Check the data of the machines that swing most in it.")
+    return (
+        f"The grid is unstable: a mode grows at {modes.asymptote:.3g} per second, so it has no "
+        f"finite cost. {fix}"
+    )
+
+
+def _units(grid: Grid) -> list[Result]:
+    """What can be tripped: nothing, on a grid whose network gives no bus voltages."""
+    with suppress(InputError):
+        system = grid.bus_system
+        return [
+            {"bus": u.bus, "id": u.id, "mw": u.output * system.base_mva, "machine": bool(u.machine)}
+            for u in system.generators
+        ]
+    return []
+
+
+def _loads(grid: Grid) -> list[Result]:
+    if grid.buses is None or grid.base_mva is None:
+        return []
+    return [
+        {"bus": bus, "name": grid.buses.details[bus].name, "mw": load * grid.base_mva}
+        for bus, load in grid.buses.loads.items()
+    ]
 
 
 def _page(grid: Grid, result: Result, everything: bool) -> Page:
     page = Page()
     (total,) = allocation.shown(grid, [result["inertia"]])
+    model = f"{grid.network} network" if grid.model == "swing" else grid.model
     page.heading(
         f"{grid.name or 'The grid'} has {counted(len(grid), 'site')} with {total} {grid.unit} of "
-        f"inertia. On the {grid.network} network model it is "
-        f"{'stable' if result['stable'] else 'unstable'}."
+        f"inertia. On the {model} model it is {'stable' if result['stable'] else 'unstable'}."
     )
     base = "It has no power base, so amounts are in the model's units."
     if grid.physical:
@@ -95,6 +128,16 @@ def _page(grid: Grid, result: Result, everything: bool) -> Page:
     page.bullets("Assumptions", result["assumptions"])
     _sites(page, grid, result["sites"], everything)
     _areas(page, grid, result["sites"])
+    units = [
+        {
+            "unit": f"{u['bus']}:{u['id']}",
+            "kind": "" if u["machine"] else "converter",
+            "mw": u["mw"],
+        }
+        for u in result["units"]
+    ]
+    _largest(page, units, "unit", "--trip and --retire", everything)
+    _largest(page, result["loads"], "load", "--candidates and --step", everything)
     _modes(page, result)
     return page
 
@@ -143,6 +186,17 @@ def _areas(page: Page, grid: Grid, sites: list[Result]) -> None:
             f"inertia ({grid.unit})": allocation.shown(grid, map(sum, areas.values())),
         }
         page.table(columns, words=["area"])
+
+
+def _largest(page: Page, rows: list[Result], noun: str, flags: str, everything: bool) -> None:
+    """Rows of words and of their "mw", the most first."""
+    if not rows:
+        return
+    listed = sorted(rows, key=lambda row: -row["mw"])[: None if everything else _RECORDS]
+    total = f"{counted(len(rows), noun)} with {quantity(sum(row['mw'] for row in rows))} MW"
+    page.heading(f"{'The largest of ' * (len(listed) < len(rows))}{total}, for {flags}")
+    words = {key: [row[key] for row in listed] for key in listed[0] if key != "mw"}
+    page.table(words | {"MW": [quantity(row["mw"]) for row in listed]}, words=words)
 
 
 def _modes(page: Page, result: Result) -> None:

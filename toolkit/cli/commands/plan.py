@@ -40,18 +40,18 @@ def _page(plan: Solution, result: Result, given: Given) -> Page:
     page, runs = Page(), plan.verification
     assert plan.compliance is not None
     page.heading(phrases.advice(plan))
-    page.say(phrases.worst_event(plan.compliance, plan.compliance_before))
     if not phrases.passes(plan.compliance, runs):
         page.say(phrases.verdict(plan.compliance, runs))
+    devices.plan_table(page, plan, result)
+    events.worst(page, plan.compliance, plan.compliance_before, runs)
+    page.gap()
     if plan.sites:
         page.say(f"{phrases.cost_change(plan.base_cost, plan.cost)}{_rivals(plan)}")
         certainty.how_good(page, plan)
         certainty.beside_headline(page, plan)
     if given.verify or plan.problem.code.limits:
-        page.say(
-            phrases.verified(runs) + " --verify runs the events in ANDES." * (not given.verify)
-        )
-    devices.plan_table(page, plan, result)
+        page.say(certainty.verified(runs, given))
+    certainty.heed(page, result["warnings"])
     events.events(page, plan.compliance, plan.compliance_before, given.all)
     events.nonlinear(page, runs, given.all)
     if plan.sites:

@@ -56,6 +56,7 @@ def _page(solution: Solution, result: Result, given: Given) -> Page:
     page.heading(f"{_advice(solution, result)} {change}")
     certainty.how_good(page, solution)
     certainty.beside_headline(page, solution)
+    certainty.heed(page, result["warnings"])
     allocation.site_table(page, solution, result, given.all)
     allocation.comparison(page, solution)
     certainty.whole_devices(page, solution)

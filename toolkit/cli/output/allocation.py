@@ -123,6 +123,7 @@ def steps(page: Page, scored: Scored[Any], given: Given) -> None:
     if scored.problem.rocof is not None:
         _first_instant(page, scored)
     elif scored.compliance is not None:
+        events.worst(page, scored.compliance, scored.compliance_before)
         events.events(page, scored.compliance, scored.compliance_before, given.all)
     elif given.step:
         _simulated(page, scored, dict(given.step))

@@ -1,5 +1,6 @@
 """The blocks on how far an answer can be trusted, and on what its limits cost."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ....cases.files.text import counted
@@ -7,7 +8,7 @@ from ... import phrases
 from ...phrases import figure, percent, quantity
 from ...scored import Scored
 from ...solution import Solution
-from ..given import command_line
+from ..given import Given, command_line
 from .page import Page
 from .streams import in_flags
 
@@ -32,8 +33,18 @@ def beside_headline(page: Page, scored: Scored[Any]) -> None:
         page.lines([f"  {command_line()} --check"])
     if scored.classical is not None and not scored.classical.carries_over:
         page.say("The classical network model does not confirm this gain: see below.")
-    if count := len(set(scored.warnings)):
-        page.say(f"Read the {counted(count, 'warning').removeprefix('1 ')} before acting on this.")
+
+
+def heed(page: Page, warnings: Iterable[str]) -> None:
+    """Point to the warnings, which went to standard error."""
+    if count := len(set(warnings)):
+        some = counted(count, "warning").removeprefix("1 ")
+        page.say(f"Read the {some} before acting on this.", "bold yellow")
+
+
+def verified(runs: Any, given: Given) -> str:
+    """Whether nonlinear runs stand behind the figures, and how to ask for them."""
+    return phrases.verified(runs) + " --verify runs the events in ANDES." * (not given.verify)
 
 
 def whole_devices(page: Page, solution: Solution) -> None:
@@ -88,9 +99,9 @@ def certainty(page: Page, solution: Solution) -> None:
     elif solution.status != "optimal":
         lines.append(("Search:", f"{counted(solution.starts, 'start')} (seed {solution.seed})."))
     if (least := solution.least_price) and solution.price > least * (1 + 1e-6):
-        scale, more = problem._decision.unit_scale, percent(solution.price / least - 1)
-        text = f"{quantity(least * scale)} just meets the code. {more} more went to a lower cost."
-        lines.append(("Least price:", f"{text} --margin sets that share."))
+        price, more = phrases.price_text(problem, least), percent(solution.price / least - 1)
+        text = f"{price} just meets the code. {more} more (--margin) went to a lower cost."
+        lines.append(("Least price:", text))
     if solution.status != "optimal" and phrases.proof(solution):
         what, bound = phrases.objective_noun(solution), figure(solution.lower_bound)
         lines.append(

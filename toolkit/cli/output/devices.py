@@ -34,9 +34,6 @@ def device_table(page: Page, devices: list[Result], kinds: bool, priced: bool) -
         },
         words=("bus", "name", "kind", "held by"),
     )
-    if any(column("peak_mw")):
-        page.gap()
-        page.say("Peak MW and MWh are the most that a device gives in any of the events.")
 
 
 def plan_table(page: Page, scored: Scored[Any], result: Result) -> None:

@@ -58,14 +58,20 @@ def _is_case(path: str) -> bool:
 
 def save_all(given: Given, result: Any) -> None:
     """Write a result to each --out. A report holds the study that makes it again."""
-    write_outputs(given.out, lambda path: save(result, path, study()))
+    write_outputs([p for p in given.out if not _is_case(p)], lambda p: save(result, p, study()))
+    for path in dict.fromkeys(filter(_is_case, given.out)):
+        from ...studies.verify import write_plan
+
+        with working(f"Writing {path}"):
+            written = write_plan(result, path)
+        tell(f"Wrote {', '.join(map(str, written))}")
 
 
 def write_outputs(paths: Iterable[str], write_one: Callable[[str], None]) -> None:
     """Write each file, and say so."""
     for path in dict.fromkeys(paths):
         with working(f"Writing {path}"):
-            if Path(path).suffix.lower() not in (".json", ".csv", ".raw"):
+            if Path(path).suffix.lower() not in (".json", ".csv"):
                 import matplotlib
 
                 # A command only writes pictures, and must not look for a screen.

@@ -124,7 +124,7 @@ def _text(text: str, style: str = "") -> Text:
 
 def _narrowest(texts: list[Text]) -> int:
     """Words are broken only where they are very long, so a bus number stays whole."""
-    longest = max(cell_len(word) for text in texts for word in text.plain.split())
+    longest = max(cell_len(word) for text in texts for word in text.plain.split() or [""])
     return min(max(longest, _NARROWEST), 2 * _NARROWEST)
 
 

@@ -43,7 +43,13 @@ def read_json(source: Source, content: dict[str, Any]) -> Network | None:
         kinds.kind(_cell(content, "gentype", key), _cell(content, "genfuel", key))
         for key in (content["gen"] if isinstance(units, dict) else ())
     ]
-    return _Reader(source.path.name, json.dumps(content), "powermodels-json", codes).network
+    tidied = json.loads(json.dumps(content), parse_float=_whole, parse_constant=lambda _: None)
+    return _Reader(source.path.name, json.dumps(tidied), "powermodels-json", codes).network
+
+
+def _whole(text: str) -> float:
+    """powerio wants 1 for an id or a status, where some programs write 1.0."""
+    return int(text[:-2]) if text.endswith(".0") else float(text)
 
 
 def _cell(content: dict[str, Any], table: str, key: str) -> str:

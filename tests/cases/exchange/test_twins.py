@@ -106,3 +106,28 @@ def test_a_powerworld_three_winding_transformer_needs_its_star_bus(samples):
     samples.assert_same(samples.load(samples.aux + block % "2 5 7"))
     with pytest.raises(gi.InputError, match="no star bus"):
         samples.load(samples.aux + block % "1 7 9")
+
+
+@pytest.mark.parametrize("unlimited", [None, float("inf")])
+def test_powermodels_is_read_per_unit_and_in_radians(samples, unlimited):
+    """Two machines behind 0.1 per unit each, whose angles follow a phase shift at no load."""
+    unit = {"pg": 0, "qg": 0, "mbase": 300, "gen_status": 1.0, "qmax": unlimited, "pmax": 2.5}
+    content = {
+        "baseMVA": 100,
+        "per_unit": True,
+        "bus": {
+            str(i): {"index": i, "bus_i": float(i), "bus_type": 4 - i, "vm": 1.0, "va": -0.5 * i}
+            for i in (1, 2)
+        },
+        "gen": {str(i): {"index": i, "gen_bus": float(i), **unit} for i in (1, 2)},
+        "branch": {
+            "1": {"index": 1, "f_bus": 1, "t_bus": 2, "br_r": 0, "br_x": 0.4, "br_status": 1}
+            | {"tap": 1.0, "shift": 0.5, "transformer": True}
+        },
+    }
+    text = json.dumps(content)
+    grid = samples.load(text, False, typical_h=4)
+    np.testing.assert_allclose(grid.to_mws(grid.inertia), 1200)
+    assert grid.laplacian[0, 0] == pytest.approx(1 / 0.6)
+    assert not any("solved" in note for note in grid.assumptions)
+    assert samples.network(text).generators[0].capacity == 250

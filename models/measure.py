@@ -14,11 +14,16 @@ class Measure(ABC):
     """One output for each of `names`. Any call raises UnstableError where the grid is unstable.
 
     `rows` picks outputs, as an index array or a slice. `own` is False for the user's callbacks.
+    With `quick_hessian`, the Hessian near the last point takes no longer than a few gradients.
     `approximate` values may be off by 1e-4, and may not show that the grid is unstable.
     """
 
     names: tuple[Any, ...]
     own, has_hessian, approximate = True, False, False
+
+    @property
+    def quick_hessian(self) -> bool:
+        return False
 
     @abstractmethod
     def values(self, x: Array, rows: Any = None) -> Array:
@@ -63,6 +68,10 @@ class Stack(Measure):
         self.has_hessian = all(part.has_hessian for part in parts)
         self.approximate = any(part.approximate for part in parts)
         self._ends = np.cumsum([len(part.names) for part in parts])
+
+    @property
+    def quick_hessian(self) -> bool:
+        return all(part.quick_hessian for part in self.parts)
 
     def _gathered(self, ask: Callable[[Measure, Any], Array], rows: Any, *shape: int) -> Array:
         rows = np.arange(len(self.names))[slice(None) if rows is None else rows]

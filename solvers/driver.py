@@ -121,13 +121,17 @@ def _search(search: Search) -> None:
         return
     limits, found = working_set(search)
     search.seeds = found or search.seeds
-    if placement.max_sites is None:
+    plain = not (search.starts or placement.ceilings or placement.aggregate.robust)
+    if placement.max_sites is not None:
+        best = SiteSearch(search, limits).run()
+    elif found and plain and search.best and search.best.success:
+        # The working set has solved it, and such a cost has had one optimum wherever tried.
+        best = search.best
+    else:
         best = search.multistart(limits, search.count(), search.seeds)
         if best.success and search.best is not None and not search.best.success:
             # A point that no solve has set out from, such as the grid as it is, beats them all.
             search.solve([(search.best.amounts, limits)])
-    else:
-        best = SiteSearch(search, limits).run()
     if placement.device_size:
         search.relaxed, search.proved = best, None
         DeviceSearch(search, best, limits).run()

@@ -70,6 +70,10 @@ class Oracle(Measure):
         self.names, self.own, self.has_hessian = measure.names, measure.own, measure.has_hessian
         self.evaluations = self.unstable = 0
 
+    @property
+    def quick_hessian(self) -> bool:
+        return self._measure.quick_hessian
+
     def fresh(self, free: Any = None) -> "Oracle":
         return Oracle(self._box, self._measure.fresh(free))
 

@@ -64,7 +64,7 @@ _STAY_CLOSE = {"mu_oracle": "probing", "mu_init": 1e-8, "mu_max": 1e-7, "slack_b
 class Ipopt:
     """`hessian` is "exact", "bfgs" (dense, ours), "lbfgs" (IPOPT's own) or "auto".
 
-    "auto" takes the user's Hessian if there is one. Otherwise it takes BFGS, which needs fewer
+    "auto" takes the user's Hessian, or ours where it is quick. Otherwise BFGS, which needs fewer
     iterations than the exact Hessian on this nonconvex cost, even on small grids; where BFGS
     fails on a small grid, the exact Hessian carries on from its last point.
     """
@@ -85,7 +85,9 @@ class Ipopt:
             # This rule keeps nearer the central path, which ends in better optima of a min-max.
             options = {"mu_oracle": "quality-function", "slack_bound_push": 1e-2, **options}
         auto = self.hessian == "auto" and program.has_hessian
-        exact = self.hessian == "exact" or (auto and not program.own_cost)
+        exact = self.hessian == "exact" or (
+            auto and (program.quick_hessian or not program.own_cost)
+        )
         level = program.objective(program.start) if _feasible(program, program.start) else np.inf
         first = _run(program, program.inside(0.03), exact, options)
         limited = any(str(key).startswith("max_") for key in options)

@@ -74,6 +74,7 @@ class Nlp:
         self.high: Array = (program.high[rows] * self._scale)[1:]
         self.worst_case = bool(len(program.lazy))
         self.has_hessian: bool = oracle.has_hessian
+        self.quick_hessian: bool = oracle.quick_hessian
 
         pattern = program.pattern[rows[1:]]
         self.jacobian_pattern = pattern[:, free]

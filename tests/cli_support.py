@@ -12,8 +12,10 @@ import pytest
 from click.testing import CliRunner
 
 from gridinertia.cli import main
+from support import ROOT
 
 PROGRAM = [sys.executable, "-m", "gridinertia"]
+QUICK = "--starts 1 --jobs 1 --no-check"
 
 # H·MBASE of the textbook's four machines, in MW·s.
 KUNDUR = {1: 6.5 * 900, 2: 6.5 * 900, 3: 6.175 * 900, 4: 6.175 * 900}
@@ -61,3 +63,10 @@ def write(name, text):
 def csv_rows(name):
     with open(name, encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def copy_kundur(name, h="6.5 "):
+    """The textbook's files as name.raw and name.dyr, with this H for the two western machines."""
+    data = ROOT / "cases" / "data"
+    write(f"{name}.raw", (data / "kundur.raw").read_text())
+    write(f"{name}.dyr", (data / "kundur.dyr").read_text().replace("6.5 ", h))

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from ..cases.files.text import counted
 from ..models.basics.checks import Array
+from ..models.basics.errors import listing
 from ..models.grid import Grid
+from ..models.gridcode.damping import growing
 from ..models.gridcode.events import NOUNS, UNITS, Trip
 from ..models.gridcode.outcome import Outcome
 from ..models.limits.region import FEASIBLE
@@ -67,7 +69,8 @@ def quantity(value: float) -> str:
 
 def percent(share: float, sign: str = "") -> str:
     """A share in per cent, with more decimals where one would hide it."""
-    return f"{share:{sign}z,.{3 if 5e-6 < abs(share) < 5e-3 else 1}%}"
+    decimals = 1 if not 5e-6 < abs(share) < 0.00995 else 2 if abs(share) >= 0.000995 else 3
+    return f"{share:{sign}z,.{decimals}%}"
 
 
 def cost_change(before: float | None, after: float) -> str:
@@ -83,12 +86,15 @@ def cost_change(before: float | None, after: float) -> str:
 
 def rivals(plan: Scored[Any]) -> str:
     """The sentence that follows `cost_change`, on the simple rules. It begins with a space."""
-    changes = [
-        f"{'unstable' if cost is None else percent(cost / plan.base_cost - 1, '+')} with the "
-        f"{RULES[name]}"
-        for name, cost in plan.rule_costs.items()
-    ]
-    return f" The change is {' and '.join(changes)}." if changes else ""
+
+    def change(cost: float | None) -> str:
+        if cost is None:
+            return "be unstable"
+        share = cost / plan.base_cost - 1
+        return f"{'fall' if share <= 0 else 'rise'} by {percent(abs(share))}"
+
+    changes = [f"{change(cost)} with the {RULES[name]}" for name, cost in plan.rule_costs.items()]
+    return f" It would {', and '.join(changes)}." if changes else ""
 
 
 def advice(plan: Scored[Any]) -> str:
@@ -121,20 +127,27 @@ def verdict(compliance: Compliance, verification: Any = None) -> str:
     outcomes = [run.outcome for run in runs] or compliance.outcomes
     failed = sum(not each.passes for each in runs or outcomes)
     whole = counted(len(outcomes), "nonlinear run" if runs else "event")
+    where = f" in {f'{failed:,} of' if failed else 'all'} {whole}"
+    if len(outcomes) == 1:
+        where = " in the nonlinear run" if runs else ""
     if not failed:
-        where = f"the {whole.removeprefix('1 ')}" if len(outcomes) == 1 else f"all {whole}"
         if compliance.code.limits:
-            return f"The grid code is met in {where}."
-        return f"The grid is stable in {where}. No limit was given to hold it to."
+            return f"The grid code is met{where}."
+        return f"The grid stays stable{where}. No limit was given to hold it to."
     ended = [run for run in runs if run.run.failure]
     whole_runs = [run.outcome for run in runs if not run.run.failure] if runs else outcomes
-    broken = [NOUNS[name] for name in NOUNS if any(name in o.broken for o in whole_runs)]
+    stable = [o for o in whole_runs if o.growing is None]
+    broken = [NOUNS[name] for name in NOUNS if any(name in o.broken for o in stable)]
     causes = [f"the limit on the {' and the '.join(broken)} is broken"] * bool(broken)
-    causes += ["the grid is unstable"] * any(o.growing is not None for o in outcomes)
+    if any(growing(o.case.modes) is not None for o in outcomes):
+        causes.append("the grid is unstable before any event")
+    elif unstable := [o for o in outcomes if o.growing is not None]:
+        causes.append(
+            f"the grid is unstable after the {listing(map(compliance._where, unstable), 3)}"
+        )
     causes += ["the simulation ends early"] * bool(ended)
-    where = f"the {whole.removeprefix('1 ')}" if len(outcomes) == 1 else f"{failed:,} of {whole}"
     what = "The grid code is not met" if compliance.code.limits else "The grid fails"
-    return f"{what} in {where}: {', and '.join(causes)}."
+    return f"{what}{where}: {', and '.join(causes)}."
 
 
 def outcome_word(outcome: Outcome) -> str:
@@ -153,12 +166,24 @@ def level(limit: str, value: float) -> str:
     )
 
 
+def measured(outcome: Outcome, limit: str, at: str | None = None) -> str:
+    """One event's figure, at the code's place unless told. An unstable grid has no frequency's."""
+    if limit != "damping" and outcome.growing is not None:
+        return "-"
+    return level(
+        limit, getattr(getattr(outcome.figures, limit), at) if at else outcome.figure(limit)
+    )
+
+
 def worst_event(after: Compliance, before: Compliance | None = None) -> str:
     """The worst event's figures and their limits, and what they were with nothing added."""
     worst, limits, parts = after.worst, after.code.limits, []
+    if worst.growing is not None:
+        return f"After {which_event(after)}, the grid is unstable."
     was = None
     if before is not None and before is not after:
         was = before.outcomes[after.outcomes.index(worst)]
+        was = was if was.growing is None else None
     for name, noun in NOUNS.items():
         now = f"{level(name, worst.figure(name))} {UNITS[name]}".strip()
         change = (
@@ -181,7 +206,7 @@ def which_event(compliance: Compliance) -> str:
 def verified(verification: Any) -> str:
     """Whether nonlinear runs stand behind the figures."""
     if verification is None:
-        return "Not verified: these figures are the linear model's."
+        return "Not verified: these are linear figures."
     runs = counted(len(verification.events), "nonlinear run")
     if verification.passes:
         return f"Verified in ANDES, by {runs}."

@@ -29,7 +29,12 @@ def main() -> None:
 
     Numbers take a decimal point and no thousands separator. Tables are CSV or xlsx with a header
     row, and a heading may name its unit, as in 'added (GW·s)'. An option may be given once, unless
-    its help says otherwise. --out replaces an earlier result, but never an input.
+    its help says otherwise.
+
+    Each --out is checked before any work begins. It replaces an earlier result, but never an input.
+    CSV is written as UTF-8 with a byte-order mark, and each heading names its unit. Text that a
+    spreadsheet would run as a formula gets an apostrophe first, which the readers take off again.
+    A report ends with the study file that makes it again; see --study.
     """
 
 
@@ -150,7 +155,8 @@ def solve(**given: Any) -> None:
     and how long the grid swings after a disturbance.
 
     With no limit given, up to 30% is added to the existing inertia (three-region and two-area get
-    the paper's budgets). Ctrl-C ends the search and keeps the best answer so far.
+    the paper's budgets). A budget, a cap or a penalty counts as a limit here, and must cover every
+    eligible site. Ctrl-C ends the search and keeps the best answer so far.
 
     \b
     Examples:
@@ -168,7 +174,8 @@ def solve(**given: Any) -> None:
     "The allocation",
     "--allocation FILE",
     "What solve or plan wrote (.json or .csv), or a table with the columns 'bus', and 'added', "
-    "'inertia' (the total) or 'mva'. A bus that it leaves out gets nothing.",
+    "'inertia' (the total) or 'mva'. A bus that it leaves out gets nothing. To try a change to "
+    "solve's CSV, edit 'added' or 'inertia' and delete the other.",
     required=True,
 )
 @options.grid()

@@ -146,13 +146,14 @@ def cost(
         add(
             "--disturbance WHERE",
             "uniform, rating (in proportion to MVA), loads (at each bus, by its load), bus:4, "
-            "worst, or a table with the columns 'bus' and 'disturbance'. Any bus may be named. "
+            "worst, or a table with the columns 'bus' and 'disturbance', which is not normalised. "
+            "Any bus may be named. "
             f"Default: {disturbance}.",
         ),
         add(
             "--worst-total V",
             "The worst disturbance whose strengths sum to at most V. Default: 1, but none with a "
-            "polytope. The three --worst options combine.",
+            "polytope. The three --worst options combine, and each implies --disturbance worst.",
             positive,
         ),
         add(
@@ -163,11 +164,13 @@ def cost(
         add(
             "--worst-polytope FILE",
             "The worst that meets linear constraints: a table with a row for each bus of each, and "
-            "the columns 'constraint', 'bus', 'coefficient' (1 if absent) and 'limit'.",
+            "the columns 'constraint', 'bus', 'coefficient' (1 if absent) and 'limit'. Rows with "
+            "the same name make one constraint, and any one of them holds its limit.",
         ),
         add(
             "--scenario WHERE",
-            "The worst of these fixed disturbances, each written as for --disturbance.",
+            "The worst of these fixed disturbances, each written as for --disturbance. It goes "
+            "with no --worst option.",
             multiple=True,
         ),
         add(
@@ -193,7 +196,7 @@ def limits(sweepable: _Wrap = lambda read: read) -> Decorator:
         ),
         limit(
             "--budget TOTAL",
-            "The same limit as a total, existing inertia included.",
+            "The same limit as a total, existing inertia included. Give one of the two.",
             sweepable(number),
         ),
         limit("--cap-factor X", "A site's total is at most X times what it has.", number),

@@ -73,6 +73,32 @@ RAW, DYR = (ROOT / "cases" / "data" / f"kundur.{kind}" for kind in ("raw", "dyr"
         (f"bench kernel {'a' * 300}.raw", "Cannot"),
         ("reproduce --out ''", "Name a folder"),
         ("bench solvers --add 5", "applies to a CASE"),
+        ("bench kernel --model governors", "applies to a CASE"),
+        ("bench solvers --suite quik", "Did you mean 'quick'"),
+        ("solve kundur --model govenors", "Did you mean 'governors'"),
+        ("solve three-region --model governors", "needs the machines, loads and network"),
+        ("solve kundur --gap 5", "write 5%"),
+        ("sweep kundur --mva 0..100 --cap-factor 2", "--cap-factor for inertia"),
+        ("plan three-region", "needs the machines, loads and network"),
+        ("plan kundur --candidates 7,77", "Unknown bus '77'"),
+        ("plan kundur --candidates 7,7", "7"),
+        ("plan kundur --candidates ,", "is empty"),
+        ("plan kundur --mva 500MWs", "measured in MVA"),
+        ("plan kundur --device-h -1", "negative"),
+        ("plan kundur --nadir 59.5", "give --nadir 0.5"),
+        ("plan kundur --damping 3", "write 3%"),
+        ("plan kundur --area-mva 9:100", "Unknown area"),
+        ("plan kundur kundur", "given twice"),
+        (f"plan {RAW} a.raw b.raw --dynamics {DYR} --dynamics {DYR}", "one for each"),
+        ("check kundur --trip 1,2", "must be one bus"),
+        ("check kundur --trip 1:Z", "Z"),
+        ("check kundur --step 77:5", "Unknown bus '77'"),
+        ("check kundur --outage 7", "as in 7-8"),
+        ("check kundur --outage 1-9", "branch"),
+        ("check kundur --retire 7", "no machine to retire"),
+        ("check kundur --at site", "Did you mean 'sites'"),
+        ("check kundur --device-h 5", "--plan FILE"),
+        ("check kundur --plan missing.json", "Cannot read missing.json"),
     ],
 )
 def test_bad_input_is_named(line, cause):
@@ -112,6 +138,23 @@ def test_infeasible_limits_say_by_how_much(limits, cause):
 def test_a_faulty_polytope_is_named(rows, cause):
     write("set.csv", f"constraint,bus,coefficient,limit\n{rows}\n")
     assert cause in run("solve kundur --worst-polytope set.csv", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("p.csv", "bus,mva\n77,5\n", "line 2: Unknown bus 77"),
+        ("p.csv", "bus,mva\n7,-5\n", "line 2"),
+        ("p.csv", "bus,mva,h\n7,,5\n", "line 2: bus 7 has no MVA"),
+        ("p.csv", "bus,mva\n7,5\n7,6\n", "line 3: bus 7 is a duplicate"),
+        ("p.json", '{"events": []}', "not a plan"),
+        ("p.json", '{"devices": [3]}', "device 1"),
+        ("p.json", '{"format_version": 9, "devices": []}', "version"),
+    ],
+)
+def test_a_faulty_plan_is_named(name, text, cause):
+    write(name, text)
+    assert cause in run(f"check kundur --plan {name}", code=2).stderr
 
 
 def test_a_misspelled_column_of_coefficients_is_not_passed_over():

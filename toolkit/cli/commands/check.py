@@ -65,19 +65,12 @@ def _verified(checked: Checked, given: Given) -> Checked:
 def _page(checked: Checked, result: Result, given: Given) -> Page:
     page, after, runs = Page(), checked.compliance, checked.verification
     page.heading(phrases.verdict(after, runs))
-    page.say(certainty.verified(runs, given))
     certainty.heed(page, result["warnings"])
+    _devices(page, checked, result)
     events.worst(page, after, checked.compliance_before, runs)
-    events.events(page, after, checked.compliance_before, given.all)
+    page.say(certainty.verified(runs, given))
     events.nonlinear(page, runs, given.all)
-    decision = checked.problem._decision
-    if isinstance(decision, Devices):
-        rows = [
-            duty | {"kind": decision.kinds[duty["entry"]], "mva": checked.amounts[duty["entry"]]}
-            for duty in result["duties"]
-        ]
-        page.heading(f"The devices of {given.plan}")
-        devices.device_table(page, rows, len(set(decision.kinds)) > 1, False)
+    events.events(page, after, checked.compliance_before, given.all)
     grids = [
         f"{grid.name}, {counted(len(grid), 'site')}, {grid.model} model, "
         f"{grid.amount(grid.inertia.sum())} of inertia"
@@ -85,5 +78,22 @@ def _page(checked: Checked, result: Result, given: Given) -> Page:
     ]
     held = [f"{NOUNS[k]} {limit_text(k, value)}" for k, value in after.code.limits.items()]
     settings = {"Grid": "; ".join(grids), "Grid code": ", ".join(held) or "no limit"}
+    if given.plan is not None:
+        decision = checked.problem._decision
+        added = decision.amount((checked.amounts - decision.base).sum())
+        settings["Plan"] = f"{given.plan}, which adds {added}"
     allocation.closing(page, settings, result["assumptions"])
     return page
+
+
+def _devices(page: Page, checked: Checked, result: Result) -> None:
+    decision, network = checked.problem._decision, checked.problem.grids[0].buses
+    if isinstance(decision, Devices) and network is not None:
+        rows = [
+            duty
+            | {"name": network.details[duty["bus"]].name, "kind": decision.kinds[duty["entry"]]}
+            | {"mva": checked.amounts[duty["entry"]]}
+            for duty in result["duties"]
+        ]
+        page.gap()
+        devices.device_table(page, rows, len(set(decision.kinds)) > 1, False)

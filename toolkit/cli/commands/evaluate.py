@@ -19,7 +19,7 @@ from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import in_flags
 from ..reading import inertia as inputs
-from ..reading.devices import built_in
+from ..reading.devices import built_in, with_load_buses
 from ..reading.disturbances import disturbance
 from ..reading.grids import read_grid
 from ..results import Evaluated
@@ -40,6 +40,7 @@ def run(given: Given) -> None:
         scored = Evaluated(**found, findings=tuple(_other_settings(given.allocation, problem)))
         result = scored.to_dict()
         status.warnings += result["warnings"]
+        status.notes += certainty.left_out(scored) if given.json else []
     show(given, result, lambda: _page(scored, result, given))
     save_all(given, scored)
 
@@ -55,6 +56,7 @@ def _stated(given: Given, grid: Grid) -> tuple[Problem, Array]:
             "devices. Leave it out; 'check --plan' holds them to a grid code."
         )
     else:
+        built, amounts = with_load_buses(built, amounts, grid)
         problem = Problem(
             grid.with_(assumptions=(*grid.assumptions, *notes)),
             disturbance(given, grid),
@@ -93,6 +95,7 @@ def _page(scored: Evaluated, result: Result, given: Given) -> Page:
     else:
         page.say("No limit was given to check it against.")
     if scored.problem.devices:
+        page.gap()
         devices.plan_table(page, scored, result)
     else:
         allocation.site_table(page, scored, result, given.all)

@@ -1,9 +1,11 @@
 """`gridinertia plan`: where devices go and how many MVA, and how the grid then rides its events."""
 
+from ....models.basics.errors import InfeasibleError
+from ....models.grid import Grid
 from ... import phrases
 from ...export import kinds
-from ...phrases import percent
 from ...solution import Solution
+from ...studies.gridcode import GridCode
 from ..given import Given, NotMet
 from ..output import allocation, certainty, devices, events
 from ..output.files import Result, check_outputs
@@ -31,45 +33,54 @@ def run(given: Given) -> None:
             status.notes.append("--margin has no effect: it goes with a limit and no --mva.")
         if given.start_from is not None:
             settings["start"] = read_start(given.start_from, problem)
-    plan = answer(given, problem, settings, _page)
+    try:
+        plan = answer(given, problem, settings, _page)
+    except InfeasibleError:
+        _doubts(code, grids, given)
+        raise
     if code.limits and not phrases.passes(plan.compliance, plan.verification):
         raise NotMet
 
 
+def _doubts(code: GridCode, grids: list[Grid], given: Given) -> None:
+    """Warn of what makes the events doubtful, which may be why no plan met them."""
+    with working("Running the events with nothing added") as status:
+        bare = code.assess(grids, jobs=given.jobs, scheduler=given.scheduler)
+        status.warnings += [*(w for grid in grids for w in grid.warnings), *bare.warnings]
+
+
 def _page(plan: Solution, result: Result, given: Given) -> Page:
-    page, runs = Page(), plan.verification
+    page, runs, limits = Page(), plan.verification, plan.problem.code.limits
     assert plan.compliance is not None
     page.heading(phrases.advice(plan))
     if not phrases.passes(plan.compliance, runs):
         page.say(phrases.verdict(plan.compliance, runs))
+    certainty.heed(page, result["warnings"])
+    page.gap()
     devices.plan_table(page, plan, result)
     events.worst(page, plan.compliance, plan.compliance_before, runs)
-    page.gap()
+    if given.verify or limits:
+        page.say(certainty.verified(runs, given))
     if plan.sites:
-        page.say(f"{phrases.cost_change(plan.base_cost, plan.cost)}{_rivals(plan)}")
+        page.heading("How far and how long the grid swings (the cost, its squared H2 norm)")
+        page.say(phrases.cost_change(plan.base_cost, plan.cost) + phrases.rivals(plan))
         certainty.how_good(page, plan)
         certainty.beside_headline(page, plan)
-    if given.verify or plan.problem.code.limits:
-        page.say(certainty.verified(runs, given))
-    certainty.heed(page, result["warnings"])
-    events.events(page, plan.compliance, plan.compliance_before, given.all)
     events.nonlinear(page, runs, given.all)
-    if plan.sites:
-        allocation.comparison(page, plan)
-    certainty.whole_devices(page, plan)
-    allocation.worst_disturbance(page, plan)
-    certainty.prices(page, plan, given.all)
-    devices.runners_up(page, plan, result, given.all)
-    certainty.certainty(page, plan)
+    events.events(page, plan.compliance, plan.compliance_before, given.all)
+    if plan.sites or plan.least_price is None:
+        _reasons(page, plan, result, given.all)
     assumed = [*result["assumptions"], *(runs.assumptions if runs else ())]
     allocation.closing(page, result["problem"], assumed)
     return page
 
 
-def _rivals(plan: Solution) -> str:
-    changes = [
-        f"{'unstable' if cost is None else percent(cost / plan.base_cost - 1, '+')} with the "
-        f"{phrases.RULES[name]}"
-        for name, cost in plan.rule_costs.items()
-    ]
-    return f" The change is {' and '.join(changes)}." if changes else ""
+def _reasons(page: Page, plan: Solution, result: Result, everything: bool) -> None:
+    """Why this plan and no other, which a code that is met already does not need."""
+    if everything or plan.problem.sparsity:
+        allocation.comparison(page, plan)
+    certainty.whole_devices(page, plan)
+    allocation.worst_disturbance(page, plan)
+    certainty.prices(page, plan, everything)
+    devices.runners_up(page, plan, result, everything)
+    certainty.certainty(page, plan)

@@ -43,6 +43,7 @@ def answer(
         status.stage("Comparing with simple rules and other models")
         result = solution.to_dict()
         status.warnings += result["warnings"]
+        status.notes += certainty.left_out(solution) if given.json else []
         if solution.status == "stopped":
             status.warnings.append(solution.message)
     show(given, result, lambda: page(solution, result, given))

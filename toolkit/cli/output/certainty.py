@@ -26,13 +26,16 @@ def how_good(page: Page, solution: Solution) -> None:
 
 def beside_headline(page: Page, scored: Scored[Any]) -> None:
     """Which model the answer was checked on, and how to run a check that was left out."""
-    check = scored.crosscheck
-    page.say(in_flags(check.summary))
-    if check.too_large:
-        page.say("To run that check, however long it takes:")
-        page.lines([f"  {command_line()} --check"])
+    page.say(in_flags(scored.crosscheck.summary))
+    page.lines(left_out(scored))
     if scored.classical is not None and not scored.classical.carries_over:
         page.say("The classical network model does not confirm this gain: see below.")
+
+
+def left_out(scored: Scored[Any]) -> list[str]:
+    """The line that runs the check on a better model, if the grid was too large for it."""
+    line = f"To run the slow check too: {command_line()} --check"
+    return [line] if scored.crosscheck.too_large else []
 
 
 def heed(page: Page, warnings: Iterable[str]) -> None:

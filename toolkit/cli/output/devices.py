@@ -19,7 +19,6 @@ def device_table(page: Page, devices: list[Result], kinds: bool, priced: bool) -
     def column(key: str, write: Any = str) -> list[str]:
         return [write(device[key]) if key in device else "" for device in devices]
 
-    page.gap()
     page.table(
         {
             "bus": column("bus"),

@@ -137,4 +137,6 @@ def amounts(values: Iterable[float], existing: Iterable[float]) -> list[str]:
     sizes = [math.floor(math.log10(size)) for size in existing]
     decimals = max(0, 2 - min(sizes), 3 - max(sizes))
     least, form = 0.5 * 10.0**-decimals, f"z,.{decimals}f"
+    # Equal sums must not round apart for a difference in a solver's last digits.
+    values = [float(f"{x:.8g}") for x in values]
     return [f"{x:.1g}" if 1e-4 * least < abs(x) <= least else f"{x:{form}}" for x in values]

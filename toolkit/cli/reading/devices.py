@@ -172,6 +172,21 @@ def built_in(path: str, grid: Grid, **terms: Any) -> tuple[list[GridForming], Ar
     return kinds, np.array(amounts), [*plan.notes, *notes]
 
 
+def with_load_buses(
+    kinds: list[GridForming], amounts: Array, grid: Grid
+) -> tuple[list[GridForming], Array]:
+    """A plan's devices, and its last kind at the other buses with load, for the simple rules."""
+    *others, last = kinds
+    taken = {bus for kind in kinds for bus in kind.buses or ()}
+    more = [bus for bus in (grid.buses.loads if grid.buses else ()) if bus not in taken]
+    terms: dict[str, Any] = {}
+    for key in ("price", *_TERMS):
+        own = getattr(last, key)
+        terms[key] = {**own, **dict.fromkeys(more, next(iter(own.values())))}
+    wider = GridForming([*(last.buses or ()), *more], name=last.name, **terms)
+    return [*others, wider], np.concatenate([amounts, np.zeros(len(more))])
+
+
 def read_start(path: str, problem: Problem) -> dict[Any, float]:
     """An earlier plan, as an allocation of this problem's."""
     plan = read_plan(path, lambda: problem.grid.bus_system.buses)

@@ -62,3 +62,10 @@ def test_a_grid_saved_by_inspect_is_a_case():
         pytest.approx(KUNDUR)
     )
     assert Path("modes.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_units_and_loads_are_those_of_the_textbook():
+    result = answer("inspect kundur --model governors")
+    assert {u["bus"]: round(u["mw"]) for u in result["units"]} == {1: 700, 2: 700, 3: 719, 4: 700}
+    assert {load["bus"]: round(load["mw"]) for load in result["loads"]} == {7: 967, 9: 1767}
+    assert answer("inspect three-region")["units"] == []

@@ -2,15 +2,17 @@
 
 import json
 import re
-from math import pi
+from math import inf, pi
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_support import KUNDUR, answer, by_bus, csv_rows, prose, run, scratch, write  # noqa: F401
+from cli_support import KUNDUR, QUICK, answer, by_bus, csv_rows, prose, run, scratch, write  # noqa: F401
 from scipy.optimize import linprog
 
 import gridinertia as gi
+from gridinertia.cases.andes import linear
+from gridinertia.toolkit.studies import crosscheck
 from support import reference, scipy_site_costs, shared
 
 EXISTING = sum(KUNDUR.values())
@@ -96,9 +98,41 @@ def test_the_penalty_is_per_mws_and_is_a_limit_by_itself():
 
 
 def test_the_printed_price_of_the_budget_is_the_slope_of_the_optimal_cost():
-    price = re.search(r"per MW·s budget (\S+)", prose("solve kundur --add 3000"))[1]
-    less, more = (answer(f"solve kundur --add {mws}")["cost"] for mws in (2950, 3050))
-    assert float(price) == pytest.approx((less - more) / 100, rel=2e-3)
+    price = re.search(r"budget 1,000 MW·s (\S+)%", prose(f"solve kundur --add 3000 {QUICK}"))[1]
+    less, more = (answer(f"solve kundur --add {mws} {QUICK}")["cost"] for mws in (2950, 3050))
+    assert float(price) == pytest.approx(1000 * (less - more) / ((less + more) / 2), abs=0.05)
+
+
+def test_a_step_with_no_limit_shows_the_event_and_changes_nothing():
+    text = prose(f"solve kundur --model governors --step 7:200 {QUICK} --out a.json")
+    shown = json.loads(Path("a.json").read_text())
+    assert shown["cost"] == pytest.approx(answer(f"solve kundur --model governors {QUICK}")["cost"])
+    assert f"nadir (Hz) 0.3298 {shown['events'][0]['nadir']:.4f}" in text
+    assert "instant RoCoF" in prose(f"solve two-area --step 1:0.1 {QUICK}")
+
+
+def test_the_gap_is_closed_and_said_plainly():
+    text = prose(f"solve kundur --disturbance bus:1 --gap 2% {QUICK} --out a.json")
+    said = re.search(r"no allocation can be more than (\S+)% better", text)
+    assert json.loads(Path("a.json").read_text())["gap"] <= float(said[1]) / 100 <= 0.02
+
+
+def test_harmful_advice_is_warned_of_in_the_terminal_and_the_json():
+    done = run(f"solve kundur --disturbance bus:1 --add 30000 --eligible 1 {QUICK} --out a.json")
+    warnings = json.loads(Path("a.json").read_text())["warnings"]
+    assert any("More than 20 s of inertia" in warning for warning in warnings)
+    assert "Warning: More than 20 s of inertia" in done.stderr
+    assert "before acting on this" in done.stdout
+
+
+def test_a_check_that_is_too_slow_is_left_out_and_its_command_given(monkeypatch):
+    monkeypatch.setattr(crosscheck, "_PATIENCE", 0.0)
+    monkeypatch.setattr(linear, "seconds", lambda grid: inf)
+    assert "gridinertia solve kundur --check\n" in run("solve kundur").stdout
+    assert "gridinertia solve kundur --json --check\n" in run("solve kundur --json").stderr
+    done = run("solve kundur --check")
+    assert "Checked on the governors model" in done.stdout
+    assert "Warning" not in done.stderr
 
 
 def test_whole_devices_are_counted_and_their_loss_is_shown():

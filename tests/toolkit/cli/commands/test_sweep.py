@@ -49,3 +49,27 @@ def test_a_sweep_of_sites_says_how_few_get_nine_tenths_of_the_gain():
     assert text.startswith(f"90% of the gain is reached with {fewest} sites.")
     assert "try --max-sites 2..4" in prose("sweep kundur --max-sites 1,4")
     assert prose("sweep kundur --max-sites 0..1").startswith("It takes more than 1 site")
+
+
+def test_a_sweep_of_devices_is_in_mva_and_agrees_with_plan():
+    same = "kundur --model governors --step 7:200 --starts 1 --jobs 1"
+    result = answer(f"sweep {same} --mva 0..300 --points 2 --out a.csv")
+    plan = answer(f"plan {same} --mva 300 --no-check")
+    assert (result["unit"], result["labels"]) == ("MVA", [7, 9])
+    assert [p["cost"] for p in result["points"]] == pytest.approx([plan["base_cost"], plan["cost"]])
+    last = csv_rows("a.csv")[-1]
+    assert float(last["budget (MVA)"]) == 300
+    assert float(last["nadir (Hz)"]) == pytest.approx(plan["events"][0]["nadir"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "added"),
+    [
+        ("--over budget --points 2", [0, 273.4]),
+        ("--over max-sites --mva 300 --cap-mva 100", [100, 200]),
+        ("--over sparsity --points 2 --mva 100", [100, 0]),
+    ],
+)
+def test_over_chooses_the_range_for_devices(flags, added):
+    points = answer(f"sweep kundur --candidates 6,7 {flags} --starts 1 --jobs 1")["points"]
+    assert [sum(point["added"]) for point in points] == pytest.approx(added, abs=0.5)

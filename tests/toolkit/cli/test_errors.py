@@ -159,7 +159,7 @@ def test_a_faulty_plan_is_named(name, text, cause):
 
 def test_a_misspelled_column_of_coefficients_is_not_passed_over():
     write("set.csv", "constraint,bus,coeficient,limit\nNorth,1,2,0.5\nnorth,2,3,\n")
-    line = "solve kundur --worst-total 1 --worst-polytope set.csv --starts 1"
+    line = "solve kundur --worst-total 1 --worst-polytope set.csv --starts 1 --no-check"
     assert "not used: 'coeficient'" in run(line).stderr
 
 

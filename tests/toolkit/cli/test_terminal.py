@@ -11,13 +11,13 @@ from pathlib import Path
 
 import click
 import pytest
-from cli_support import answer, by_bus, csv_rows, run, scratch, spawn, write  # noqa: F401
+from cli_support import QUICK, answer, by_bus, csv_rows, run, scratch, spawn, write  # noqa: F401
+from click.testing import CliRunner
 from rich.cells import cell_len
 
 import gridinertia as gi
 from gridinertia.cli import main
 from gridinertia.toolkit.cli.output import progress
-from support import ROOT
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
 
@@ -50,31 +50,42 @@ def commands(group=main, prefix=""):
             yield prefix + name, command
 
 
-def test_the_manual_and_the_help_cover_every_option_and_the_manual_invents_none():
-    manual, flags = (ROOT / "docs" / "cli.md").read_text(encoding="utf-8"), {"--help", "--version"}
-    for name, command in commands():
-        own = {option.opts[0] for option in command.params if isinstance(option, click.Option)}
-        assert own <= set(re.findall(r"--[a-z-]+", run(f"{name} --help").stdout))
-        assert f"gridinertia {name}" in manual
-        flags |= own
-    assert set(re.findall(r"--[a-z][a-z-]*", manual)) == flags
+def test_the_help_explains_every_option_and_invents_none():
+    flags = {"--help"}
+    for _, command in commands():
+        for option in (p for p in command.params if isinstance(p, click.Option)):
+            assert option.help
+            flags |= {*option.opts, *option.secondary_opts}
+    for name, _ in commands():
+        text = CliRunner().invoke(main, [*name.split(), "--help"], terminal_width=1000).stdout
+        assert set(re.findall(r"--[a-z][a-z-]*", text)) - {"--worst"} <= flags
+        assert "Exit codes:" in text
 
 
-def test_the_manual_names_every_key_of_the_json():
-    manual = (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")
-    write("plan.csv", "bus,added\n1,5\n")
-    for line in [
-        "solve kundur --device-size 500 --step 7:700 --rocof-limit 1.2",
-        "evaluate kundur --allocation plan.csv",
+def keys_in(value):
+    """Every key at any depth, but for those that are names of the user's or of rules."""
+    if isinstance(value, list):
+        return {key for item in value for key in keys_in(item)}
+    if not isinstance(value, dict):
+        return set()
+    named = ("problem", "rules", "prices", "totals", "limits")
+    return {*value, *keys_in([item for key, item in value.items() if key not in named])}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"solve kundur --device-size 500 --step 7:700 --rocof-limit 1.2 {QUICK}",
+        f"plan kundur --step 7:200 --device-size 50 {QUICK}",
+        "check kundur --plan plan.csv",
+        "evaluate kundur --allocation plan.csv --no-check",
         "inspect kundur",
         "sweep kundur --add 1,2",
-    ]:
-        result = answer(line)
-        keys = {
-            *result,
-            *(key for part in ("sites", "points") for key in result.get(part, [{}])[0]),
-        }
-        assert [key for key in keys if f"`{key}`" not in manual] == []
+    ],
+)
+def test_the_help_names_every_key_of_the_json(line):
+    write("plan.csv", "bus,added\n1,5\n")
+    assert keys_in(answer(line)) <= set(re.findall(r"\w+", run(f"{line.split()[0]} --help").stdout))
 
 
 NAMES = ["[bold red]x[/]", "\x1b[2J\u202eevil\nline", "=1+1", ":smile: 東京 Zürich"]

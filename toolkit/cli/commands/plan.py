@@ -11,6 +11,7 @@ from ..output import allocation, certainty, devices, events
 from ..output.files import Result, check_outputs
 from ..output.page import Page
 from ..output.progress import working
+from ..output.streams import tell
 from ..reading.code import check_code, read_code
 from ..reading.devices import device_problem, read_start
 from ..reading.disturbances import check_disturbance
@@ -35,9 +36,10 @@ def run(given: Given) -> None:
             settings["start"] = read_start(given.start_from, problem)
     try:
         plan = answer(given, problem, settings, _page)
-    except InfeasibleError:
+    except InfeasibleError as error:
         _doubts(code, grids, given)
-        raise
+        tell(f"Error: {error}")
+        raise NotMet from None
     if code.limits and not phrases.passes(plan.compliance, plan.verification):
         raise NotMet
 

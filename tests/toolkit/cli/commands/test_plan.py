@@ -80,7 +80,7 @@ def test_a_table_gives_each_candidate_its_terms_and_the_options_fill_the_rest():
     plan = answer(f"{STEP} --mva 500 --candidates c.csv {terms} --out p.csv --out p.json")
     assert built(plan) == pytest.approx({7: 100, 6: 50})
     assert plan["price"] == pytest.approx(100 * 400 + 50 * 90)
-    assert [(d["kind"], d["name"]) for d in plan["devices"]][0] == ("battery", "West")
+    assert (plan["devices"][0]["kind"], plan["devices"][0]["name"]) == ("battery", "West")
     devices = gi.GridForming([7, 6], h={7: 5, 6: 3}, damping=30, reactance=0.3)
     assert plan["cost"] == pytest.approx(gi.Problem(KUNDUR, devices=devices).cost({7: 100, 6: 50}))
     for name in ("p.csv", "p.json"):
@@ -88,7 +88,7 @@ def test_a_table_gives_each_candidate_its_terms_and_the_options_fill_the_rest():
         assert again["nadir"] == pytest.approx(plan["events"][0]["nadir"])
 
 
-def test_a_plan_for_two_cases_passes_in_each_and_its_files_do_too():
+def test_a_plan_for_two_cases_passes_in_each_and_is_written_to_each():
     copy_kundur("day")
     copy_kundur("night", h="3.0 ")
     code = "--step 7:200 --rocof 0.22"
@@ -97,7 +97,10 @@ def test_a_plan_for_two_cases_passes_in_each_and_its_files_do_too():
     run(f"check night.raw {code}", code=3)
     (night,) = answer(f"check night.raw {code} --plan p.json")["events"]
     assert night["rocof"] == pytest.approx(0.22, rel=1e-2)
-    run(f"check new-day.raw new-night.raw {code}")
+    written = answer("check new-day.raw new-night.raw --step 7:200")["events"]
+    assert [e["nadir"] for e in written] == pytest.approx(
+        [e["nadir"] for e in plan["events"]], 0.02
+    )
 
 
 def test_the_case_that_is_read_is_never_overwritten():

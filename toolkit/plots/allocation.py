@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from ...models.basics.checks import Array, Label
-from ..phrases import one_unit
+from ..phrases import one_unit, quantity
 from ..scored import Scored
 from ..statement import Statement
-from .events import Course, plot_frequency
+from .events import Course, plot_event
 from .look import (
     BLUE,
     COLOURS,
@@ -27,8 +27,8 @@ from .look import (
     styled,
 )
 
-# The most bus labels that fit along an axis, and the most bars that have room for their values.
-_MOST_LABELS, _MOST_VALUES = 50, 12
+# The most bus labels that fit along an axis, and the most bars with room for values and for names.
+_MOST_LABELS, _MOST_VALUES, _MOST_NAMES = 50, 8, 2
 
 
 def plot_allocation(scored: Scored[Any], ax: Axes | None = None) -> Axes:
@@ -45,11 +45,11 @@ def plot_allocation(scored: Scored[Any], ax: Axes | None = None) -> Axes:
     _, (left, right) = pyplot.subplots(
         1, 2, figsize=(10, 4.2), layout="constrained", width_ratios=[ratio, 1.2]
     )
-    course = Course.worst(scored.compliance, getattr(scored, "verification", None))
-    heading(plot_frequency(course, right), f"Frequency after the {literal(course.event, 40)}")
-    decision = scored.problem._decision
-    total = f"{scored.added.sum() * decision.unit_scale:,.0f} {decision.unit}"
-    heading(bars(scored, styled(left)), f"Add {total if scored.sites else 'nothing'}")
+    runs, decision = getattr(scored, "verification", None), scored.problem._decision
+    plot_event(Course.worst(scored.compliance, runs).outcome, right, runs)
+    total = f"{quantity(scored.added.sum() * decision.unit_scale)} {decision.unit}"
+    verb = "Build" if scored.problem.devices else "Add"
+    heading(bars(scored, styled(left)), f"{verb} {total if scored.sites else 'nothing'}")
     return left
 
 
@@ -72,8 +72,16 @@ def _plot_devices(scored: Scored[Any], ax: Axes) -> Axes:
         colour = COLOURS[k % len(COLOURS)]
         handles.append(ax.bar(x, own, 0.62, top, color=colour, label=f" {literal(kind)}"))
         top = top + own
+    if len(buses) <= _MOST_NAMES:
+        details = scored.problem.grid.buses.details
+        ax.set_xticks(
+            x,
+            [f"{literal(b, 14)}\n{literal(details[b].name, 14)}".strip() for b in buses],
+            rotation=0,
+        )
+        ax.set_xlim(-0.9, x[-1] + 0.9)
     if len(buses) <= _MOST_VALUES:
-        values = [f"{size:,.0f}" if size >= 10 else f"{size:.2g}" for size in sizes]
+        values = list(map(quantity, sizes))
         ax.bar_label(handles[-1], values, padding=2, fontsize="small" if x[-1] > 5 else "medium")
     ax.set_ylim(0, 1.1 * sizes.max())
     ax.yaxis.set_major_formatter(plain_numbers())

@@ -20,7 +20,6 @@ from .look import (
     COLOURS,
     GREY,
     INK,
-    ORANGE,
     PALE,
     RED,
     heading,
@@ -33,6 +32,8 @@ from .look import (
 # The most devices that get a curve of their own.
 _MOST_CURVES = 6
 _FIRST_SECONDS = 8.0
+# How far the curve from before may stretch the axis, in ranges of the other curves.
+_MOST_RANGES = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,11 @@ class Course:
     @property
     def event(self) -> Event:
         return self.outcome.figures.event
+
+    @property
+    def nominal(self) -> float:
+        """The frequency before the event, in Hz."""
+        return self.outcome.case.system.omega / (2 * pi)
 
     @lazy
     def after(self) -> Trace:
@@ -77,20 +83,28 @@ def worst_runs(verification: Any) -> list[Any]:
 
 
 def plot_event(outcome: Outcome, ax: Axes | None = None, verification: Any = None) -> Axes:
-    """The frequency after one event, under a title that names it."""
+    """The frequency after one event, under a title that names it, with each nadir marked."""
     course = Course(outcome, verification)
     ax = plot_frequency(course, ax)
     heading(ax, f"Frequency after the {literal(course.event, 40)}")
+    low, high = ax.get_ylim()
+    for line in ax.lines[: 2 if course.before else 1]:
+        time, hertz = map(np.asarray, line.get_data())
+        k = hertz.argmax() if outcome.figures.lost_mw < 0 else hertz.argmin()
+        if low <= hertz[k] <= high:
+            ax.plot(time[k], hertz[k], "o", color=line.get_color(), markersize=5)
+            line.set_label(f"{line.get_label()}: nadir {abs(hertz[k] - course.nominal):.3g} Hz")
+    legend_above(ax)
     return ax
 
 
 def plot_frequency(course: Course, ax: Axes | None = None) -> Axes:
     """The frequency that the code limits, in Hz: before, after, and in the nonlinear run."""
-    ax, outcome = styled(ax), course.outcome
-    nominal, limit = outcome.case.system.omega / (2 * pi), outcome.code.nadir
+    ax, outcome, nominal = styled(ax), course.outcome, course.nominal
     _curves(ax, course, "nadir", lambda _, deviation: nominal + deviation)
-    if limit is not None:
+    if (limit := outcome.code.nadir) is not None:
         _limit(ax, nominal + (limit if outcome.figures.lost_mw < 0 else -limit))
+    _keep_in_view(ax)
     ax.set(ylabel=f"frequency{_place(outcome, 'nadir')} (Hz)", xlim=(0, DURATION))
     legend_above(ax)
     return ax
@@ -108,6 +122,7 @@ def plot_rocof(course: Course, ax: Axes | None = None) -> Axes:
     peak = np.abs(rates).argmax()
     if outcome.code.rocof is not None:
         _limit(ax, np.copysign(outcome.code.rocof, np.asarray(rates)[peak]))
+    _keep_in_view(ax)
     end = min(max(_FIRST_SECONDS, 1.3 * np.asarray(time)[peak]), DURATION)
     ax.set(ylabel=f"RoCoF{_place(outcome, 'rocof')} (Hz/s)", xlim=(0, end))
     legend_above(ax)
@@ -148,11 +163,12 @@ def plot_ranking(outcomes: Sequence[Outcome], limit: str, ax: Axes | None = None
             lost = [abs(outcome.figures.lost_mw) for outcome in own]
             values = [outcome.figure(limit) for outcome in own]
             label = f"{len(own):,} {'beyond' if fails else 'within'}" if most else "events"
-            ax.scatter(lost, values, 26, colour, marker=marker, linewidths=0, label=label)
+            ax.scatter(lost, values, 26, colour, marker=marker, lw=0, label=label, clip_on=False)
     if most is not None:
         _limit(ax, most)
     ax.set(xlabel="size of the event (MW)", ylabel=f"{NOUNS[limit]} ({UNITS[limit]})")
-    ax.set(xlim=(0, None), ylim=(0, 1.05 * ax.get_ylim()[1]))
+    top = max(most or 0.0, *(outcome.figure(limit) for outcome in outcomes))
+    ax.set(xlim=(0, 1.05 * ax.get_xlim()[1]), ylim=(0, 1.1 * top or 1.0))
     ax.xaxis.set_major_formatter(plain_numbers())
     legend_above(ax)
     return ax
@@ -165,8 +181,8 @@ def _curves(
     bus = getattr(outcome.figures, limit).bus
     for trace, label, colour, width in [
         (course.before, "before", GREY, 1.5),
-        (course.after, "after" if course.before else "linear model", BLUE, 1.9),
-        (verified and verified.run.trace, "nonlinear run", ORANGE, 1.3),
+        (course.after, "after" if course.before else "linear", BLUE, 1.9),
+        (verified and verified.run.trace, "nonlinear", INK, 1.0),
     ]:
         if trace:
             at_site = outcome.code.at == "sites" and bus in trace.sites
@@ -174,15 +190,23 @@ def _curves(
             values = quantity(trace.time, signal)
             ax.plot(trace.time, values, color=colour, linewidth=width, label=label)
     if verified and verified.run.failure:
-        ax.plot(verified.run.trace.time[-1], values[-1], "X", color=ORANGE, markersize=8)
+        ax.plot(verified.run.trace.time[-1], values[-1], "X", color=INK, markersize=8)
     ax.set_xlabel("time (s)")
     ax.yaxis.set_major_formatter(plain_numbers())
 
 
 def _limit(ax: Axes, level: float) -> None:
     ax.axhline(level, color=RED, linestyle="--", linewidth=1.2, label="limit")
-    # A line across the axes widens them to its level, but leaves no margin beyond it.
-    ax.autoscale(axis="y")
+
+
+def _keep_in_view(ax: Axes) -> None:
+    """A grid that runs away with nothing added would flatten every other curve."""
+    others = np.concatenate([line.get_ydata() for line in ax.lines if line.get_color() != GREY])
+    seen = np.concatenate([line.get_ydata() for line in ax.lines])
+    room = _MOST_RANGES * np.ptp(others)
+    low, high = max(seen.min(), others.min() - room), min(seen.max(), others.max() + room)
+    if high > low:
+        ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
 def _place(outcome: Outcome, limit: str) -> str:

@@ -1,6 +1,8 @@
 """Losses of power at the rotors: those of a RoCoF limit, or a stand-in for the largest trip."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,20 +49,24 @@ def losses(scored: Scored[Any]) -> list[Loss]:
     """Simulate each loss, before and after. An unstable grid may have none to show."""
     grid = scored.problem.grid
     chosen = _limited(scored) if scored.problem.rocof else [_largest(scored)]
-    duration = None
-    if grid.model == "swing" and not grid.grounded:
-        # Show the frequency settle, but not the long tail of a lightly damped mode.
-        duration = 8 * scored.inertia.sum() / grid.damping.sum()
     found = []
     for bus, size, reason in chosen:
-        step = {bus: -size}
-        try:
-            new = simulate(grid, scored, step=step, duration=duration, samples=_SAMPLES)
-            old = simulate(grid, step=step, duration=new.time[-1], samples=_SAMPLES)
-        except UnstableError:
-            continue
-        found.append(Loss(bus, size * power_unit(grid)[1], reason, old, new))
+        with suppress(UnstableError):
+            pair = _before_and_after(scored, {bus: -size})
+            found.append(Loss(bus, size * power_unit(grid)[1], reason, *pair))
     return found
+
+
+def _before_and_after(scored: Scored[Any], step: dict[Label, float]) -> tuple[Response, Response]:
+    grid = scored.problem.grid
+    run = partial(simulate, grid, step=step, samples=_SAMPLES)
+    after = run(scored)
+    # Show the frequency settle, but not the long tail of a lightly damped mode.
+    settling = 8 * scored.inertia.sum() / grid.damping.sum()
+    if grid.model == "swing" and settling < after.time[-1]:
+        after = run(scored, duration=settling)
+    bare = replace(scored, amounts=scored.problem._decision.base)
+    return run(bare, duration=after.time[-1]), after
 
 
 def _limited(scored: Scored[Any]) -> list[tuple[Label, float, str]]:

@@ -14,9 +14,9 @@ from ..scored import Scored
 from ..studies.worth import Worth
 from .network import FEW, Drawing, draw, short
 
-_HELPS, _HARMS = mpl.colormaps["YlGnBu"], "#d55e00"
-# The palest part of the scale would vanish against the page.
-_PALEST = 0.08
+_HELPS, _HARMS = mpl.colormaps["YlGnBu"], mpl.colormaps["Oranges"]
+# The palest part of a scale would vanish against the page.
+_PALEST = 0.1
 
 
 def inertia_map(scored: Scored[Any], amount: Callable[[float], str]) -> tuple[Drawing, Array]:
@@ -37,25 +37,24 @@ def inertia_map(scored: Scored[Any], amount: Callable[[float], str]) -> tuple[Dr
 
 @dataclass(frozen=True)
 class Shades:
-    """Each bus's colour, and the scale: `stops` run from `low` to `high`. Harm has its own."""
+    """Each bus's colour, and the scale: `stops` run evenly from `low` to `high`."""
 
     colours: list[str]
     stops: list[str]
     low: float
     high: float
-    harms: bool
 
 
 def shades(values: Array) -> Shades:
-    harmful = values < -1e-9 * np.abs(values).max()
-    low, high = max(values.min(), 0.0), max(values.max(), 0.0)
+    """Blue deepens with the gain, and orange with the harm."""
+    low, high = float(values.min()), float(values.max())
+    start = 0.0 if low < 0 or np.isclose(low, high) else low
 
-    def colour(share: float) -> str:
-        return to_hex(_HELPS(_PALEST + (1 - _PALEST) * share))
+    def colour(value: float) -> str:
+        share = abs(value - start) / (max(high - start, -low) or 1.0)
+        return to_hex((_HARMS if value < 0 else _HELPS)(_PALEST + (1 - _PALEST) * share))
 
-    shares = np.clip((values - low) / ((high - low) or 1.0), 0, 1)
-    colours = [_HARMS if bad else colour(s) for s, bad in zip(shares, harmful, strict=True)]
-    return Shades(colours, list(map(colour, np.linspace(0, 1, 9))), low, high, bool(harmful.any()))
+    return Shades([*map(colour, values)], [*map(colour, np.linspace(low, high, 33))], low, high)
 
 
 def worth_map(scored: Scored[Any], worth: Worth) -> tuple[Drawing, dict[int, float]]:

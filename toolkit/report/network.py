@@ -64,6 +64,9 @@ def draw(grid: Grid, nodes: Any, radii: Array, texts: dict[int, str]) -> Drawing
     places += 1j * (margin - places.imag.min())
     height = float(places.imag.max() + margin)
     start, end = sparse.triu(graph).nonzero()
+    if min(nodes) >= len(grid):
+        # With no disc at the sites, the lines to their rotors would lead nowhere.
+        start, end = start[start >= len(grid)], end[start >= len(grid)]
     lines = "".join(map(_segment, places[start], places[end]))
     labels = _place_labels(places[nodes], radii, dict(islice(texts.items(), _MOST_LABELS)), height)
     located = sum(own.position is not None for own in grid.buses.details.values()) if known else 0

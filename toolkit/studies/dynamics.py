@@ -194,8 +194,11 @@ def simulate(
     of white noise at the sites, as an array or {label: v}. Several of the three add up.
 
     `inertia` is the existing one unless given; a Solution brings its inertia or its devices.
-    `duration` (s) and `samples` follow from the slowest and the fastest mode unless given. Beyond
-    the swing model the duration is then at most 30 s.
+
+    `duration` (s) is by default five time constants of the slowest mode, and beyond the swing model
+    at most 30 s. `samples` gives by default 16 to a period of the fastest mode, up to 20,001
+    samples and about 3 million values (samples × sites). Where that would leave fewer than four to
+    a period, the default duration is shortened. More than 20 million values are refused.
     """
     built = equipped(grid, inertia)
     if impulse is None and step is None and noise is None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from report_support import CODE, HOSTILE, plan
 
 import gridinertia as gi
 from gridinertia.cases.generator import generate
@@ -127,3 +128,16 @@ def test_a_figure_is_saved_in_the_format_of_its_ending(tmp_path, name, start):
         save_figure(figure, tmp_path / "a.doc")
     assert [path.name for path in tmp_path.iterdir()] == [name]
     pyplot.close(figure)
+
+
+def test_a_plans_picture_has_its_mva_and_its_frequency_against_the_limit():
+    found = plan()
+    bars, course = found.plot().figure.axes
+    heights = [bar.get_height() for bar in bars.containers[0]]
+    assert heights == pytest.approx(sorted(found.mva[found.sites], reverse=True))
+    before, after, limit = (min(line.get_ydata()) for line in course.lines[:3])
+    assert 60 - before == pytest.approx(CODE.check(found.problem.grid).nadir.max(), rel=1e-3)
+    assert 60 - after == pytest.approx(CODE.check(found).nadir.max(), rel=1e-3)
+    assert before < limit == 59.5 <= after + 1e-6
+    assert HOSTILE[2] in [text.strip() for text in texts(bars)]
+    pyplot.close(bars.figure)

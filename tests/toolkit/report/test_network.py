@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from report_support import with_details
 from scipy import sparse
 
 import gridinertia as gi
 from gridinertia.cases.generator import generate
 from gridinertia.toolkit.report import network as report_network
-from gridinertia.toolkit.report.maps import inertia_map
+from gridinertia.toolkit.report.maps import inertia_map, shades
 from gridinertia.toolkit.scored import score
 from support import random_grid, real_grid
 
@@ -34,3 +35,35 @@ def test_discs_lie_apart_on_the_page_with_areas_in_proportion(case):
     largest = grid.inertia.argmax()
     assert (radii / existing)[largest] ** 2 == pytest.approx(2)
     assert drawing.labels[0].text.split(":")[0] == str(grid.labels[largest])
+
+
+def bus_places(grid):
+    buses = list(grid.buses.details)
+    drawing = report_network.draw(grid, [grid.buses.node[b] for b in buses], np.ones(11), {})
+    return dict(zip(buses, drawing.centres, strict=True)), drawing
+
+
+@pytest.mark.parametrize("east", [10.0, 179.5])
+def test_coordinates_keep_their_shape_with_north_up(east):
+    # At 60° north, two degrees east are as far as one degree north.
+    far_east = (east + 2 + 180) % 360 - 180
+    given = {7: (east, 59.5), 9: (far_east, 59.5), 1: (east, 60.5), 3: (far_east, 60.5)}
+    at, drawing = bus_places(with_details(gi.load("kundur"), True, position=given))
+    assert drawing.located == 4
+    assert (at[1] - at[7]) / (at[9] - at[7]) == pytest.approx(-1j)
+    assert (at[9] - at[7]).real > 100 and (at[9] - at[7]).imag == pytest.approx(0)
+    # Bus 8 has no coordinates, and lies on the line from 7 to 9.
+    assert abs(at[8] - (at[7] + at[9]) / 2) < 0.1 * abs(at[9] - at[7])
+
+
+def test_one_place_alone_makes_no_map():
+    grid = gi.load("kundur")
+    at, drawing = bus_places(with_details(grid, position={7: (1.0, 2.0), 9: (1.0, 2.0)}))
+    assert drawing.located == 0 and at == bus_places(grid)[0]
+
+
+def test_gain_is_blue_and_harm_is_orange_and_both_deepen():
+    colours = shades(np.array([-2.0, -1.0, 1.0, 2.0])).colours
+    red, _, blue = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T
+    assert (red > blue).tolist() == [True, True, False, False]
+    assert red[0] < red[1] and red[3] < red[2]

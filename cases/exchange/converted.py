@@ -13,6 +13,7 @@ from ..files import powerio_bridge
 from ..files.text import Source, fault, integer
 from ..machines import kinds
 from ..network.equipment import Branch, Bus, Generator, Network, capacity, limit, star_impedances
+from . import iidm
 
 # This JSON may repeat a key, so it is not told by its parsed content.
 JIIDM_SIGN = r'\A\s*\{(?s:.{0,20000}?)"caseDate"\s*:'
@@ -23,12 +24,11 @@ Item = dict[str, Any]
 
 
 def read_xiidm(source: Source) -> Network:
-    # The text is decoded already, whatever its declaration says.
-    text = re.sub(r"\A\s*<\?xml[^>]*>", "", source.text)
-    return _Reader(source.path.name, text, "xiidm").network
+    return _Reader(source.path.name, iidm.readable_xml(source), "xiidm").network
 
 
 def read_jiidm(source: Source) -> Network:
+    iidm.check_version(source, 17)
     return _Reader(source.path.name, source.text, "jiidm").network
 
 

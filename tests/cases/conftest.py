@@ -1,6 +1,7 @@
 """Sample files for the readers' tests, all derived from the project's own Kundur case."""
 
 import json
+import re
 
 import numpy as np
 import powerio
@@ -50,6 +51,16 @@ class Samples:
     def converted(self, form):
         text = powerio.emit(powerio.parse(ROOT / "cases/data/kundur.raw"), form).text
         return text.replace("powerio-bus-", "")
+
+    @property
+    def newest_xiidm(self):
+        """Version 1.18, which has a generator's voltage control in an element of its own."""
+        control = r'\1\2><iidm:voltageRegulation mode="VOLTAGE" regulating="true"/>'
+        text = (
+            self.converted("xiidm").replace("/1_17", "/1_18").replace(" targetV", " localTargetV")
+        )
+        text = text.replace(" targetQ", " localTargetQ")
+        return re.sub(r'(<iidm:generator [^>]*) voltageRegulatorOn="true"([^>]*)>', control, text)
 
     def adding(self, raw=None, **records):
         """The RAW file with records added at the ends of the named sections."""

@@ -79,6 +79,7 @@ def readers(samples):
             f"case.{form}": (samples.converted(form), lambda path: gi.load(path, typical_h=4))
             for form in ("xiidm", "jiidm", "powermodels-json")
         },
+        "newest.xiidm": (samples.newest_xiidm, lambda path: gi.load(path, typical_h=4)),
         "more.dyr": (
             samples.dyr.replace("TGOV1", "OTHER") + MORE,
             lambda path: gi.load("kundur", path),
@@ -100,7 +101,7 @@ def readers(samples):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*thousands")
-@pytest.mark.parametrize("number", range(21))
+@pytest.mark.parametrize("number", range(22))
 def test_a_damaged_file_gives_a_grid_or_an_input_error(samples, number):
     name, (text, read) = list(readers(samples).items())[number]
     read(samples.write(name, text))

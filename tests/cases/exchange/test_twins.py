@@ -131,3 +131,17 @@ def test_powermodels_is_read_per_unit_and_in_radians(samples, unlimited):
     assert grid.laplacian[0, 0] == pytest.approx(1 / 0.6)
     assert not any("solved" in note for note in grid.assumptions)
     assert samples.network(text).generators[0].capacity == 250
+
+
+def test_iidm_1_18_keeps_the_voltage_control_and_a_later_version_is_named(samples):
+    text = samples.newest_xiidm
+    assert text.count("<iidm:voltageRegulation") == 4
+    samples.assert_same(load(samples, text), tolerance=1e-8)
+    setpoints = [generator.setpoint for generator in samples.network(text).generators]
+    assert setpoints == pytest.approx([1.03, 1.01, 1.03, 1.01])
+    for newer in (
+        text.replace("/1_18", "/1_19"),
+        samples.converted("jiidm").replace("1.17", "1.18"),
+    ):
+        with pytest.raises(gi.InputError, match=r"IIDM 1.1[89].*Write an older one"):
+            load(samples, newer)

@@ -12,11 +12,11 @@ from ...decisions.decision import Decision
 from ...decisions.feedback import Index, positions
 from ...measure import Measure
 from ...metric import Weights
-from ...systems.modes import Complex
 from ...systems.ports import System
 from ...systems.swing import Swing
 from .crowd import CrowdPoint
 from .lyapunov import LyapunovPoint
+from .ports import PortPoint
 from .quadrature import Point, Quadrature, Walk
 from .setting import Setting
 
@@ -89,17 +89,16 @@ class LoopCost(Measure):
     def gradient(self, x: Array, mix: Array) -> Array:
         return self._jacobian(x, np.asarray(mix, float)[None])[0]
 
+    @property
+    def quick_hessian(self) -> bool:
+        return isinstance(self._last, PortPoint) and self._last.covers(self._free)
+
     def hessian(self, x: Array, mix: Array) -> Array:
-        """Exact, by the state space: one Lyapunov solve for each free entry."""
-        chosen = np.union1d(self._free, self.setting.built(x))
-        return self._exact(x, chosen).hessian(np.asarray(mix, float))
-
-    def eigenvalues(self, x: Array) -> Complex:
-        """All of the closed loop's, stable or not, with no discount and no unbuilt device.
-
-        They come from the Schur form that `direct()` makes for its cost, so ask that for both.
-        """
-        return self._exact(x, self.setting.built(x)).eigenvalues.copy()
+        """From the ports where they are in use, or else one Lyapunov solve for each free entry."""
+        point = self._at(x) if self._walk else None
+        if not (isinstance(point, PortPoint) and point.covers(self._free)):
+            point = self._exact(x, np.union1d(self._free, self.setting.built(x)))
+        return point.hessian(np.asarray(mix, float))
 
     def backend(self, x: Array) -> str:
         """The method that has come to be used at x: "schur" or "quadrature"."""
@@ -120,9 +119,14 @@ class LoopCost(Measure):
     def _kept(self, x: Array) -> Point | LyapunovPoint | None:
         return self._last if self._last and np.array_equal(self._last.x, x) else None
 
+    def _values_only(self, point: Point | LyapunovPoint) -> bool:
+        if isinstance(point, PortPoint):
+            return not point.covers(self._free)
+        return isinstance(point, CrowdPoint)
+
     def _at(self, x: Array, slopes: bool = False) -> Point | LyapunovPoint:
         last = self._kept(x)
-        if last and not (slopes and isinstance(last, CrowdPoint)):
+        if last and not (slopes and self._values_only(last)):
             return last
         # The last point's matrices are freed before the next one's are made.
         self._last = last = None

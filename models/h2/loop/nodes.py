@@ -13,6 +13,7 @@ The left side needs only determinants. The right side is about the sum of those 
 by the cost, and it is large if any mode is unstable, since |B| > 1 there.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,7 +114,16 @@ class Factors:
         return np.asarray(lapack.zgetrs(self._lu, self._pivots, rows.T)[0].T)
 
     def inverse(self) -> Complex:
-        return np.asarray(lapack.zgetri(self._lu, self._pivots, lwork=64 * len(self._lu))[0].T)
+        """It takes the place of the factors."""
+        room = 64 * len(self._lu)
+        return np.asarray(lapack.zgetri(self._lu, self._pivots, room, overwrite_lu=True)[0].T)
+
+
+def closed(gains: Complex, gs: Sequence[Complex], count: int) -> tuple[list[Complex], Array]:
+    """The first `count` of the (I + diag(gains)·G)⁻¹, and log|det| of all that are inverted."""
+    one = np.eye(gains.shape[1])
+    factors = [Factors(one + own[:, None] * g) for own, g in zip(gains, gs, strict=True)]
+    return [each.inverse() for each in factors[:count]], np.array([each.log for each in factors])
 
 
 def times(real: Array, other: Complex) -> Complex:

@@ -8,20 +8,20 @@ At each node r = G·u + R·η, and the cost of the inputs η is that of the grid
 from copy import copy
 
 import numpy as np
-from scipy import linalg
 
 from ...basics.checks import Array
 from ...basics.lazy import lazy
-from ...decisions.feedback import Loop
+from ...decisions.feedback import Index, Loop
 from ...systems.modes import Complex
-from .nodes import Factors, Nodes, times
-from .sites import Sites, Wiring
+from .nodes import SINGLE, closed, times
+from .sites import Inverses, Wiring
 
 
 class Ports:
     """G, Φ, R and Ψ at each node. `alone` is the cost of each pattern with nothing built."""
 
-    def __init__(self, sites: Sites, nodes: Nodes, wiring: Wiring, alone: Array) -> None:
+    def __init__(self, inverses: Inverses, wiring: Wiring, alone: Array) -> None:
+        sites, nodes, self.logs = inverses.sites, inverses.nodes, inverses.logs
         self.sites, self.nodes, self.loop, self.alone = sites, nodes, wiring.loop, alone
         self.admittance = self.loop.admittance(nodes.points)
         patterns, n, p = sites.setting.patterns, sites.size, len(wiring.spread)
@@ -30,22 +30,22 @@ class Ports:
         merged = width < inputs.shape[1]
         self.patterns = np.ones((1, p)) if merged else patterns
         covariance = inputs * patterns[0] @ inputs.T
-        self.logs, self.g = np.zeros(len(nodes.points)), []
+        self.g: list[Complex] = []
         self.blocks: list[tuple[Complex, Complex, Complex]] = []
         for k, s in enumerate(nodes.points):
-            factors = Factors(sites.system.impedance(s))
-            angles, self.logs[k] = factors.solve(wiring.shares), factors.log
-            self.g.append(times(wiring.spread, angles) + wiring.direct)
+            inverse = inverses[k]
+            read = times(wiring.spread, inverse)
+            self.g.append(times(wiring.shares.T, read.T).T + wiring.direct)
             if k >= len(nodes.s):
                 continue
-            pull = factors.divide(sites.weighed(s, angles).conj().T)
-            reads = np.vstack([factors.divide(wiring.spread).T, np.eye(p)])
+            pull = sites.weighed(s, times(wiring.shares.T, inverse.T).T).conj().T @ inverse
+            reads = np.vstack([read.T, np.eye(p)])
             if merged:
                 spread = times(covariance, reads.conj())
                 r, psi = _merged(reads.T @ spread, pull @ spread[:n])
             else:
                 r, psi = times(inputs.T, reads).T, times(sites.force.T, pull.T).T
-            self.blocks.append((pull @ wiring.shares, r, psi))
+            self.blocks.append((times(wiring.shares.T, pull.T).T, r, psi))
 
     @staticmethod
     def width(patterns: Array, ports: int) -> int:
@@ -75,7 +75,7 @@ def _merged(gram: Complex, cross: Complex) -> tuple[Complex, Complex]:
     # Ports at one bus read the same, which makes the matrix singular.
     gram[np.diag_indices_from(gram)] = gram.diagonal().real * (1 + 1e-11) + 1e-300
     r = np.linalg.cholesky(gram)
-    psi = linalg.solve_triangular(r, cross.conj().T, lower=True, check_finite=False)
+    psi = np.linalg.solve(r, cross.conj().T)
     return np.asarray(r, complex), psi.conj().T
 
 
@@ -84,19 +84,20 @@ class PortPoint:
 
     def __init__(self, ports: Ports, x: Array) -> None:
         self._ports, self.x = ports, x
-        self._gains, one = ports.loop.gain(x) * ports.admittance, np.eye(ports.admittance.shape[1])
-        self._factors = [
-            Factors(one + gains[:, None] * g) for gains, g in zip(self._gains, ports.g, strict=True)
-        ]
-        logs = ports.logs + [factors.log for factors in self._factors]
-        self.error = ports.sites.error(ports.nodes, logs)
+        self._gains = ports.loop.gain(x) * ports.admittance
+        self._closed, logs = closed(self._gains, ports.g, len(ports.blocks))
+        self.error = ports.sites.error(ports.nodes, ports.logs + logs)
+
+    def covers(self, entries: Index) -> bool:
+        """Whether it has the derivatives by these entries."""
+        return bool(np.isin(entries, self._ports.loop.chosen).all())
 
     @lazy
     def _solved(self) -> list[tuple[Complex, Complex]]:
         """u, and the cost's slope by it, Ψ + Φ·u."""
         solved = []
         for k, (phi, r, psi) in enumerate(self._ports.blocks):
-            u = self._factors[k].solve(-self._gains[k, :, None] * r)
+            u = self._closed[k] @ (-self._gains[k, :, None] * r)
             solved.append((u, psi + phi @ u))
         return solved
 
@@ -110,15 +111,41 @@ class PortPoint:
         return ports.alone + ports.patterns @ (ports.nodes.weights @ changes)
 
     @lazy
-    def _slopes(self) -> Array:
+    def _adjoint(self) -> list[tuple[Complex, Complex]]:
+        """ρ = Y·r and λ = Nᵀ·conj(Ψ + Φ·u), where N = (I + K·Y·G)⁻¹."""
         ports = self._ports
-        slopes = np.zeros(ports.blocks[0][1].shape)
-        for k, (u, pull) in enumerate(self._solved):
-            read = ports.blocks[k][1] + ports.g[k] @ u
-            pulled = self._factors[k].divide(pull.conj().T).T
-            slopes += ((ports.nodes.weights[k] * ports.admittance[k])[:, None] * read * pulled).real
-        return ports.loop.to_amounts(-2 * ports.patterns @ slopes.T)
+        return [
+            (
+                ports.admittance[k, :, None] * (ports.blocks[k][1] + ports.g[k] @ u),
+                self._closed[k].T @ pull.conj(),
+            )
+            for k, (u, pull) in enumerate(self._solved)
+        ]
+
+    @lazy
+    def _slopes(self) -> Array:
+        """∂cost/∂K_j = −2·Re ∫ ρ_j·λ_j."""
+        ports = self._ports
+        terms = zip(ports.nodes.weights, self._adjoint, strict=True)
+        slopes = sum(weight * (read * pulled).real for weight, (read, pulled) in terms)
+        return ports.loop.to_amounts(-2 * ports.patterns @ np.transpose(slopes))
 
     def jacobian(self, mixes: Array, wanted: object = None) -> Array:
         """The gradient of each mix of the patterns, in the ports' entries."""
         return mixes @ self._slopes
+
+    def hessian(self, mix: Array) -> Array:
+        """C + Cᵀ in single precision, where, summed over the inputs,
+
+        C_jk = Re ∫ (Nᴴ·Φ·N)_jk·conj(ρ_j)·ρ_k + 2·(Y·G·N)_jk·λ_j·ρ_k
+        """
+        ports = self._ports
+        v, half = mix @ ports.patterns, np.zeros(ports.g[0].shape)
+        for k, (read, pulled) in enumerate(self._adjoint):
+            left = np.vstack([read.conj(), 2 * ports.admittance[k, :, None] * pulled])
+            pairs = left.astype(SINGLE) @ (ports.nodes.weights[k] * v * read).astype(SINGLE).T
+            n = self._closed[k].astype(SINGLE)
+            through = np.vstack([ports.blocks[k][0], ports.g[k]], dtype=SINGLE) @ n
+            through[: len(n)] = n.conj().T @ through[: len(n)]
+            half += (through * pairs).real.reshape(2, *half.shape).sum(axis=0)
+        return ports.loop.to_amounts(ports.loop.to_amounts(half + half.T).T)

@@ -15,7 +15,7 @@ from .lyapunov import LyapunovPoint
 from .nodes import Nodes, design
 from .ports import PortPoint, Ports
 from .setting import Setting
-from .sites import SitePoint, Sites, Wirings, spaced
+from .sites import Inverses, SitePoint, Sites, Wirings, spaced
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Quadrature:
         self.sites = Sites(self.wirings, setting.decision.base)
         self.exact_base = not always and len(setting.system.drift) <= _EXACT_BASE_STATES
         self._nodes: dict[int, Nodes | None] = {}
-        self._base: tuple[Nodes, SitePoint] | None = None
+        self._base: SitePoint | None = None
         self._ports: list[Ports] = []
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -65,21 +65,26 @@ class Quadrature:
 
     def base(self, nodes: Nodes) -> SitePoint:
         """The grid alone. Every set of ports starts from its cost."""
-        if self._base is None or self._base[0] is not nodes:
-            self._base = nodes, SitePoint(self.sites, nodes, self.setting.decision.base)
-        return self._base[1]
+        if self._base is None or self._base.inverses.nodes is not nodes:
+            self._base = SitePoint(Inverses(self.sites, nodes), self.setting.decision.base)
+        return self._base
 
     @lazy
     def _alone(self) -> Array:
         base = self.setting.decision.base
         return LyapunovPoint(self.setting, base, self.setting.built(base)).values
 
+    def having(self, nodes: Nodes, chosen: Index) -> Ports | None:
+        """Ports that are made already, and include those of these entries."""
+        same = (kept for kept in self._ports if kept.nodes is nodes)
+        return next((kept for kept in same if np.isin(chosen, kept.loop.chosen).all()), None)
+
     def ports(self, nodes: Nodes, chosen: Index) -> Ports:
-        for kept in self._ports:
-            if kept.nodes is nodes and np.isin(chosen, kept.loop.chosen).all():
-                return kept.restricted(self.setting.decision.loop(self.setting.system, chosen))
-        alone = self._alone if self.exact_base else self.base(nodes).values
-        ports = Ports(self.sites, nodes, self.wirings.of(chosen), alone)
+        if kept := self.having(nodes, chosen):
+            return kept.restricted(self.setting.decision.loop(self.setting.system, chosen))
+        base = self.base(nodes)
+        alone = self._alone if self.exact_base else base.values
+        ports = Ports(base.inverses, self.wirings.of(chosen), alone)
         self._ports = [ports, *self._ports][:_KEPT_PORTS]
         return ports
 
@@ -125,12 +130,16 @@ class Walk:
             return self._tested(most, lambda nodes: PortPoint(self._for(nodes, working), x))
         if shared.exact_base:
             return None
-        form: type[SitePoint | CrowdPoint] = SitePoint
-        by_crowd = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
+        if not slopes and len(built) and (kept := shared.having(first, built)):
+            point = PortPoint(kept.restricted(setting.decision.loop(setting.system, built)), x)
+            if point.error <= TOLERANCE:
+                return point
         if not slopes and len(built) > max(n / 2, 100):
-            form, by_sites = CrowdPoint, by_crowd
+            by_crowd = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
+            most = shared.affordable(len(built), by_crowd, solves)
+            return self._tested(most, lambda nodes: CrowdPoint(shared.sites, nodes, x))
         most = shared.affordable(len(built), by_sites, solves)
-        return self._tested(most, lambda nodes: form(shared.sites, nodes, x))
+        return self._tested(most, lambda nodes: SitePoint(shared.base(nodes).inverses, x))
 
     def _for(self, nodes: Nodes, working: Index) -> Ports:
         kept = self._ports
@@ -160,7 +169,7 @@ class Walk:
             nodes = nodes or design(sites.poles(), _AIMS[level], int(min(most, _MOST_NODES)))
             if nodes is None:
                 return None
-            point = SitePoint(sites, nodes, x)
+            point = SitePoint(Inverses(sites, nodes), x)
             if point.error <= _ROTOR_TOLERANCE:
                 self._own = level, nodes
                 return point

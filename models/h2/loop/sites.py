@@ -7,7 +7,7 @@ Each port reads r and injects u. With Q(s) = N + |s|²·S, the cost of an input 
 """
 
 from collections.abc import Iterator
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.polynomial.polynomial import polyroots
@@ -18,10 +18,10 @@ from ...decisions.feedback import Index, Loop, RotorLoop
 from ...systems.classical import Classical
 from ...systems.modes import Complex
 from ...systems.swing import Swing
-from .nodes import SINGLE, Factors, Nodes, times
+from .nodes import SINGLE, Factors, Nodes, closed, times
 from .setting import Setting
 
-_KEPT_BYTES = 400e6
+_KEPT_BYTES = 600e6
 # The ports' admittances differ in a few parameters, so a few functions of s span them this well.
 _SPAN = 1e-7
 _BATCH = 8
@@ -78,7 +78,7 @@ class Sites:
     def weighed(self, s: complex, angles: Complex) -> Complex:
         """Q(s)·θ."""
         result = times(self.setting.weights.angle, angles)
-        result += (abs(s) ** 2 * self._frequency)[:, None] * angles
+        result += (abs(s) ** 2 * self._frequency).astype(angles.real.dtype)[:, None] * angles
         return result
 
     def error(self, nodes: Nodes, logs: Array) -> float:
@@ -109,67 +109,85 @@ def spaced(decay: Array, squares: Array) -> Complex:
     return (np.sqrt(decay**2 - np.outer([0.9, 1.0, 1.1], squares) + 0j) - decay).ravel()
 
 
+class Inverses:
+    """Z⁻¹ and log|det Z| at each of the nodes' points. As many are kept as there is room for."""
+
+    def __init__(self, sites: Sites, nodes: Nodes) -> None:
+        self.sites, self.nodes, self.logs = sites, nodes, np.zeros(len(nodes.points))
+        # The test of the nodes needs only the factors, which are the cheap part.
+        self._factors: list[Factors] = []
+        for k in range(len(self.logs)):
+            factors = self._factored(k)
+            self.logs[k] = factors.log
+            if k < _KEPT_BYTES / (16 * sites.size**2):
+                self._factors.append(factors)
+
+    def _factored(self, k: int) -> Factors:
+        return Factors(self.sites.system.impedance(self.nodes.points[k]))
+
+    @lazy
+    def _kept(self) -> list[Complex]:
+        return [factors.inverse() for factors in self._factors]
+
+    def __getitem__(self, k: int) -> Complex:
+        return self._kept[k] if k < len(self._kept) else self._factored(k).inverse()
+
+
 class SitePoint:
     """One allocation. The readings of the built devices join the sites, to make m unknowns.
 
-    A disturbance acts on them through Î = [F; J]. Then θ = Θ·Î·η, and with u = M·(C·θ + J·η),
-    Θ = (Z − E·M·C)⁻¹·[I, E·M].
+    A disturbance acts on them through Î = [F; J]. Then u = U·Î·η and θ = Θ·Î·η, where
+
+        U = −(I + K·Y·G)⁻¹·K·Y·[C·Z⁻¹, I]        Θ = [Z⁻¹, 0] + Z⁻¹·E·U        G = C·Z⁻¹·E + D
     """
 
-    def __init__(self, sites: Sites, nodes: Nodes, x: Array) -> None:
+    def __init__(self, inverses: Inverses, x: Array) -> None:
+        sites, nodes, logs = inverses.sites, inverses.nodes, inverses.logs.copy()
         # Inertia at the rotors is in Z already.
         built = sites.wirings.of(sites.setting.built(x)[: None if sites.wirings.at_buses else 0])
         self._sites, self._nodes, self._built, self.x = sites, nodes, built, x
-        self._inputs = np.vstack([sites.force, built.felt])
-        self._admittance = built.loop.gain(x) * built.loop.admittance(nodes.points)
-        self._room = _KEPT_BYTES / (16 * len(self._inputs) ** 2)
-        self._kept: dict[int, tuple[Complex, Complex]] = {}
-        self._pending: dict[int, tuple[Factors, Complex]] = {}
-        # The test of the nodes comes first, since its factors are the cheap part.
-        logs = np.zeros(len(nodes.points))
-        for k in range(len(logs)):
-            factors, m, logs[k] = self._factored(k)
-            if k < min(len(nodes.s), self._room):
-                self._pending[k] = factors, m
+        self.inverses, self._inputs = inverses, np.vstack([sites.force, built.felt])
+        self._gains = built.loop.gain(x) * built.loop.admittance(nodes.points)
+        self._last: tuple[object, Array] | None = None
+        self._reads: list[Complex] = []
+        self._closed: list[Complex] = []
+        if built.loop.buses:
+            self._reads = [times(built.spread, inverses[k]) for k in range(len(logs))]
+            gs = [times(built.shares.T, reads.T).T + built.direct for reads in self._reads]
+            self._closed, more = closed(self._gains, gs, len(nodes.s))
+            logs += more
         self.error = sites.error(nodes, logs)
 
-    def _factored(self, k: int) -> tuple[Factors, Complex, float]:
-        built, admittance = self._built, self._admittance[k]
-        z, m, log = self._sites.system.impedance(self._nodes.points[k]), np.diag(-admittance), 0.0
-        if len(m):
-            inner = Factors(np.eye(len(m)) + admittance[:, None] * built.direct)
-            m, log = inner.solve(m), inner.log
-            z -= times(built.shares, m @ built.spread)
-        factors = Factors(z)
-        return factors, m, log + factors.log
-
-    def _responses(self) -> Iterator[tuple[complex, float, Complex, Complex]]:
-        """s, its weight, Θ and M at each node."""
+    def _responses(self, kind: Any = complex) -> Iterator[tuple[complex, float, Complex]]:
+        """s, its weight and [Θ; U] at each node, in this precision."""
+        n, m = self._sites.size, len(self._inputs)
         for k, (s, weight) in enumerate(zip(self._nodes.s, self._nodes.weights, strict=True)):
-            response = self._kept.get(k)
-            if response is None:
-                factors, m = self._pending.pop(k) if k in self._pending else self._factored(k)[:2]
-                angles = factors.inverse()
-                if len(m):
-                    angles = np.hstack([angles, angles @ times(self._built.shares, m)])
-                response = angles, m
-                if k < self._room:
-                    self._kept[k] = response
-            yield s, weight, *response
+            if m == n:
+                yield s, weight, self.inverses[k].astype(kind, copy=False)
+                continue
+            response, gain = np.empty((m, m), kind), self._closed[k] * -self._gains[k]
+            response[n:, :n], response[n:, n:] = gain @ self._reads[k], gain
+            inverse = self.inverses[k].astype(kind, copy=False)
+            np.matmul(times(self._built.shares.T, inverse.T).T, response[n:], out=response[:n])
+            response[:n, :n] += inverse
+            yield s, weight, response
 
     @lazy
     def values(self) -> Array:
         gram = np.zeros((len(self._inputs),) * 2)
-        for s, weight, angles, _ in self._responses():
-            weighed = self._sites.weighed(s, angles)
-            gram += weight * (_stacked(angles).T @ _stacked(weighed))
+        for s, weight, response in self._responses():
+            angles = response[: self._sites.size]
+            gram += weight * (_stacked(angles).T @ _stacked(self._sites.weighed(s, angles)))
         return self._sites.setting.patterns @ np.vecdot(self._inputs.T @ gram, self._inputs.T)
 
-    def _with_injections(self, angles: Complex, m: Complex, felt: Array) -> Complex:
-        """θ and then u, where the built ports feel this much directly."""
-        return np.vstack([angles, m @ (times(self._built.spread, angles) + felt)])
-
     def jacobian(self, mixes: Array, entries: Index) -> Array:
+        """The last is kept, since every search asks for that of the grid alone."""
+        key = mixes.tobytes(), entries.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._jacobian(mixes, entries)
+        return self._last[1]
+
+    def _jacobian(self, mixes: Array, entries: Index) -> Array:
         """∂cost/∂K_j = −2·Re ∫ Y_j·r_j·conj(μ_j), where μ_j = (θ from port j)ᴴ·Q·θ."""
         wanted = self._sites.wirings.of(entries)
         loop, built, strengths = wanted.loop, self._built, mixes @ self._sites.setting.patterns
@@ -194,10 +212,10 @@ class SitePoint:
         """The integral above and the variance of each site's speed, for each input alone."""
         inputs, felt, n = self._inputs[:, used].T, felt[:, used], self._sites.size
         slopes, variance = np.zeros(felt.shape), np.zeros((n, len(used)))
-        for y, (s, weight, response, m) in zip(admittance, self._responses(), strict=True):
-            angles = times(inputs, response.T).T
-            read = times(reads, self._with_injections(angles, m, inputs.T[n:])) + felt
-            pull = times(feeds.T, response.T @ self._sites.weighed(s, angles).conj())
+        for y, (s, weight, response) in zip(admittance, self._responses(), strict=True):
+            driven = times(inputs, response.T).T
+            angles, read = driven[:n], times(reads, driven) + felt
+            pull = times(feeds.T, response[:n].T @ self._sites.weighed(s, angles).conj())
             slopes += ((weight * y)[:, None] * read * pull).real
             variance += weight * abs(s) ** 2 * (angles.real**2 + angles.imag**2)
         return slopes, variance
@@ -216,13 +234,12 @@ class SitePoint:
         basis = (basis.T * self._nodes.weights).astype(SINGLE)
         sums, variance = np.zeros((len(basis), 2 * size**2)), np.zeros(n)
         batch, covariance = np.empty((_BATCH, 2 * size, size), SINGLE), covariance.astype("f")
-        for k, (s, weight, exact, m) in enumerate(self._responses()):
-            angles, weighed = exact.astype(SINGLE), self._sites.weighed(s, exact).astype(SINGLE)
-            spread = times(covariance, angles.T).T
+        for k, (s, weight, response) in enumerate(self._responses(SINGLE)):
+            angles, spread = response[:n], times(covariance, response.T).T
             own, h = np.split(batch[k % _BATCH], 2)
-            np.matmul(angles.conj().T, weighed, out=h)
-            np.matmul(self._with_injections(spread, m, covariance[n:]).astype(SINGLE), h, out=own)
-            variance += weight * abs(s) ** 2 * np.vecdot(angles, spread).real
+            np.matmul(angles.conj().T, self._sites.weighed(s, angles), out=h)
+            np.matmul(spread, h, out=own)
+            variance += weight * abs(s) ** 2 * np.vecdot(angles, spread[:n]).real
             if (k + 1) % _BATCH == 0 or k + 1 == basis.shape[1]:
                 done = batch.reshape(_BATCH, -1)[: k % _BATCH + 1]
                 sums += (basis[:, k + 1 - len(done) : k + 1] @ done).real

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 import gridinertia as gi
+from gridinertia.toolkit.bench import trials
 from gridinertia.toolkit.bench.kernel import bench_kernel
 from support import random_grid
 
@@ -36,9 +37,16 @@ def test_every_back_end_gets_the_same_answer_and_its_ratios():
         assert list(rows.speedup_over_scipy * rows.time_s) == pytest.approx([scipy] * len(rows))
 
 
+def test_the_quadrature_and_the_peers_agree_on_a_loop_with_devices():
+    table = bench_kernel({}, sizes=[], networks=[4], repeats=1).set_index("backend")
+    assert set(table.index) == {"auto", "quadrature", "schur", "slicot", "scipy"}
+    assert table.cost_error["scipy"] < 1e-9 and table.gradient_error["scipy"] < 1e-8
+    assert 0 < table.cost_error["quadrature"] < 1e-4 and table.gradient_error["quadrature"] < 1e-3
+
+
 def test_a_wrong_peer_shows_in_its_errors(monkeypatch):
-    solve = module.solve_continuous_lyapunov
-    monkeypatch.setattr(module, "solve_continuous_lyapunov", lambda a, q: 1.01 * solve(a, q))
+    solve = trials.solve_continuous_lyapunov
+    monkeypatch.setattr(trials, "solve_continuous_lyapunov", lambda a, q: 1.01 * solve(a, q))
     table = bench_kernel({"mine": random_grid(0)}, sizes=[], repeats=1).set_index("backend")
     assert table.cost_error["scipy"] == pytest.approx(0.01)
     assert table.gradient_error["scipy"] > 0.005
@@ -63,6 +71,7 @@ def test_a_back_end_that_would_take_too_long_gets_a_row_with_the_reason():
         {"repeats": 0},
         {"sizes": [0]},
         {"sizes": 100},
+        {"networks": 100},
         {"sizes": [10**6]},
         {"grids": {"a": "kundur"}},
         {"grids": {}, "sizes": []},

@@ -12,7 +12,7 @@ from .multistart import Search, progress
 from .starts import Starts
 
 # Up to this many entries are solved for together. Of more, this many join at a time.
-_TOGETHER, _JOINING = 32, 12
+_TOGETHER, _JOINING = 32, 24
 # An entry joins if its first unit would lower the objective by this share of what the best does.
 _HELPS = 1e-4
 

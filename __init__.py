@@ -1,4 +1,11 @@
-"""Where virtual inertia does the most good: H2-optimal placement in power grids."""
+"""Where virtual inertia does the most good: H2-optimal placement in power grids.
+
+`import gridinertia as gi`. What the reference lists keeps working in later releases; other modules
+and names are internal. Arrays are in site order, and inertia is in the model's units. Wherever an
+allocation is taken, `{bus: amount}` or a `Solution` will do too.
+
+Warnings go to the logger `gridinertia`, and progress to `gridinertia.progress` at the level INFO.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -54,6 +54,10 @@ class Grid:
       sites' ties to it, and there is no zero mode.
     - `model`: "swing", or with an `origin` "governors" or "detailed". Those have loads that go
       as |V|^`load_exponent`, and the first has a `damper` (1/s) on swings between machines.
+    - `name`, `assumptions`, `warnings`: what to know of the source. `inventory` has the `totals`
+      that were read, and the records that were `skipped`.
+
+    Each argument is a read-only attribute, and `len(grid)` is n.
     """
 
     laplacian: Array

@@ -43,5 +43,6 @@ class Answer(Scored[Stated], Verdict):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before acting on this. Reading it runs the checks that it draws on."""
         nonlinear = self.verification.warnings if self.verification else ()
         return self.findings + nonlinear + super().warnings

@@ -152,7 +152,12 @@ class Formulation(ABC):
     def dual(self, constraint: Any) -> Any:
         """How much the objective improves per unit by which the constraint's bound rises.
 
-        It is positive for a binding `≤`, negative for a binding `≥`, and zero for a slack one.
+        It is positive for a binding `≤`, negative for a binding `≥`, and zero for a slack one. With
+        variables on both sides, the bound is a constant added to the larger side, or to the right
+        of an equality. An indexed constraint gives a dictionary, and a vector one an array.
+
+        The final check computes it, so every solver has it. A Pyomo `Suffix` named `dual`, and
+        CVXPY's `dual_value`, are filled too, each with its own library's sign.
         """
         if self._duals is None:
             raise InputError("There are no duals yet. Call solve() first.")
@@ -170,7 +175,22 @@ class Formulation(ABC):
 
 
 class PyomoFormulation(Formulation):
-    """`model` is the Pyomo model that IPOPT solves. Whatever is added to it takes effect."""
+    """`model` is the Pyomo model that IPOPT solves. Each `solve` reads it afresh, and writes the
+    answer back. Its parts are:
+
+    - `inertia[bus]`, or with devices `mva[bus]`: the amounts, with their bounds. They are
+      attributes of the formulation too. `sites`: their index.
+    - `cost`, `penalty`: the H2 cost, and γ times what is added. `objective`: their sum.
+    - `budget`, `area_budget[area]`: those constraints, where the problem has them.
+    - `h2`: the external block whose callbacks solve the Lyapunov equations.
+    - `chi`, `worst_case`: the variables and rows of a worst case's dual. `cost` is then an upper
+      bound on the worst cost: minimise it or bound it from above, but never maximise it.
+
+    Refused by name are: integer variables, SOS constraints, disjunctions, another external block,
+    what Pyomo cannot differentiate (`Expr_if`, `floor`, `tanh`), no objective or several, a bound
+    on an output of `h2`, and an added variable together with `device_size`. With nonlinear
+    constraints, `InfeasibleError` means that no start found a feasible point.
+    """
 
     kind = "pyomo"
 
@@ -211,7 +231,9 @@ class CvxpyFormulation(Formulation):
     """An exact case. Add to `constraints`, or replace `objective`, and it stays exact.
 
     `variable` is the inertia in site order, `cost` and `penalty` are the objective's two parts,
-    and `budget` is that constraint, or None.
+    and `budget` is that constraint, or None. `inertia[bus]`, `solve` and `dual` are as for Pyomo.
+    Solve through this object, which scales the program and checks the answer. What breaks CVXPY's
+    rules of convexity is refused.
     """
 
     kind = "cvxpy"

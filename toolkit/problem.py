@@ -39,10 +39,13 @@ class Problem(Statement):
     - `rocof`: a `RocofLimit`.
     - `kernel`: the Lyapunov back end: "auto", "schur", "modal", "quadrature", or the paper's
       "algorithm1".
+
+    A limit below what exists raises `InfeasibleError`, which says by how much. More inertia can
+    raise the cost, so part of a budget may stay unspent.
     """
 
     def formulate(self, kind: str = "pyomo", *, callbacks: Callbacks | None = None) -> Any:
-        """The live "pyomo" model or "cvxpy" program, to edit and then `solve`."""
+        """A `PyomoFormulation`, or for "cvxpy" a `CvxpyFormulation`, to edit and then `solve`."""
         if not isinstance(kind, str) or kind not in FORMULATIONS:
             raise unknown("formulation", kind, FORMULATIONS)
         return FORMULATIONS[kind](self, callbacks, self._placement)
@@ -67,12 +70,15 @@ class Problem(Statement):
     ) -> Solution[Self]:
         """Find the best allocation, and check it.
 
-        - `solver`: "auto" takes CVXPY for the exact cases and IPOPT for the rest.
+        - `solver`: "auto" takes CVXPY for the exact cases and IPOPT for the rest. See
+          `solver_names`, or give a `Solver` of your own.
+        - `callbacks`: a `Callbacks`, in place of our H2 cost.
         - `starts`, `seed`: of the global search. The default number fits the grid's size.
-        - `time_limit`: in seconds, for the whole solve.
+        - `time_limit`: in seconds, for the whole solve. A step that is under way is finished first.
         - `start`: an allocation or a `Solution` to begin from, the path of a saved one, or a list
           of them. With `starts=1` nothing else is tried.
-        - `options`: passed to the solver.
+        - `options`: for each start, under the solver's own names, so name the solver too. An
+          unknown one is an error. Tolerances refer to a program whose objective is near 1.
         - `jobs`, `scheduler`: local processes (−1 for every core), or a Dask scheduler's address.
         - `gap`: stop once no allocation can be better by more than this share, and on a small grid
           branch until that is proved. 0 searches fully. Above 160 sites the default is 0.001,

@@ -117,7 +117,7 @@ class Scored(Generic[Stated]):
 
     @lazy
     def rule_costs(self) -> dict[str, float | None]:
-        """The cost of each of those rules; None where it is unstable."""
+        """The cost of each of the problem's `rules()`; None where it is unstable."""
         costs: dict[str, float | None] = {}
         for name, x in self.rules.items():
             try:
@@ -128,7 +128,8 @@ class Scored(Generic[Stated]):
 
     @lazy
     def classical(self) -> ClassicalCheck | None:
-        """The cost before and after on the classical model, for a lossless grid from a file."""
+        """For a lossless grid from a file, the cost `before` and `after` on the classical network,
+        whether the gain `carries_over`, and a `summary`. Otherwise None."""
         if not self._measure.own or not self.problem._is_papers():
             return None
         return classical_check(self.problem, self.inertia, self.base_cost, self.cost)

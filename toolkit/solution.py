@@ -30,10 +30,11 @@ class Solution(Answer[Stated]):
     - `value_after`: the fall in cost per unit of inertia added at each site.
     - `prices`: the fall in the objective per unit by which each limit is eased, a code's
       "nadir", "rocof" and "damping" among them. `rocof_price`: the same per Hz/s of a `RocofLimit`.
-      With whole devices, they are those of the continuous answer.
+      They are slopes, which hold for small changes and the chosen sites. With whole devices,
+      they are those of the continuous answer.
     - `starts`, `starts_at_best`: local solves on the answer's sites, and those that reached the
       best point. `iterations` and `evaluations` are summed over every solve.
-      Times are in seconds.
+    - `build_time`, `solve_time`, `check_time`: in seconds. `problem`, `solver`, `seed`: as used.
     """
 
     def __str__(self) -> str:

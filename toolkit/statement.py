@@ -247,7 +247,7 @@ class Statement:
 
     @property
     def sparsity(self) -> float:
-        """γ."""
+        """γ, the penalty on each unit added."""
         return self._placement.sparsity
 
     @property
@@ -351,7 +351,7 @@ class Statement:
             return measure.gradient(x, self._mix(x))
 
     def cost_and_gradient(self, inertia: Any) -> tuple[float, Array]:
-        """Both, from one factorisation."""
+        """The cost and its gradient, from one factorisation."""
         return self.cost(inertia), self.gradient(inertia)
 
     def hessian(self, inertia: Any) -> Array:
@@ -367,7 +367,7 @@ class Statement:
             return measure.jacobian(x, np.arange(len(measure.names)))
 
     def bounds(self, inertia: Any) -> Bounds:
-        """Bounds on the cost at this inertia: the tightest we have, and the paper's."""
+        """Bounds on the cost at this inertia: `lower`, `upper`, `paper_lower` and `paper_upper`."""
         return cost_bounds(self._placement, self._x(inertia), self.disturbance_at(inertia))
 
     def violations(self, inertia: Any) -> list[str]:
@@ -411,7 +411,11 @@ class Statement:
         return {name: x for name, x in found.items() if not violations(placement, x)}
 
     def check_derivatives(self, callbacks: Callbacks, inertia: Any = None) -> DerivativeCheck:
-        """Compare the callbacks' derivatives with finite differences, and name the worst entry."""
+        """Compare the callbacks' derivatives with central differences.
+
+        `ok` says that all agree to 1e-4. The worst has a `callback`, an `entry`, the `given` value,
+        its `estimate` and the `error`.
+        """
         limits = self._placement.limits
         # The default lies inside the bounds, and is uneven so that no error cancels by symmetry.
         span = np.minimum(limits.reach - limits.lower, limits.size(limits.lower))

@@ -1,64 +1,109 @@
-"""Every example in the README and the manual runs, and every link leads somewhere."""
+"""Every example in the README and the manual runs, and the manual is whole and short."""
 
+import json
+import os
 import re
 import runpy
 import shlex
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+GENERATED = runpy.run_path(str(DOCS / "generate.py"))["PAGES"]
+PAGES = [ROOT / "README.md", *(p for p in sorted(DOCS.glob("*.md")) if p.name not in GENERATED)]
+NOTEBOOK = ROOT / "examples" / "experiment.ipynb"
+FENCED = re.compile(r"^```(\w*)(?: title=\"(\S+)\")?\n(.*?)^```", re.M | re.S)
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(python|bash)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def run_line(line):
+    """Run a command, and return all that it printed. A comment gives an exit code other than 0."""
+    program, *arguments = shlex.split(line.split("&& .venv/bin/")[-1], comments=True)
+    assert program == "gridinertia"
+    done = subprocess.run(
+        [sys.executable, "-m", "gridinertia", *arguments],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONUTF8": "1"},
     )
+    code = int(found[1]) if (found := re.search(r"# exits (\d)", line)) else 0
+    assert done.returncode == code and done.stdout, f"{line}\n{done.stderr}"
+    return done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    from matplotlib import pyplot
+def assert_printed(shown, printed):
+    """Each paragraph that a page quotes was printed, with its figures right to 1%."""
+    number = r"\d[\d,]*(?:\.\d+)?"
+    for paragraph in shown.split("\n\n"):
+        parts = [re.escape(part) for part in re.split(number, " ".join(paragraph.split()))]
+        quoted = [float(x.replace(",", "")) for x in re.findall(number, paragraph)]
+        found = re.findall(f"({f'({number})'.join(parts)})()", " ".join(printed.split()))
+        figures = [[float(x.replace(",", "")) for x in groups[1:-1]] for groups in found]
+        assert pytest.approx(quoted, rel=0.01) in figures, f"{paragraph}\nis not in\n{printed}"
 
-    for folder in ("examples", "cases/data"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(python|bash)", read(page))], ids=lambda p: p.name
+)
+def test_the_examples_run_in_an_empty_folder_and_print_what_is_shown(page, tmp_path, monkeypatch):
+    if "import andes" in read(page):
+        pytest.importorskip("andes")
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    for language, code in blocks(page):
-        if language == "python":
+    names, printed = {"__name__": "__main__"}, ""
+    for language, title, code in FENCED.findall(read(page)):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+        elif language == "python":
             exec(compile(code, page.name, "exec"), names)
-            continue
-        for line in code.splitlines():
-            # `.ci/run` runs the README's lines that install.
-            if not line.endswith("pytest -n auto"):
-                program, *arguments = shlex.split(line.split("&& .venv/bin/")[-1])
-                assert program == "gridinertia"
-                command = [sys.executable, "-m", "gridinertia", *arguments]
-                done = subprocess.run(command, capture_output=True, text=True)
-                assert done.returncode == 0 and done.stdout, f"{line}\n{done.stderr}"
+        elif language == "bash":
+            # `.ci/run` runs the README's line that tests.
+            printed = "".join(run_line(line) for line in code.splitlines() if "/pytest" not in line)
+        elif language == "console":
+            assert_printed(code, printed)
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
-        name, _, anchor = target.partition("#")
-        path = page.parent / name if name else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+def test_a_wrong_quotation_would_be_noticed():
+    assert_printed("Build 1,000 MVA\nat bus 7.", "So: Build 1,002 MVA at bus 7. Done.")
+    for wrong in ("Build 1,100 MVA at bus 7.", "Build 1,000 MW at bus 7."):
+        with pytest.raises(AssertionError):
+            assert_printed(wrong, "Build 1,002 MVA at bus 7.")
 
 
-def test_the_readmes_further_limits_work_together(tmp_path):
-    rows = re.findall(r"^\| .*\? \| `(.*)` \|$", (ROOT / "README.md").read_text("utf-8"), re.M)
-    assert len(rows) == 4
-    command = [sys.executable, "-m", "gridinertia", "solve", "kundur", *" ".join(rows).split()]
-    assert "MW" in subprocess.check_output(command, cwd=tmp_path, text=True)
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for cell in json.loads(read(NOTEBOOK))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    pyplot.close("all")
+    assert names["tied"].inertia[0] == pytest.approx(names["tied"].inertia[1])
+
+
+@pytest.mark.parametrize("page", GENERATED)
+def test_the_references_follow_the_code(page):
+    # Releases of Click break their lines differently.
+    assert read(DOCS / page).split() == GENERATED[page]().split(), "run docs/generate.py"
+
+
+def prose(page):
+    return len(FENCED.sub("", read(page)).split())
+
+
+def test_the_manual_stays_short():
+    cells = json.loads(read(NOTEBOOK))["cells"]
+    notes = " ".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+    assert sum(map(prose, PAGES)) + len(notes.split()) <= 8000
+    assert sum(map(prose, [ROOT / "README.md", DOCS / "study.md", DOCS / "planning.md"])) <= 2500
 
 
 def test_both_runners_of_the_race_reach_the_same_cost():

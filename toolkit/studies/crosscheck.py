@@ -58,7 +58,9 @@ class CrossCheck:
 
 
 def cross_check(scored: Any, wanted: bool | None) -> CrossCheck:
-    """`wanted` is True to try the best model however long it takes, and False to try no other."""
+    """`wanted` is True to try the best model however long it takes, and False to try no other.
+
+    Otherwise one is tried where that is quick, and something is added."""
     problem: Statement = scored.problem
     ratios = _dampings(problem, scored.amounts, wanted)
     try:
@@ -67,7 +69,7 @@ def cross_check(scored: Any, wanted: bool | None) -> CrossCheck:
         before = None
     own = Score(problem.grid.model, before, scored.cost, *ratios, scored.rule_costs)
     found = _doubts(scored, own, own) + _heavy_sites(scored)
-    if wanted is False:
+    if wanted is False or not (wanted or scored.added.any()):
         skipped = "The answer was not checked on another model."
         return CrossCheck(None, own, None, False, skipped, tuple(found))
     better, too_large, why = _most_faithful(problem, bool(wanted))

@@ -103,7 +103,11 @@ def is_made(kind):
 
 
 def api():
-    parts = [NOTICE.format("docstrings"), "# Python reference", inspect.getdoc(gi).split("\n\n", 1)[1]]
+    parts = [
+        NOTICE.format("docstrings"),
+        "# Python reference",
+        inspect.getdoc(gi).split("\n\n", 1)[1],
+    ]
     for title, names in API.items():
         parts.append(f"## {title}")
         for path, members in names.items():

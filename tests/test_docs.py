@@ -52,7 +52,9 @@ def assert_printed(shown, printed):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(python|bash)", read(page))], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if re.search("```(python|bash)", read(page))],
+    ids=lambda p: p.name,
 )
 def test_the_examples_run_in_an_empty_folder_and_print_what_is_shown(page, tmp_path, monkeypatch):
     if "import andes" in read(page):

@@ -125,10 +125,15 @@ class Statement:
         if chosen is None:
             chosen = "loads" if self.devices else "uniform" if grid.ratings is None else "rating"
         try:
-            system = grid.bus_system if at_buses else grid.system
+            struck = disturbances(chosen, grid)
+            # A classical grid shares a power at a bus by its own network, where it has that.
+            classical = (
+                grid.network == "classical" and grid.origin and len(struck.places) > len(grid)
+            )
+            system = grid.bus_system if at_buses or classical else grid.system
             if self.devices and grid is not self.grid:
                 system.places(self._decision.buses)
-            return Scene(grid, system, weights(self._metric, grid), disturbances(chosen, grid))
+            return Scene(grid, system, weights(self._metric, grid), struck)
         except InputError as error:
             if len(self.grids) == 1:
                 raise

@@ -81,7 +81,9 @@ def test_a_plan_is_saved_as_a_case_and_as_an_answer(plan):
 def test_a_grid_file_of_version_2_opens_whole():
     grid = gi.load(SAMPLES / "grid-2.json")
     assert grid.model == "governors"
-    assert gi.GridCode(events=[gi.Step(7, mw=400)]).check(grid).nadir.iloc[0] == approx(0.6596, 1e-3)
+    assert gi.GridCode(events=[gi.Step(7, mw=400)]).check(grid).nadir.iloc[0] == approx(
+        0.6596, 1e-3
+    )
     assert len(grid.without(branches=[(7, 8, "1")])) == 4
 
 

@@ -1,6 +1,7 @@
 """The solvers by name. CVXPY and IPOPT are imported only when one of theirs is asked for."""
 
 from importlib import import_module
+from importlib.util import find_spec
 
 from ..models.basics.errors import InputError, unknown
 from .protocol import Solver
@@ -16,6 +17,10 @@ _NLP = {
 }
 
 
+def _installed(file: str) -> bool:
+    return file != "ipopt" or find_spec("cyipopt") is not None
+
+
 def _conic() -> dict[str, Solver]:
     from .convex.conic import installed
 
@@ -24,7 +29,7 @@ def _conic() -> dict[str, Solver]:
 
 def solver_names() -> list[str]:
     """Every solver that can run here. Each also answers to the part after its slash."""
-    return [*_NLP, *_conic()]
+    return [*(name for name, (file, *_) in _NLP.items() if _installed(file)), *_conic()]
 
 
 def find_solver(solver: str | Solver) -> Solver:
@@ -39,6 +44,12 @@ def find_solver(solver: str | Solver) -> Solver:
     wanted = solver.lower()
     for name, (file, kind, argument) in _NLP.items():
         if wanted in (name, *name.split("/")):
+            if not _installed(file):
+                raise InputError(
+                    "IPOPT is not installed: it has no wheel for Python 3.14 or Intel macOS. "
+                    "Install cyipopt, as with 'conda install -c conda-forge cyipopt', or use "
+                    "SciPy's solver, with solver= (--solver) slsqp."
+                )
             return getattr(import_module(f".nlp.{file}", __package__), kind)(argument)
     for name, conic in _conic().items():
         if wanted in (name, *name.split("/")):

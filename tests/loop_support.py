@@ -3,24 +3,23 @@
 from functools import cache
 
 import numpy as np
-import pytest
 from scipy import linalg
 
 import gridinertia as gi
+from andes_support import andes, andes_files, andes_grid
 from support import shared
 
 
 @cache
 def case(name, model="governors", **options):
     if name.startswith("andes-"):
-        andes, stem = pytest.importorskip("andes"), name.removeprefix("andes-").removesuffix("179")
-        files = [andes.get_case(f"{stem}/{stem}{end}") for end in (".raw", "_full.dyr")]
-    elif name == "kundur":
+        return gi.load(*andes_files(name), model=model, **options) if options else andes_grid(name, model)
+    if name == "kundur":
         files = [name]
     else:
         files = [shared(f"grids/{name}.{end}") for end in ("raw", "dyr")]
     if model == "detailed":
-        pytest.importorskip("andes")
+        andes()
     return gi.load(*files, model=model, **options)
 
 

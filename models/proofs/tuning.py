@@ -70,6 +70,10 @@ class Boxes:
         """Several batches as one."""
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    def without_trial(self) -> "Boxes":
+        """The same boxes and bounds, to be tuned from the beginning."""
+        return replace(self, alpha=np.full(len(self), np.nan))
+
     def __len__(self) -> int:
         return len(self.bound)
 

@@ -88,11 +88,14 @@ class Prover:
         if not self.gap or self._sides is None or not run.feasible:
             return False
         enough = self._enough(run)
-        if (self.bound is None or self.bound < enough) and enough < 0.998 * self._tuned_for:
+        if not self._proves(run) and enough < 0.998 * self._tuned_for:
             progress.info("proving a lower bound")
             with blas_threads(self._placement.order):
                 self._tune(run, self._sides[0], enough)
-        return self.bound is not None and self.bound >= enough
+        return self._proves(run)
+
+    def _proves(self, run: Run) -> bool:
+        return self.bound is not None and self.bound >= self._enough(run)
 
     def _tune(self, run: Run, rows: Rows, enough: float) -> None:
         backend, chosen = self._search.backend, self._placement.aggregate
@@ -103,7 +106,7 @@ class Prover:
             costs = backend.measure.values(run.amounts, np.arange(len(backend.dual_rows)))
             mix = saddle(backend, duals, costs, chosen.maximise(costs)[0])
         self._raise(backend.lower_bound(run, backend.limits), math.inf)
-        if self.bound is not None and self.bound >= enough:
+        if self._proves(run):
             return
         if found := relax(self._placement, backend.limits, rows, run.amounts, mix, enough):
             self._root = found[0], tuned(*found, enough, self._search.deadline)
@@ -127,8 +130,10 @@ class Prover:
             for bound in branch(*self._root, self._placement, self.gap, self._target, most):
                 self._raise(bound, math.inf)
                 progress.info("branching, lower bound %.7g", bound)
-                if bound < self._enough(search.best):
-                    check_clock(search.deadline)
+                # A better point may have come within the gap of a bound that was proved earlier.
+                if self._proves(search.best):
+                    break
+                check_clock(search.deadline)
 
     def _target(self, points: Array) -> float:
         """Score points, solve from the first that beats the best, and say what bound is needed."""

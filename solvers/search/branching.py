@@ -22,6 +22,9 @@ from ...models.proofs.tuning import Boxes, Relaxation, Stage, tune
 _BATCH = 128
 # Numbers kept for the open boxes, before branching gives up: about 400 MB.
 _ROOM = 5e7
+# The worst disturbance changes from box to box, and tuning cannot leave its parent's for another
+# that needs a wholly different trial. So one batch in so many starts afresh.
+_AFRESH = 3
 
 
 def branch(
@@ -38,11 +41,12 @@ def branch(
     best point known. Parts where the objective is at least that are dropped, and the last bound
     reaches it if none is left. `placement` has the limits on sites and on whole devices.
     """
-    stage = Stage(min(gap / 3, 0.01), 14, points=7, pieces=32)
+    stage = Stage(min(gap / 3, 0.01), 14, points=7, pieces=16)
+    first = replace(stage, softness=3 * stage.softness, evaluations=24, lowering=0.01)
     room = _ROOM / (sum(array.size for array in vars(root).values()) + 200)
     pool: list[tuple[float, int, Boxes]] = []
     boxes, count, enough, order = root, 0, math.inf, itertools.count()
-    while True:
+    for batch in itertools.count(1):
         lowest = np.argsort(boxes.bound)[:4]
         enough = min(enough, target(boxes.centre.clip(boxes.lower, boxes.upper)[lowest]))
         for k in np.flatnonzero(boxes.bound < enough):
@@ -55,7 +59,10 @@ def branch(
         boxes = Boxes.joined(parents)
         boxes = _halves(problem, boxes[boxes.bound < enough], placement)
         if len(boxes):
-            boxes = tune(problem, boxes, stage, enough)
+            if len(problem.corners) > 1 and batch % _AFRESH == 0:
+                boxes = tune(problem, boxes.without_trial(), first, enough)
+            else:
+                boxes = tune(problem, boxes, stage, enough)
             count += max(len(boxes), _BATCH // 4)
 
 

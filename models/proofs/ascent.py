@@ -16,7 +16,7 @@ _MEMORY = 8
 
 def dot(a: Array, b: Array) -> Array:
     """Inner products along the last axis."""
-    return np.einsum("...i,...i->...", a, b)
+    return np.vecdot(a, b) if a.shape[-1] > 16 else np.einsum("...i,...i->...", a, b)
 
 
 def ascend(
@@ -25,15 +25,16 @@ def ascend(
     """L-BFGS on each row of z. Yields the best rows and their values after each evaluation.
 
     `function` gives a value and a gradient for each row. `reach` is a guess of the inverse
-    curvature. A row whose step fails stays put and tries a shorter one, so none waits for another.
+    curvature, and values are about 1 in size. A row whose step fails stays put and tries a shorter
+    one, so none waits for another.
     """
     value, slope = function(z)
-    scale, length = np.full(len(z), reach), np.ones(len(z))
+    scale, length = np.minimum(reach, 2 / dot(slope, slope)), np.ones(len(z))
     pairs: deque[tuple[Array, Array, Array]] = deque(maxlen=_MEMORY)
     while True:
         yield z, value
         step = _direction(slope, pairs, scale)
-        step *= length[:, None]
+        step *= length[:, None].astype(z.dtype)
         moved = z + step
         new_value, new_slope = function(moved)
         sane = np.isfinite(new_value + new_slope.sum(axis=1))
@@ -44,7 +45,7 @@ def ascend(
         # A step that overshot by far says little of the curvature here.
         useful = (curvature > 1e-10 * size) & (new_value > value - 10 * dot(step, slope))
         if useful.any():
-            pairs.append((step, change, useful / np.where(useful, curvature, 1.0)))
+            pairs.append((step, change, useful / np.where(useful, curvature, 1)))
             np.divide(curvature, size, out=scale, where=useful & (size > 0))
         length = np.where(good, np.minimum(length * 4, 1.0), length * np.where(useful, 0.5, 0.1))
         scale[good & ~useful] *= 2

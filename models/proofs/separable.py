@@ -32,7 +32,7 @@ _SMALL = [
     Stage(1e-4, 30),
     Stage(1e-6, 30),
 ]
-_LARGE = [Stage(0.03, 12), Stage(3e-3, 22), Stage(1e-3, 20), Stage(3e-4, 25), Stage(3e-4, 25)]
+_LARGE = [Stage(0.03, 9), Stage(3e-3, 30), Stage(1e-3, 20), Stage(3e-4, 25), Stage(3e-4, 25)]
 _LARGE_FROM = 100
 # How many directions are tried in search of a polytope's vertices.
 _DIRECTIONS = 40
@@ -74,7 +74,11 @@ def tuned(problem: Relaxation, box: Boxes, enough: float, deadline: float) -> Bo
     for stage in _SMALL if len(problem.existing) < _LARGE_FROM else _LARGE:
         if box.bound[0] >= enough or time.time() > deadline:
             break
-        box = tune(problem, box, stage, enough, deadline)
+        before, box = box.bound[0], tune(problem, box, stage, enough, deadline)
+        # Harder stages gain about this one's softness, which is nothing beside a wide gap.
+        gap, gain = enough - box.bound[0], box.bound[0] - before
+        if gap > max(30 * stage.softness * enough, 4 * gain) and box.bound[0] > 0:
+            break
     return box
 
 

@@ -18,6 +18,7 @@ one m the best trial is exact. Every array here has a leading axis, with one ent
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,6 +110,16 @@ class Modes:
         self._share = weight / (weight + _t(weight))
         self._t = np.sqrt(2 * self._share * _t(weight)) / 2
 
+    def single(self) -> "Modes":
+        """A copy whose `terms` work in single precision: twice as quick, and no proof."""
+        other = copy(self)
+        for name, array in vars(self).items():
+            if isinstance(array, np.ndarray):
+                # Modes die away along a large grid, and products that underflow are slow.
+                kept = np.abs(array) > 1e-12 * np.abs(array).max()
+                setattr(other, name, array.astype(np.float32) * kept)
+        return other
+
     def _matrices(self, z: Array, alpha: Array) -> tuple[Array, ...]:
         """E, EF, FᵀXF, ΩF, ΩL and T."""
         first, second = z[:, 0], z[:, 1]
@@ -162,15 +173,16 @@ class Modes:
 
         The adjoint turns derivatives by `top` and `rest` into those of C + Σφ by the arguments.
         """
-        d, f, a = self.swing.damping, self.factor, alpha[:, None]
-        column = d[:, None]
-        e, ef, x, of, slope, level = self._matrices(z, alpha)
+        kind = self.basis.dtype
+        d, alpha, s, c, v = (np.asarray(x, kind) for x in (self.swing.damping, alpha, s, c, v))
+        f, a, column = self.factor, alpha[:, None], d[:, None]
+        e, ef, x, of, slope, level = self._matrices(np.asarray(z, kind), alpha)
         pf = f @ x
         # t = m·slope + level.
         _diagonal(slope)[:] -= a * c
         _diagonal(level)[:] = v / (8 * a) - a * s
         ed, slope_d, level_d, od = e * d, slope / d, level / d, of * column
-        gain, loss = 2 * dot(self.angle, x).sum(axis=1), dot(od, of).sum(axis=1)
+        gain, loss = 2 * dot(self.angle, x).sum(1, float), dot(od, of).sum(1, float)
         top = [a * s + v / (8 * a), a * c + dot(pf, f) / d, -dot(ef, f) / d]
         rest = [
             -dot(level_d, level),
@@ -180,13 +192,14 @@ class Modes:
         ]
         terms = Terms(
             constant=alpha * gain - loss,
-            top=np.array(top),
-            rest=np.array(rest),
+            top=np.array(top, float),
+            rest=np.array(rest, float),
             pole=top[0] ** 2 / d + rest[0],
             size=np.abs(alpha * gain) + loss,
         )
 
         def adjoint(by_top: Array, by_rest: Array) -> tuple[Array, ...]:
+            by_top, by_rest = np.asarray(by_top, kind), np.asarray(by_rest, kind)
             _, y, ym = by_top[..., None] / column
             inverse, _, mean, square = 2 * by_rest[..., None]
             by_ef = mean / column * pf - square / column * ef - ym * f

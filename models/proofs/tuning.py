@@ -19,6 +19,8 @@ from .trial import Modes, Samples, Swing, Terms
 
 # The units of the variables that are not the trial's, found by trying grids of 4 to 295 sites.
 _LOWERING, _PRICING, _MIXING = 5.0, 1.0, 0.3
+# From so many sites on, the time goes to arithmetic on matrices, which single precision halves.
+_SINGLE_FROM = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ def tune(
         steps = ascend(dual.smoothed, dual.start, 0.3)
         for _ in range(stage.evaluations):
             z, value = next(steps)
-            if time.time() > deadline or (value * dual.unit >= enough).all():
+            if time.time() > deadline or (dual.expected(value) >= enough).all():
                 break
         return dual.proved(z, enough)
 
@@ -175,21 +177,37 @@ class _Dual:
             _MIXING * np.sqrt(boxes.mix + 10 * lift / len(problem.corners)),
         ]
         self.start = np.hstack([part.reshape(count, -1) for part in parts])
+        self._tuning, self._latest = modes, (np.zeros(count), np.zeros(count))
+        if n >= _SINGLE_FROM:
+            self._try_single()
+
+    def _try_single(self) -> None:
+        """Tune in single precision, unless the terms cancel too far or are out of its range."""
+        trial, alpha, *roots = self._split(self.start)
+        lowered, prices, mix = self._settings(*roots)
+        single, values = self.modes.single(), []
+        for modes in (self.modes, single):
+            terms = self._terms(modes, trial, alpha, lowered, mix)[0]
+            values.append(terms.constant + self._soft(terms, self._linear(prices)[0])[0])
+        if (np.abs(values[1] - values[0]) < 0.01 * self.stage.softness * self.unit).all():
+            self._tuning, self.start = single, self.start.astype(np.float32)
 
     def _split(self, z: Array) -> tuple[Array, ...]:
         n, (a, b, c, d) = self.boxes.lower.shape[1], self._cuts
-        trial = self._trial_unit * z[:, :a].reshape(-1, 2, n, n)
-        alpha = self._alpha * np.exp(z[:, a])
-        return trial, alpha, z[:, b:c].reshape(-1, 2, n), z[:, c:d], z[:, d:]
+        trial = self._trial_unit.astype(z.dtype) * z[:, :a].reshape(-1, 2, n, n)
+        alpha, lowering, pricing, mixing = np.hsplit(z[:, a:].astype(float), [b - a, c - a, d - a])
+        return trial, self._alpha * np.exp(alpha[:, 0]), lowering.reshape(-1, 2, n), pricing, mixing
 
     def _settings(self, lowering: Array, pricing: Array, mixing: Array) -> tuple[Array, ...]:
         mix = mixing**2 / dot(mixing, mixing)[:, None]
         return self._lowered_unit * lowering**2, self._price_unit * pricing**2, mix
 
-    def _terms(self, trial: Array, alpha: Array, lowered: Array, mix: Array) -> tuple[Terms, Any]:
+    def _terms(
+        self, modes: Modes, trial: Array, alpha: Array, lowered: Array, mix: Array
+    ) -> tuple[Terms, Any]:
         swing = self.problem.swing
         s, c = swing.frequency - lowered[:, 0], swing.kinetic - lowered[:, 1]
-        return self.modes.terms(trial, alpha, s, c, mix @ self.problem.corners)
+        return modes.terms(trial, alpha, s, c, mix @ self.problem.corners)
 
     def _linear(self, prices: Array) -> tuple[Array, Array]:
         """What the rows and the penalty add: a price on each site's inertia, and a constant."""
@@ -197,51 +215,59 @@ class _Dual:
         offset = -prices @ problem.sides - problem.sparsity * problem.existing.sum()
         return prices @ problem.rows + problem.sparsity, offset
 
-    def _soft(self, terms: Terms, price: Array) -> tuple[Array, Array, Array]:
-        """Each site's soft minimum, the weight of each point in it, and the best y there."""
+    def _soft(self, terms: Terms, price: Array) -> tuple[Array, Array, Array, Array]:
+        """The sums of the sites' soft and least values, and each point's weight and best y."""
         values, y = self.samples.evaluate(terms.top, terms.rest)
         values += price * self.samples.m
         least = values.min(axis=0)
         weights = np.exp(np.maximum((least - values) / self._epsilon, -50.0))
         total = weights.sum(axis=0)
-        return least - self._epsilon * np.log(total), weights / total, y
+        hard = least.sum(axis=1)
+        return hard - dot(self._epsilon, np.log(total)), hard, weights / total, y
 
     def smoothed(self, z: Array) -> tuple[Array, Array]:
         """The soft bound in units of the leading term, and its gradient."""
         problem, powers = self.problem, self.samples.powers
         trial, alpha, lowering, pricing, mixing = self._split(z)
         lowered, prices, mix = self._settings(lowering, pricing, mixing)
-        terms, adjoint = self._terms(trial, alpha, lowered, mix)
+        terms, adjoint = self._terms(self._tuning, trial, alpha, lowered, mix)
         price, offset = self._linear(prices)
-        least, weights, y = self._soft(terms, price)
+        soft, hard, weights, y = self._soft(terms, price)
         by_rest = np.einsum("pkbi,kbi->pbi", powers, weights)
         by_top = 2 * np.einsum("pkbi,kbi->pbi", powers[:3], weights * y)
         by_trial, by_alpha, by_s, by_c, by_v = adjoint(by_top, by_rest)
         by_mix = by_v @ problem.corners.T
         parts = [
-            by_trial * self._trial_unit,
+            by_trial * self._trial_unit.astype(z.dtype),
             by_alpha * alpha,
             -2 * self._lowered_unit * lowering * np.stack([by_s, by_c], axis=1),
             2 * self._price_unit * pricing * (by_rest[2] @ problem.rows.T - problem.sides),
             2 * mixing * (by_mix - dot(by_mix, mix)[:, None]) / dot(mixing, mixing)[:, None],
         ]
-        gradient = np.hstack([part.reshape(len(z), -1) for part in parts])
-        gradient /= self.unit[:, None]
-        return (terms.constant + offset + least.sum(axis=1)) / self.unit, gradient
+        gradient = np.hstack([part.reshape(len(z), -1) for part in parts], dtype=z.dtype)
+        gradient /= self.unit[:, None].astype(z.dtype)
+        value = (terms.constant + offset + soft) / self.unit
+        self._latest = value, hard - soft
+        return value, gradient
+
+    def expected(self, value: Array) -> Array:
+        """About what could be proved at this value. Softness hides a part, known at the latest."""
+        latest, hidden = self._latest
+        return value * self.unit + np.where(value == latest, 0.98 * hidden, 0.0)
 
     def proved(self, z: Array, enough: float) -> Boxes:
         """The boxes, with what z proves of them."""
         problem, boxes, modes = self.problem, self.boxes, self.modes
-        trial, alpha, *roots = self._split(z)
+        trial, alpha, *roots = self._split(z.astype(float))
         lowered, prices, mix = self._settings(*roots)
-        terms = self._terms(trial, alpha, lowered, mix)[0]
+        terms = self._terms(modes, trial, alpha, lowered, mix)[0]
         price, offset = self._linear(prices)
         pieces = Pieces(
             problem.swing, terms, modes.rounding, boxes.lower, boxes.upper, self.stage.pieces
         )
         bound, *box = pieces.prove(price, offset - modes.rounding * np.abs(offset), enough)
         lower, upper = tightened(box[0], box[1], problem.rows, problem.sides)
-        centre = (self._soft(terms, price)[1] * self.samples.m).sum(axis=0)
+        centre = (self._soft(terms, price)[2] * self.samples.m).sum(axis=0)
         centre = np.where(np.isfinite(centre), centre, modes.centre)
         matrices = modes.trial(trial, alpha)
         slope = matrices[:, 2] @ problem.swing.laplacian

@@ -36,11 +36,16 @@ def saddle(backend: Backend, duals: dict[str, float], costs: Array, worst: Array
     return mix if mix is not None and mix @ costs >= (1 - SAME / 10) * (worst @ costs) else worst
 
 
+def _within(objective: float, gap: float) -> float:
+    """The bound that proves a gap, even if tidying the answer raises its objective by a hair."""
+    return objective * (1 - max(0.999 * gap - 5e-8, gap / 2))
+
+
 @dataclass(frozen=True, eq=False)
 class Deferred:
     """A bound that is tuned when first read, since most solves of a study never are.
 
-    `seconds` is what the solve left of its time limit.
+    Tuning ends at the bound `enough`, or after the `seconds` that the solve left of its limit.
     """
 
     placement: Placement
@@ -48,7 +53,7 @@ class Deferred:
     rows: Rows
     point: Array
     mix: Array
-    objective: float
+    enough: float
     seconds: float
 
     @cached_property
@@ -60,8 +65,7 @@ class Deferred:
                 self.rows,
                 point=self.point,
                 mix=self.mix,
-                # The status has been given, so this stops just short of contradicting it.
-                enough=self.objective * (1 - 2 * PROVED),
+                enough=self.enough,
                 deadline=time.time() + self.seconds,
             )
 
@@ -73,22 +77,23 @@ class Prover:
         self._search, self.asked, self.deadline = search, asked, deadline
         self._placement = placement = search.placement
         self._sides = search.backend.side_limits() if covered(placement) else None
-        large = len(placement.decision.base) > _LARGE and search.starts is None
-        self.gap = asked if asked is not None else _LARGE_GAP * large
+        self._usual_gap = _LARGE_GAP * (len(placement.decision.base) > _LARGE)
+        self.gap = asked if asked is not None else self._usual_gap * (search.starts is None)
         self.bound: float | None = None
         self._root: tuple[Relaxation, Boxes] | None = None
         self._tuned_for = math.inf
 
     def _enough(self, run: Run) -> float:
-        # Tidying the answer may raise its objective by a hair.
-        return run.objective * (1 - max(0.999 * self.gap - 5e-8, self.gap / 2))
+        return _within(run.objective, self.gap)
 
     def suffices(self, run: Run) -> bool:
         """Whether the gap is proved for this point. A clearly better one earns a new tuning."""
         if not self.gap or self._sides is None or not run.feasible:
             return False
         enough = self._enough(run)
-        if not self._proves(run) and enough < 0.998 * self._tuned_for:
+        # A tuning proves no more than it aims at, which is too little once devices are made whole.
+        too_low = run is self._search.best and enough > self._tuned_for
+        if not self._proves(run) and (too_low or enough < 0.998 * self._tuned_for):
             progress.info("proving a lower bound")
             with blas_threads(self._placement.order):
                 self._tune(run, self._sides[0], enough)
@@ -178,5 +183,7 @@ class Prover:
         seconds = self.deadline - time.time()
         if self._sides is None or self._root is not None or seconds <= 0:
             return None
-        limits = self._search.backend.limits
-        return Deferred(self._placement, limits, self._sides[0], x, mix, objective, seconds)
+        # The status has been given, so the bound stops just short of contradicting it.
+        gap = max(self._usual_gap if self.asked is None else self.asked, 3 * PROVED)
+        limits, enough = self._search.backend.limits, _within(objective, gap)
+        return Deferred(self._placement, limits, self._sides[0], x, mix, enough, seconds)

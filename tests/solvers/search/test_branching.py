@@ -34,7 +34,7 @@ def test_a_gap_is_closed_from_one_start_and_agrees_with_a_scan(disturbance):
     problem = light(3, 3, disturbance)
     solution = problem.solve(starts=1, start=problem.grid.inertia, gap=0.01)
     assert solution.gap <= 0.01
-    assert (solution.status, solution.warnings) == ("locally_optimal", ())
+    assert (solution.status, solution.findings) == ("locally_optimal", ())
     assert solution.lower_bound <= scanned(problem, dense(problem, 7))
 
 

@@ -1,5 +1,6 @@
 """Independent jobs, run here, in local processes, or on a Dask cluster, through joblib."""
 
+import logging
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +10,8 @@ from typing import Any, Self, TypeVar
 from ..models.basics import checks
 from ..models.basics.errors import InputError
 from .threads import blas_threads
+
+progress = logging.getLogger("gridinertia.progress")
 
 Result = TypeVar("Result")
 
@@ -59,6 +62,7 @@ class Workers:
     def _spread(self, function: Callable[..., Result], jobs: Sequence[Any]) -> Iterator[Result]:
         from joblib import Parallel, delayed, parallel_config
 
+        progress.info("sharing %d jobs among the workers", len(jobs))
         where: dict[str, Any] = {"backend": "dask"}
         if self._scheduler is None:
             where = {"backend": "loky", "initializer": _leave_interrupts_to_parent}

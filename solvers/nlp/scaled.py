@@ -24,10 +24,25 @@ class RowsNeeded(Exception):
 class Nlp:
     """Minimise objective(x), with lower ≤ x ≤ upper and low ≤ constraints(x) ≤ high.
 
-    Variables are scaled by their curvature, and the objective and constraints by their size at
-    `start`. `inertia(x)` gives the allocation at x. Where the grid is unstable or a user's
-    expression is undefined, the objective and the constraints are infinite. When time is up, or
-    the worst case needs more rows, an evaluation raises an exception that a solver must let pass.
+    This is the `program` that a solver's `solve(program, options)` gets.
+
+    - `start`: the first point.
+    - `lower`, `upper`, `low`, `high`: arrays, which are infinite where there is no bound.
+    - `objective(x)`, `gradient(x)`: the objective, with the penalty, and its gradient.
+    - `constraints(x)`, `jacobian(x)`: the rows, and their dense Jacobian, which is zero outside
+      `jacobian_pattern`.
+    - `hessian(x, multipliers, factor=1.0)`: the dense Hessian of the Lagrangian, if `has_hessian`.
+    - `inertia(x)`: the allocation at x, in model units; with devices, their MVA.
+
+    x holds the free sites, then any variables of the min-max dual or of the user's. It is scaled so
+    that the objective and its curvature are near 1. A point outside the bounds is evaluated at the
+    nearest one inside. Where the grid is unstable or a user's expression is undefined, the
+    objective and the constraints are infinite.
+
+    When time is up, or a worst case needs more of the dual's rows, an evaluation raises an
+    exception that a solver must let pass. One start may call `solve` several times: with more rows,
+    or rescaled after the objective has fallen far. After a failure, the best point that the solver
+    evaluated is kept, and the attempt's `x` may be None.
     """
 
     def __init__(

@@ -3,10 +3,10 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
-from itertools import pairwise
+from itertools import islice, pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -27,7 +27,10 @@ _ROUND = 8
 SAME = 1e-6
 # Scouts go out in parties, up to this order of model. So many take the time of one local solve.
 _PARTY, _SCOUTED_ORDER = 16, 160
-_SCOUTS, _PER_OPTIMUM = 6, 8
+# The most scouts for each start of a full search, and those that each optimum seen adds.
+_SCOUTS, _PER_OPTIMUM = 10, 12
+# The flips in one party, and the size of grid on which a narrow optimum is often the best.
+_FLIPS, _RUGGED_SITES = 12, 20
 # A scout that settles this close to the best objective may yet lead to a better one.
 _CLOSE = 1e-3
 _LEVEL = attrgetter("objective")
@@ -168,22 +171,13 @@ class Search:
         solved = {Scout(run.amounts, run.objective): run for run in runs if run.feasible}
         scouting.ends += solved
         sent = gained = 0
-        most, least = count * _SCOUTS, _least(starts.limits)
-        while sent < min(most, gained + least + _PER_OPTIMUM * scouting.optima()):
+        flips = starts.flips(_best(runs).amounts, self.rng)
+        while sent < min(count * _SCOUTS, gained + _persistence(scouting)):
             if self.enough(before := _best(runs)):
                 break
             bases = [end.x for end in scouting.leaders(3)] if sent else []
-            points = starts.spread(_PARTY // 2 if bases else _PARTY, self.rng)
-            if bases:
-                around = np.resize(bases, points.shape)
-                points = np.vstack([points, starts.hops(around, self.rng)])
-            scouts = [Scout(point) for point in points]
-            try:
-                with blas_threads():
-                    scouting.descend(scouts, self.deadline)
-            except (Stop, KeyboardInterrupt):
-                self.keep(self.backend.score(min(scouts, key=_LEVEL).x), limits)
-                raise
+            scouts = [Scout(point) for point in _party(starts, bases, flips, self.rng)]
+            self._send(scouting, scouts, limits)
             sent += len(scouts)
             for scout in sorted(scouts, key=_LEVEL):
                 close = scout.objective < _best(runs).objective * (1 + _CLOSE)
@@ -196,9 +190,19 @@ class Search:
                         solved[scout.follows] = runs[-1]
                 else:
                     self._abandon(scout, solved.get(scout.leader), limits)
-            gained = sent if _best(runs).beats(before, 10 * SAME) else gained
+            if _best(runs).beats(before, 10 * SAME):
+                gained, flips = sent, starts.flips(_best(runs).amounts, self.rng)
             progress.info("start %s, best objective %.7g", len(self.runs), _best(runs).objective)
         return _best(runs)
+
+    def _send(self, scouting: Scouting, scouts: list[Scout], limits: Limits) -> None:
+        """Let scouts descend. If they are stopped, the best point that any has reached is kept."""
+        try:
+            with blas_threads():
+                scouting.descend(scouts, self.deadline)
+        except (Stop, KeyboardInterrupt):
+            self.keep(self.backend.score(min(scouts, key=_LEVEL).x), limits)
+            raise
 
     def _abandon(self, scout: Scout, end: Run | None, limits: Limits) -> None:
         """Record a scout as a start, which reached the `end` of the solve that it came upon."""
@@ -207,8 +211,22 @@ class Search:
         self.runs.append(replace(run if end is None else run.moved_to(end), **account))
 
 
-def _least(limits: Limits) -> int:
-    return max(2 * _PARTY, 3 * int((limits.reach > limits.lower).sum()))
+def _party(
+    starts: Starts, bases: list[Array], flips: Iterator[Array], rng: np.random.Generator
+) -> Array:
+    """Starts from anywhere, and once there are `bases`, some flips and some hops from those."""
+    if not bases:
+        return starts.spread(_PARTY, rng)
+    flipped = list(islice(flips, _FLIPS))
+    spread = starts.spread(max((_PARTY - len(flipped)) // 2, _PARTY // 4), rng)
+    return np.vstack([*flipped, spread, starts.hops(np.resize(bases, spread.shape), rng)])
+
+
+def _persistence(scouting: Scouting) -> int:
+    """How many scouts in a row may fail to gain before the search ends."""
+    if scouting.unanimous():
+        return _PARTY * (3 if scouting.movable <= _RUGGED_SITES else 2)
+    return max(3 * _PARTY, 5 * scouting.movable // 2) + _PER_OPTIMUM * scouting.optima()
 
 
 def _best(runs: Sequence[Run]) -> Run:

@@ -49,6 +49,7 @@ class Scouting:
     def __init__(self, placement: Placement, cost: Measure, limits: Limits) -> None:
         self._placement, self._cost, self._limits = placement, cost, limits
         self._free = limits.reach > limits.lower
+        self.movable = int(self._free.sum())
         self.ends: list[Scout] = []
 
     def _place(self, x: Array) -> Array:
@@ -67,6 +68,10 @@ class Scouting:
         """How many different levels scouts have settled at."""
         levels = np.sort([end.leader.objective for end in self.ends if not end.hopeless])
         return 1 + int((np.diff(levels) > 10 * _SETTLED * levels[1:]).sum())
+
+    def unanimous(self) -> bool:
+        """Whether every scout so far has come to the same optimum."""
+        return self.optima() == 1 and not any(end.hopeless for end in self.ends)
 
     def _evaluate(self, scout: Scout, cost: Measure, x: Array) -> tuple[float, Array]:
         placement, mix = self._placement, self._placement.aggregate.h

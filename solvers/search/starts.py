@@ -1,15 +1,18 @@
 """Where local solves begin: water filling, noise on it, and jumps from the best point so far."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ...models.basics.checks import Array
-from ...models.limits.region import Limits
+from ...models.limits.region import Limits, Mask
 from ...models.placement import Placement
 
 # On a larger grid, a start drawn from anywhere is far from any good point.
 _SCATTERED_SITES = 80
+# A site is sent to a bound only if that changes the logarithm of its size by more than this.
+_FLIP = 0.1
 
 
 def finite(limits: Limits) -> Limits:
@@ -82,7 +85,20 @@ class Starts:
         moved = np.zeros(bases.shape, bool)
         for row in moved:
             row[rng.permutation(self._movable)[: rng.choice([1, 2, 2, 3])]] = True
-        wanted = np.where(moved, far, bases)
+        return self._making_room(np.where(moved, far, bases), moved)
+
+    def flips(self, x: Array, rng: np.random.Generator) -> Iterator[Array]:
+        """x with one site sent to a bound, for every site and bound, in a random order.
+
+        Two optima often differ in one site alone, which is on either side of a resonance.
+        """
+        bounds = np.array([self.limits.lower, self.limits.reach])
+        away = np.abs(np.log(self.limits.size(bounds) / self.limits.size(x))) > _FLIP
+        for side, site in rng.permutation(np.argwhere(away)):
+            moved = np.arange(len(x))[None] == site
+            yield self._making_room(np.where(moved, bounds[side], x), moved)[0]
+
+    def _making_room(self, wanted: Array, moved: Mask) -> Array:
         give = (wanted - self.limits.lower) * np.where(moved, 0.01, 1.0)
         return nearest(self.limits, wanted, give)
 

@@ -46,14 +46,24 @@ def bench_solvers(
     """Run every solver on every case, and score each answer by our own check.
 
     - `out`: a folder. Each run is saved there as it ends, and the same call resumes from them.
-    - `suite`: "default", "quick", "rugged" or None. `cases` are the user's own, added by name.
+    - `suite`: "default", "quick", "devices", "rugged" or None. `cases` are the user's, by name.
       "rugged" sets the default against SLSQP from 40 random starts, on 500 small problems.
     - `solvers`: names or objects. "default" is `Problem.solve()`, with its own search; all others
-      get the same starts. If not given, the default and every installed solver run.
+      get the same starts. If not given, the suite's own run: for most, all that are installed.
     - `seed`: of the suite and of the starts. `time_limit`: in seconds, for each run.
     - `jobs`, `scheduler`: as in `Problem.solve`. Each run has one thread, in a process that is
       killed if it hangs. Times are steadiest with `jobs=1`.
     - `progress`: called with a line of text after each run.
+
+    The result has:
+
+    - `rows`: a DataFrame with a row for each case and solver. Its columns are `case`, `kind`,
+      `sites`, `solver`, `status`, `objective`, `best`, `best_is`, `gap`, `violation`, `time_s`,
+      `starts`, `iterations`, `evaluations` and `note`.
+    - `summary`: a row for each solver, with its counts by status, the cases on which it is `beaten`
+      by more than 1e-4, its `total_time_s`, its `worst_gap`, and geometric means of its effort.
+    - `plot(ax, measure=...)` and `ratios(measure)`: the performance profiles of "time" or
+      "evaluations", and the table behind them.
     """
     seed = checks.whole("seed", seed)
     time_limit = min(checks.number("The time limit", time_limit, positive=True), _LONGEST)

@@ -28,7 +28,12 @@ def _conic() -> dict[str, Solver]:
 
 
 def solver_names() -> list[str]:
-    """Every solver that can run here. Each also answers to the part after its slash."""
+    """Every solver that can run here. Each also answers to the part after its slash.
+
+    "pyomo/ipopt" is the default NLP solver; "pyomo/ipopt-exact", "pyomo/ipopt-bfgs" and
+    "pyomo/ipopt-lbfgs" fix its Hessian. "scipy/slsqp" and "scipy/trust-constr" are its peers.
+    Each conic solver that is installed, such as "cvxpy/clarabel", takes the exact cases only.
+    """
     return [*(name for name, (file, *_) in _NLP.items() if _installed(file)), *_conic()]
 
 

@@ -148,13 +148,13 @@ def _time(task: Task) -> _Timed:
         solver = _Watched(solver)
     starts, modules = case.starts(task.seed), len(sys.modules)
     began, deadline = time.perf_counter(), time.time() + task.time_limit
-    if solver is None or case.discrete:
+    if solver is None or case.searched:
         count = None if solver is None else case.count
         found = case.problem.solve(solver or "auto", count, task.seed, task.time_limit, jobs=1)
         seconds = time.perf_counter() - began - found.check_time
         run = Run(
-            found.inertia,
-            amounts=found.inertia,
+            found.amounts,
+            amounts=found.amounts,
             objective=found.objective,
             success=found.status != "stopped",
             message=found.message,
@@ -213,14 +213,19 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
         "outcome": "converged" if best.success else "stopped",
         "note": note,
         "objective": case.objective(best.amounts),
-        "inertia": best.amounts.tolist(),
-        "inertia_unit": "model units",
+        **_allocation(case, best),
     }
+
+
+def _allocation(case: Case, run: Run) -> dict[str, Any]:
+    if case.problem.devices:
+        return {"mva": run.amounts.tolist()}
+    return {"inertia": run.amounts.tolist(), "inertia_unit": "model units"}
 
 
 def _false_claim(task: Task, case: Case, runs: list[Run]) -> str | None:
     """What is wrong with the first success that our check refutes, in any of the starts."""
-    if task.entrant.name == DEFAULT or case.discrete:
+    if task.entrant.name == DEFAULT or case.searched:
         broken = case.problem.violations(runs[0].amounts)
         return f"Its answer breaks a limit. {broken[0]}" if broken else None
     backend = _backend(case, task.entrant, find_solver(str(task.entrant.formulation)))

@@ -14,13 +14,17 @@ from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, unknown
 from ...models.proofs.exact import closed_form
 from ...solvers.backend import no_limit
+from ...solvers.search.pool import is_crowd
 from ...solvers.search.starts import Starts
 from ..problem import Problem
+from .devices import device_cases
 from .rugged import rugged_cases
 
 KINDS = ("exact", "general", "sparse", "worst-case")
 # The number of starts that every NLP solver gets on a case that is not convex, in most suites.
 STARTS = 5
+# A fingerprint builds about this many of the candidates, since each makes the model larger.
+_PROBED = 32
 
 # A grid is three-region or (sites, damping), with the kinds of problem that are set on it.
 _Recipe = tuple[tuple[int, str] | None, tuple[str, ...]]
@@ -69,6 +73,7 @@ def _of_each_kind(recipes: list[_Recipe], seed: int) -> dict[str, Problem]:
 SUITES = {
     "default": Suite(partial(_of_each_kind, _DEFAULT)),
     "quick": Suite(partial(_of_each_kind, _DEFAULT[:1])),
+    "devices": Suite(device_cases, solvers=("default", "ipopt", "slsqp")),
     "rugged": Suite(rugged_cases, starts=40, blind=True, solvers=("default", "slsqp")),
 }
 
@@ -113,6 +118,12 @@ class Case:
         return self.problem.max_sites is not None or self.problem.device_size is not None
 
     @property
+    def searched(self) -> bool:
+        """Whether a local solve is not enough, so that each solver runs inside our search."""
+        placement = self.problem._placement
+        return self.discrete or bool(placement.ceilings) or is_crowd(placement, placement.limits)
+
+    @property
     def kind(self) -> str:
         """The first of exact, worst-case and sparse that applies, or else general."""
         if self.exact:
@@ -121,10 +132,11 @@ class Case:
             return "worst-case"
         return "sparse" if self.problem.sparsity or self.problem.max_sites else "general"
 
-    def objective(self, inertia: Array) -> float:
-        """The cost by the Schur form, which shares nothing with the tuned path, and the penalty."""
-        cost = self.problem.with_(kernel="schur").cost(inertia)
-        return cost + self.problem._placement.penalty(inertia)
+    def objective(self, amounts: Array) -> float:
+        """The cost by a path that shares nothing with the tuned one, and the penalty."""
+        placement = self.problem._placement
+        cost = placement.aggregate.value(placement.cost.direct().values(amounts))
+        return cost + placement.penalty(amounts)
 
     def optimum(self, time_limit: float) -> float | None:
         """The true optimum of an exact case: by water filling, or else proved by a duality gap."""
@@ -160,7 +172,18 @@ class Case:
             *(chosen.patterns, chosen.G, chosen.h),
             *(limits.lower, limits.upper, placement.sparsity, placement.device_size or 0.0),
             *(np.append(quota.members, quota.total) for quota in limits.quotas),
+            *self._beyond_swing(),
         ]:
             array = np.asarray(part, np.float32)
             digest.update(repr(array.shape).encode() + array.tobytes())
         return digest.hexdigest()[:16]
+
+    def _beyond_swing(self) -> list[Array]:
+        """Devices, other models, more grids and a code are known by what they do at one point."""
+        placement, limits = self.problem._placement, self.problem._placement.limits
+        if self.problem._is_papers() and not placement.ceilings:
+            return []
+        probed = np.arange(len(limits.lower)) % max(len(limits.lower) // _PROBED, 1) == 0
+        x = limits.lower + probed * limits.size(limits.lower) / 10
+        parts = [placement.cost.direct().values(x), placement.decision.price]
+        return parts + ([placement.ceilings.most, placement.idle] if placement.ceilings else [])

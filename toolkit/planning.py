@@ -9,21 +9,26 @@ import numpy as np
 from ..models.aggregate import Aggregate, Ceilings
 from ..models.basics.checks import Array
 from ..models.basics.errors import InfeasibleError, listing
+from ..models.basics.lazy import lazy
 from ..models.gridcode.events import NOUNS
 from ..models.gridcode.measure import CodeMeasure
+from ..models.limits.region import Limits
 from ..models.placement import Placement
 from ..solvers.callbacks import Callbacks
 from ..solvers.check.verdict import NoneFoundError
-from ..solvers.search.multistart import progress
+from ..solvers.search.multistart import default_starts, progress
 from .formulation import PyomoFormulation, Settings
 from .solution import Solution
 from .statement import Statement
+from .studies.screening import Screen
 from .wording import limit_text
 
 # With no limit on the amount, the search goes up to this many times the grid's load or inertia.
 _FARTHEST = 20.0
 # Of the limits that no plan met, this many are pursued to find the best that can be reached.
 _PURSUED = 6
+# The starts of a search for devices under limits on the nadir and RoCoF.
+_STARTS = 4
 
 
 @dataclass(frozen=True)
@@ -35,35 +40,72 @@ class Planner:
     settings: Settings
     margin: float
 
+    @lazy
+    def _screen(self) -> Screen:
+        assert self.problem._code is not None
+        workers = self.settings.jobs, self.settings.scheduler
+        return Screen(self.problem, self.problem._code, workers)
+
     def plan(self, ceilings: Ceilings, start: Any = None) -> Solution[Any]:
         """The best allocation under these ceilings. `start` takes the place of the user's."""
+        return self._screen.with_checks(self._plan(ceilings, start))
+
+    def _plan(self, ceilings: Ceilings, start: Any) -> Solution[Any]:
         placement = replace(self.problem._placement, ceilings=ceilings)
         if placement.price is not None and not placement.limits.bounded:
             far = placement.limits.within(_FARTHEST * self.problem._whole)
             placement = replace(placement, limits=far)
         try:
-            first = self._solve(placement, **({} if start is None else {"start": start}))
+            first = self._screened(placement, **({} if start is None else {"start": start}))
         except NoneFoundError as failure:
-            first = self._solve(placement, start=self._feasible(placement, failure), starts=1)
+            first = self._screened(placement, start=self._feasible(placement, failure), starts=1)
         if placement.price is None:
             return first
         first.prices.pop("budget", None)
         least = replace(first, least_price=first.price, _limits=self.problem._placement.limits)
-        if first.stopped or not first.price:
+        if not first.added.any():
+            return replace(least, message="The grid code is met with nothing added.")
+        if first.stopped:
             return least
         progress.info("least price %.7g; now the least cost near it", first.price)
-        return self._cheaper_swings(placement, least)
+        try:
+            return self._cheaper_swings(placement, least)
+        except NoneFoundError:
+            return least
+
+    def _screened(self, placement: Placement, **changes: Any) -> Solution[Any]:
+        """Solve for the watched events, and again for as long as the answer breaks others."""
+        assert placement.ceilings is not None
+        while True:
+            watched = self._screen.watched(placement.ceilings)
+            found = self._solve(replace(placement, ceilings=watched), **changes)
+            if not self._screen.widen(found.amounts, placement.ceilings):
+                assert isinstance(watched.measure, CodeMeasure)
+                found.prices.update(watched.measure.prices(found.duals))
+                return found
+            if found.stopped:
+                raise NoneFoundError(found.message, found.run, found.stopped)
+            progress.info("more events bind; solving again with them")
+            changes.setdefault("start", [found.amounts])
 
     def _solve(self, placement: Placement, **changes: Any) -> Solution[Any]:
         ours = placement.cost is not self.problem._placement.cost
         formulation = PyomoFormulation(self.problem, None if ours else self.callbacks, placement)
-        return formulation._solve(replace(self.settings, **changes))
+        return formulation._solve(replace(self.settings, **{"starts": self._starts, **changes}))
+
+    @property
+    def _starts(self) -> int | None:
+        """Devices have shown rival optima far apart only under a limit on damping."""
+        problem, given = self.problem, self.settings.starts
+        if given or not problem.devices or "damping" in problem.code.limits:
+            return given
+        return min(default_starts(problem._placement.order, problem.robust), _STARTS)
 
     def _cheaper_swings(self, placement: Placement, least: Solution[Any]) -> Solution[Any]:
         """The least cost for at most `margin` more. Prices and effort stay the least price's."""
         decision, most = placement.decision, least.price * (1 + self.margin) * (1 - 1e-8)
         near = replace(placement, price=None, spending=max(most, least.price))
-        best = self._solve(near, start=[least.amounts], starts=1)
+        best = self._screened(near, start=[least.amounts], starts=1)
         point = {name: getattr(best, name) for name in ("amounts", "cost", "mix", "value_after")}
         if best.cost > least.cost or decision.price @ best.added > least.price * (1 + self.margin):
             point = {}
@@ -77,6 +119,12 @@ class Planner:
         if best.stopped:
             found = replace(found, status="stopped", message=best.message, stopped=best.stopped)
         return replace(found, objective=found.price)
+
+    def _generous(self, limits: Limits) -> Array:
+        """As much as may be, spread evenly. A little can do harm where a lot does good."""
+        free = limits.reach > limits.lower
+        each = _FARTHEST * self.problem._whole / max(free.sum(), 1)
+        return limits.repair(limits.lower + free * each)
 
     def _feasible(self, placement: Placement, failure: NoneFoundError) -> Array:
         """The point that breaks the ceilings least, if it meets them. Else say what it reaches."""
@@ -102,7 +150,9 @@ class Planner:
                 ceilings=None,
                 price=None,
             )
-            x = self._solve(nearest, start=x).amounts
+            starts = [x, self._generous(failure.nearest.limits)]
+            starts.sort(key=lambda start: nearest.cost.fresh().values(start).max())
+            x = self._solve(nearest, start=starts).amounts
         else:
             values = code.fresh().values(x)
         raise _none_found(placement, code, x, values, failure)

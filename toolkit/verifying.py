@@ -11,6 +11,7 @@ from ..models.basics.errors import InfeasibleError, InputError
 from ..solvers.search.multistart import progress
 from .planning import Planner
 from .solution import Solution
+from .studies.screening import amended
 
 _ROUNDS = 6
 # A binding limit may have this much to spare in the runs. A correction aims inside that band.
@@ -29,7 +30,7 @@ def designed(plan: Solution[Any], planner: Planner) -> Solution[Any]:
             tried.append(_verified(planner.plan(ceilings, [tried[-1].amounts])))
         except InfeasibleError as error:
             note = f"With its limits corrected by the nonlinear runs, this fails. {error}"
-            tried[-1] = replace(tried[-1], findings=(*tried[-1].findings, note))
+            tried[-1] = amended(tried[-1], findings=(*tried[-1].findings, note))
             break
     passing = [plan for plan in tried if plan.verification and plan.verification.passes]
     return min(passing, key=lambda plan: plan.objective) if passing else tried[-1]
@@ -40,9 +41,9 @@ def _verified(plan: Solution[Any]) -> Solution[Any]:
 
     progress.info("running the events in the nonlinear simulator")
     try:
-        return replace(plan, verification=verification(plan, *plan._workers))
+        return amended(plan, verification=verification(plan, *plan._workers))
     except InputError as error:
-        return replace(plan, findings=(*plan.findings, f"The plan is not verified. {error}"))
+        return amended(plan, findings=(*plan.findings, f"The plan is not verified. {error}"))
 
 
 def _corrected(plan: Solution[Any], ceilings: Ceilings) -> Array | None:
@@ -50,22 +51,21 @@ def _corrected(plan: Solution[Any], ceilings: Ceilings) -> Array | None:
     runs, code = plan.verification, plan.problem._code
     if runs is None:
         return None
-    values, most = code.fresh().values(plan.amounts), ceilings.most.copy()
+    most = ceilings.most.copy()
     binding, spare = np.zeros((2, len(code.conditions)))
     for k, condition in enumerate(code.conditions):
-        event = (
-            condition.event
-            or next(e for e in runs.events if e.grid == condition.grid).linear.figures.event
-        )
-        if (seen := runs.figure(condition.grid, event, condition.limit)) is None:
+        run = runs.find(condition.grid, condition.event)
+        if condition.event and (run.run.failure or run.linear.figure("nadir") == np.inf):
             return None
-        limit, linear = code.code.limits[condition.limit], code.figure(condition, values)
-        binding[k] = ceilings.excess(values)[condition.rows].max() > -_SPARE
+        seen, linear = (one.figure(condition.limit) for one in (run.outcome, run.linear))
+        limit, ceiling = code.code.limits[condition.limit], most[condition.rows.start]
         if condition.limit == "damping":
+            binding[k] = 2 * limit - linear > ceiling * (1 - _SPARE)
             spare[k] = seen / limit - 1
             # The outputs are 2·limit − ratio, and a ratio is corrected by a difference.
             most[condition.rows] = max(limit * (1 - _AIM) + seen - linear, 1e-3 * limit)
         else:
+            binding[k] = linear > ceiling * (1 - _SPARE)
             spare[k] = 1 - seen / limit
             most[condition.rows] = limit * (1 - _AIM) * linear / seen if seen else limit
     loose = binding.any() and plan.added.any() and spare.min() > _SPARE

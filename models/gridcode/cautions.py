@@ -24,8 +24,8 @@ def _unstable(outcome: Outcome, after: str) -> str:
     if damping.growing(outcome.case.modes) is not None:
         return (
             f"{outcome.case.name} is unstable before any event: {kind} grows by {mode.real:.2g}/s, "
-            "so no event passes. See which machines swing with `gridinertia spectrum`, and check "
-            "their data."
+            "so no event passes. See which machines swing with "
+            f"`gridinertia inspect --model {outcome.case.system.name}`, and check their data."
         )
     return (
         f"{after} the grid is unstable: {kind} grows by {mode.real:.2g}/s, so the event fails "

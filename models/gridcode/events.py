@@ -14,7 +14,7 @@ from ..systems.ports import Aftermath, System, chosen
 UNITS = {"nadir": "Hz", "rocof": "Hz/s", "damping": ""}
 NOUNS = {"nadir": "nadir", "rocof": "RoCoF", "damping": "damping ratio"}
 _PLACES = ("centre", "sites")
-_CHOICES = ("largest", "all")
+_CHOICES: dict[Label, str] = {"largest": "the largest machine", "all": "each machine in turn"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Step:
         vars(self).update(bus=_label("The bus of a step", self.bus), mw=float(mw))
 
     def __str__(self) -> str:
-        return f"step of {self.mw:,.7g} MW at {self.bus}"
+        return f"step of {self.mw:,.7g} MW at bus {self.bus}"
 
     def on(self, system: System) -> list["Event"]:
         """The events that this stands for on one grid, with the bus as that grid names it."""
@@ -66,7 +66,9 @@ class Trip:
         vars(self).update(bus=bus, id=id)
 
     def __str__(self) -> str:
-        return f"trip of {self.bus}" + ("" if self.id is None else f":{self.id}")
+        return f"trip of {_CHOICES.get(self.bus, self.bus)}" + (
+            "" if self.id is None else f":{self.id}"
+        )
 
     def on(self, system: System) -> list["Event"]:
         """The events that this stands for on one grid, with the bus as that grid names it."""

@@ -1,14 +1,16 @@
 """All that is reported of one event, or of one grid's modes, with a given allocation."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ..basics.checks import Array, Label
+from ..basics.errors import UnstableError
 from ..decisions.decision import Decision
-from ..systems.ports import Aftermath, System
+from ..systems.ports import System
 from . import damping
 from .events import Event
 from .frequency import DURATION
@@ -17,6 +19,8 @@ from .transient.shifted import compressed
 
 # Up to this many states every eigenvalue after an event costs no more than the event itself.
 _FEW_STATES = 250
+# A mode that grows faster than this, in 1/s, grows a hundredfold while the event is followed.
+_RUNAWAY = 0.15
 _SECONDS_PER_HOUR = 3600
 
 
@@ -53,7 +57,8 @@ class Pickup(NamedTuple):
 class Figures:
     """`lowest_voltage` is that just after the event, without the devices' support.
 
-    `growing` is a mode that makes the grid unstable after it, as an eigenvalue.
+    `growing` is a mode that makes the grid unstable after it, as an eigenvalue. Where the
+    frequency runs away with it, the nadir and the RoCoF are infinite, and there are no duties.
     """
 
     event: Event
@@ -89,8 +94,18 @@ def modes(system: System, decision: Decision, x: Array) -> Any:
 
 
 def figures(system: System, decision: Decision, x: Array, event: Event) -> Figures:
-    aftermath, response = _follow(system, decision, x, event)
-    after, loop, lost = aftermath.system, response.loop, event.lost(system)
+    aftermath, lost = event.aftermath(system), event.lost(system)
+    after = aftermath.system
+    loop = decision.loop(after, x != decision.base)
+    try:
+        response = Response(aftermath, loop, x)
+        growing = _growing(response)
+    except UnstableError:
+        response, growing = None, damping.growing(linalg.eigvals(loop.close(x).a))
+    state = aftermath.lowest_voltage, aftermath.lowest_bus, growing
+    if response is None or (growing is not None and growing.real > _RUNAWAY):
+        endless = Extreme(inf, inf, after.sites[0])
+        return Figures(event, lost * system.base_mva, endless, endless, (), (), *state)
 
     def extreme(limit: str) -> Extreme:
         centre, sites = (
@@ -123,14 +138,13 @@ def figures(system: System, decision: Decision, x: Array, event: Event) -> Figur
         extreme("rocof"),
         tuple(duties),
         tuple(pickups),
-        aftermath.lowest_voltage,
-        aftermath.lowest_bus,
-        _growing(response),
+        *state,
     )
 
 
 def trace(system: System, decision: Decision, x: Array, event: Event, samples: int) -> Trace:
-    aftermath, response = _follow(system, decision, x, event)
+    aftermath = event.aftermath(system)
+    response = Response(aftermath, decision.loop(aftermath.system, x != decision.base), x)
     time, loop = np.linspace(0, DURATION, samples), response.loop
     power = response.ports[loop.power].scaled(response.gain[loop.power] * system.base_mva)
     return Trace(
@@ -141,13 +155,6 @@ def trace(system: System, decision: Decision, x: Array, event: Event, samples: i
         power.at(time),
         tuple(decision.buses[i] for i in loop.chosen.tolist()),
     )
-
-
-def _follow(
-    system: System, decision: Decision, x: Array, event: Event
-) -> tuple[Aftermath, Response]:
-    aftermath = event.aftermath(system)
-    return aftermath, Response(aftermath, decision.loop(aftermath.system, x != decision.base), x)
 
 
 def _growing(response: Response) -> complex | None:

@@ -1,8 +1,7 @@
 """A grid code as a measure: outputs that must each stay at or below a ceiling."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from copy import copy
-from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +16,6 @@ from .events import NOUNS, Code, Event
 from .parts import Modes, Part, Peaks
 from .response import STEP
 
-Map = Callable[[Callable[..., Any], Sequence[Any]], Iterable[Any]]
-
-# Events go to other processes so many at a time, since their grid travels with them.
-_TOGETHER = 8
 # With more events than this, what was computed for each is not kept for the next call.
 _KEPT = 40
 
@@ -46,21 +41,24 @@ class CodeMeasure(Measure):
         self, systems: Sequence[System], decision: Decision, code: Code, grids: Sequence[str] = ()
     ) -> None:
         self.code, self._grids = code, tuple(grids) or ("",) * len(systems)
-        self._parts: list[Part] = []
-        conditions, starts = [], [0]
+        parts: list[tuple[int, Part]] = []
         for grid, system in enumerate(systems):
             events = dict.fromkeys(code.events_on(system, self._grids[grid]))
-            parts: list[Part] = [Peaks(system, decision, code, event, STEP) for event in events]
-            parts = [part for part in parts if part.limits]
-            for part in parts + [Modes(system, decision, code)] * ("damping" in code.limits):
-                end = starts[-1]
-                for limit in part.limits:
-                    conditions.append(
-                        Condition(grid, part.event, limit, slice(end, end + part.width))
-                    )
-                    end += part.width
-                self._parts.append(part)
-                starts.append(end)
+            own: list[Part] = [Peaks(system, decision, code, event, STEP) for event in events]
+            own += [Modes(system, decision, code)] * ("damping" in code.limits)
+            parts += [(grid, part) for part in own if part.limits]
+        self._lay_out(parts)
+
+    def _lay_out(self, parts: Sequence[tuple[int, Part]]) -> None:
+        """Give rows to these parts, each with the position of its grid."""
+        self._places, self._parts = [grid for grid, _ in parts], [part for _, part in parts]
+        conditions, starts, code = [], [0], self.code
+        for grid, part in parts:
+            end = starts[-1]
+            for limit in part.limits:
+                conditions.append(Condition(grid, part.event, limit, slice(end, end + part.width)))
+                end += part.width
+            starts.append(end)
         self.conditions, self._starts = tuple(conditions), np.array(starts)
         widths = [c.rows.stop - c.rows.start for c in conditions]
         self.owner = np.repeat(np.arange(len(conditions)), np.array(widths, int))
@@ -85,19 +83,30 @@ class CodeMeasure(Measure):
         most = float(values[condition.rows].max())
         return 2 * self.code.limits["damping"] - most if condition.limit == "damping" else most
 
+    def only(self, events: Container[tuple[int, Event]]) -> tuple["CodeMeasure", Any]:
+        """The outputs of damping and of these events, each with its grid; and their rows here."""
+        pairs = zip(self._places, self._parts, strict=True)
+        kept = [not part.event or (grid, part.event) in events for grid, part in pairs]
+        other = copy(self)
+        vars(other).pop("names", None)
+        other._lay_out([(self._places[k], self._parts[k]) for k in np.flatnonzero(kept)])
+        return other, np.flatnonzero(np.repeat(kept, np.diff(self._starts)))
+
+    def prices(self, duals: Mapping[str, float]) -> dict[str, float]:
+        """The shadow price of each limit, from the duals of a model's rows "code[0]", "code[1]"…"""
+        prices = dict.fromkeys(self.code.limits, 0.0)
+        for row, owner in enumerate(self.owner):
+            prices[self.conditions[owner].limit] += duals.get(f"code[{row}]", 0.0)
+        return prices
+
     def values(self, x: Array, rows: Any = None) -> Array:
         if rows is None:
-            return self.scan(x)
+            return np.concatenate([[], *(part.values(x, once=True) for part in self._parts)])
         rows = np.arange(len(self.owner))[rows]
         values, groups = np.empty(len(rows)), list(self._grouped(rows))
         for part, own, local in groups:
             values[own] = part.values(x, once=len(groups) > _KEPT)[local]
         return values
-
-    def scan(self, x: Array, map: Map = starmap) -> Array:
-        """All the outputs. `map(function, tuples of arguments)` may run them anywhere."""
-        jobs = [(parts, x) for parts in batches(self._parts)]
-        return np.concatenate([np.zeros(0), *map(_scan, jobs)])
 
     def jacobian(self, x: Array, rows: Any) -> Array:
         rows = np.arange(len(self.owner))[rows]
@@ -126,13 +135,3 @@ class CodeMeasure(Measure):
         parts = np.searchsorted(self._starts, rows, side="right") - 1
         for k in np.unique(parts):
             yield self._parts[k], parts == k, rows[parts == k] - self._starts[k]
-
-
-def batches(items: Sequence[Any]) -> list[Sequence[Any]]:
-    """Events in lots that are worth sending to another process. A few go one by one."""
-    size = min(_TOGETHER, 1 + len(items) // (2 * _TOGETHER))
-    return [items[first : first + size] for first in range(0, len(items), size)]
-
-
-def _scan(parts: Sequence[Part], x: Array) -> Array:
-    return np.concatenate([part.values(x, once=True) for part in parts])

@@ -1,6 +1,7 @@
 """One event on one grid, judged against a grid code."""
 
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any
 
 from ..basics.checks import Array
@@ -14,6 +15,9 @@ from .figures import Figures, Pickup, Trace, trace
 TOLERANCE = 1e-6
 # Below this voltage, per unit, loads and machines are far from linear.
 LOW_VOLTAGE = 0.8
+# The columns that only an event that is followed to its end can fill: numbers, then buses.
+NUMBERS = ("nadir", "rocof", "centre_nadir", "centre_rocof", "site_nadir", "site_rocof")
+MEASURED = (*NUMBERS, "site_nadir_bus", "site_rocof_bus")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,9 +112,12 @@ class Outcome:
         return trace(case.system, case.decision, x, self.figures.event, samples)
 
     def row(self) -> dict[str, Any]:
-        """Plain values: frequencies in Hz and Hz/s, and voltage per unit."""
+        """Plain values: frequencies in Hz and Hz/s, and voltage per unit.
+
+        Where the frequency runs away, those of the nadir and the RoCoF are None.
+        """
         figures = self.figures
-        return {
+        row = {
             "grid": self.case.name,
             "event": str(figures.event),
             **{name: self.figure(name) for name in ("nadir", "rocof", "damping")},
@@ -128,3 +135,4 @@ class Outcome:
             "lowest_voltage_bus": figures.lowest_bus,
             "beyond_headroom_mw": self.shortfall_mw,
         }
+        return row if isfinite(figures.nadir.centre) else row | dict.fromkeys(MEASURED)

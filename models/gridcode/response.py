@@ -32,7 +32,8 @@ class Response:
         self.a = compressed(closed.a)
         force, self._const = closed.drive(aftermath)
         self._sites = sparse.csr_array(compressed(system.speed) / (2 * pi))
-        self._weights = system.inertia / system.inertia.sum()
+        self._inertia = loop.inertia(x)
+        self._weights = self._inertia / self._inertia.sum()
         for halvings in range(_HALVINGS + 1):
             self._stepper = Stepper(self.a, step / 2**halvings)
             with np.errstate(over="ignore", invalid="ignore"):
@@ -83,4 +84,13 @@ class Response:
         for row in np.flatnonzero(rates):
             by_gain[row] -= convolution(pull, self.ports, max(times[row] - WINDOW, 0.0))
             by_gain[row] /= WINDOW
-        return self.loop.to_amounts(by_gain)
+        slopes = self.loop.to_amounts(by_gain)
+        return slopes + self._shifts(times, rates) if at == "centre" else slopes
+
+    def _shifts(self, times: Array, rates: Any) -> Array:
+        """Inertia also draws the centre towards its own site: ∂f/∂mᵢ = (fᵢ − f)/Σm."""
+        sites = self.sites.at(times)
+        earlier = self.sites.at(np.maximum(times - WINDOW, 0.0))
+        sites = np.where(rates[:, None], (sites - earlier) / WINDOW, sites)
+        by_site = (sites - (sites @ self._weights)[:, None]) / self._inertia.sum()
+        return np.array([self.loop.inertia_slopes(row) for row in by_site])

@@ -2,32 +2,22 @@
 
 from dataclasses import dataclass
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...models.gridcode.cautions import cautions
 from ...models.gridcode.events import Code
 from ...models.gridcode.outcome import Case, Outcome
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .event_table import EventTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compliance:
+class Compliance(EventTable):
     """An outcome for each grid and event, in the order given."""
 
     code: Code
     cases: tuple[Case, ...]
     outcomes: tuple[Outcome, ...]
     assumptions: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        failed = sum(not outcome.passes for outcome in self.outcomes)
-        return f"Compliance({failed} of {len(self.outcomes)} events fail)"
-
-    @property
-    def passes(self) -> bool:
-        return all(outcome.passes for outcome in self.outcomes)
 
     def worst_first(self) -> list[Outcome]:
         return sorted(self.outcomes, key=lambda outcome: outcome.severity, reverse=True)
@@ -67,18 +57,6 @@ class Compliance:
 
     def rows(self) -> list[dict[str, Any]]:
         return [outcome.row() for outcome in self.outcomes]
-
-    def _columns(self) -> dict[str, list[Any]]:
-        rows = self.rows()
-        return {key: [row[key] for row in rows] for key in rows[0]}
-
-    def to_pandas(self) -> "pd.DataFrame":
-        """The table. Its `attrs` hold the warnings and the assumptions."""
-        import pandas as pd
-
-        table = pd.DataFrame(self._columns())
-        table.attrs.update(warnings=self.warnings, assumptions=self.assumptions)
-        return table
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, for JSON."""

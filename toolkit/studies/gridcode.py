@@ -13,7 +13,6 @@ from ...models.decisions.rotors import Rotors
 from ...models.grid import Grid
 from ...models.gridcode.events import Code, Event
 from ...models.gridcode.figures import Figures, figures, modes
-from ...models.gridcode.measure import batches
 from ...models.gridcode.outcome import Case, Outcome
 from ...models.systems.ports import System
 from ...solvers.workers import Workers
@@ -23,6 +22,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("gridinertia")
+
+# Events go to other processes so many at a time, since their grid travels with them.
+_TOGETHER = 8
 
 
 class GridCode(Code):
@@ -79,7 +81,7 @@ def assess(
     lots = [
         (k, lot)
         for k, (system, *_) in enumerate(setups)
-        for lot in batches(code.events_on(system, names[k] if len(grids) > 1 else ""))
+        for lot in _batches(code.events_on(system, names[k] if len(grids) > 1 else ""))
     ]
     spectra = list(workers.map(modes, setups))
     cases = [Case(names[k], *setups[k], spectra[k]) for k in range(len(grids))]
@@ -101,6 +103,12 @@ def grid_names(grids: Sequence[Grid]) -> list[str]:
         grid.name if grid.name and counts[grid.name] == 1 else f"{grid.name or 'grid'} {k}"
         for k, grid in enumerate(grids, 1)
     ]
+
+
+def _batches(events: Sequence[Event]) -> list[Sequence[Event]]:
+    """Lots that are worth sending to another process. A few events go one by one."""
+    size = min(_TOGETHER, 1 + len(events) // (2 * _TOGETHER))
+    return [events[first : first + size] for first in range(0, len(events), size)]
 
 
 def _figures(

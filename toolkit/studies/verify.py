@@ -21,9 +21,10 @@ from ...models.decisions.devices import Devices
 from ...models.grid import Grid
 from ...models.gridcode.events import NOUNS, Event
 from ...models.gridcode.figures import modes
-from ...models.gridcode.outcome import Outcome
+from ...models.gridcode.outcome import MEASURED, Outcome
 from ...solvers.workers import Workers
 from .compliance import Compliance
+from .event_table import EventTable
 from .gridcode import GridCode, grid_names
 
 if TYPE_CHECKING:
@@ -33,8 +34,6 @@ log = logging.getLogger("gridinertia")
 
 # About the least that a nonlinear run takes, in seconds.
 _RUN_SECONDS = 2.0
-# The columns that only a run to the end can fill.
-_MEASURED = re.compile(r"(centre_|site_)?(nadir|rocof)(_bus)?")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,36 +72,33 @@ class Verified:
         row, failure = self.outcome.row(), self.run.failure
         del row["beyond_headroom_mw"]
         if failure:
-            row |= dict.fromkeys(filter(_MEASURED.fullmatch, row))
+            row |= dict.fromkeys(MEASURED)
             row |= {"passes": False, "broken": "ended early"}
-        beside = {f"linear_{name}": self.linear.figure(name) for name in NOUNS}
+        linear = self.linear.row()
+        beside = {f"linear_{name}": linear[name] for name in NOUNS}
         first = {key: row.pop(key) for key in ("grid", "event", *NOUNS, "passes")}
         return first | beside | row | {"failure": failure or ""}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verification:
+class Verification(EventTable):
     """A nonlinear run for each grid and event of `linear`, in its order."""
 
     linear: Compliance
     events: tuple[Verified, ...]
 
-    def __repr__(self) -> str:
-        failed = sum(not event.passes for event in self.events)
-        return f"Verification({failed} of {len(self.events)} events fail)"
+    _UNMEASURED = np.nan
 
-    @property
-    def passes(self) -> bool:
-        return all(event.passes for event in self.events)
+    def worst_first(self) -> list[Verified]:
+        def severity(event: Verified) -> tuple[Any, ...]:
+            return event.run.failure is not None, *event.outcome.severity
 
-    def find(self, grid: int, event: Event) -> Verified:
-        """The run of one event on the grid at this position."""
-        return next(e for e in self.events if (e.grid, e.linear.figures.event) == (grid, event))
+        return sorted(self.events, key=severity, reverse=True)
 
-    def figure(self, grid: int, event: Event, limit: str) -> float | None:
-        """The nadir, RoCoF or damping that the code limits, or None if the run ended early."""
-        found = self.find(grid, event)
-        return None if found.run.failure and limit != "damping" else found.outcome.figure(limit)
+    def find(self, grid: int, event: Event | None) -> Verified:
+        """The run of one event, or for None of the first, on the grid at this position."""
+        runs = (run for run in self.events if run.grid == grid)
+        return next(run for run in runs if event in (None, run.linear.figures.event))
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -139,16 +135,6 @@ class Verification:
     def rows(self) -> list[dict[str, Any]]:
         """Plain values, for JSON. A run that ended early has None for its nadir and RoCoF."""
         return [event.row() for event in self.events]
-
-    def to_pandas(self) -> "pd.DataFrame":
-        """The table. Its `attrs` hold the warnings and the assumptions."""
-        import pandas as pd
-
-        table = pd.DataFrame(self.rows())
-        measured = [key for key in table if _MEASURED.fullmatch(key) and not key.endswith("bus")]
-        table = table.astype(dict.fromkeys(measured, float))
-        table.attrs.update(warnings=self.warnings, assumptions=self.assumptions)
-        return table
 
 
 def verify(plan: Any, *, jobs: int | None = None, scheduler: str | None = None) -> "pd.DataFrame":

@@ -67,7 +67,7 @@ def test_steps_match_the_reference(name):
 def test_a_trip_is_near_the_nonlinear_reference_and_leaves_no_trace():
     known, system = reference()["devices"]["nonlinear"], andes_grid("andes-wecc179").system
     trips = [Trip(known["trip_bus"]), Trip(34), Trip(known["trip_bus"])]
-    first, collapse, again = GridCode(trips).assess(andes_grid("andes-wecc179")).rows()
+    first, collapse, again = GridCode(trips).assess(andes_grid("andes-wecc179"), jobs=1).rows()
     assert first["nadir"] == pytest.approx(known["nadir"], rel=0.12)
     assert first["rocof"] == pytest.approx(known["rocof"], rel=0.03)
     assert "low voltage" in collapse["flags"] and "low voltage" not in first["flags"]
@@ -186,3 +186,16 @@ def test_a_first_run_is_announced(monkeypatch, caplog):
     monkeypatch.setattr(library, "first_run", lambda: True)
     grid.with_(model="detailed")
     assert "generating the code" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [
+        ("HYGOV", "0.05 0.5 5 0.05 0.5 0.2 1 0 1 1.1 0 0.08"),
+        ("IEESGO", "0.1 0 0.2 0.25 7 0.4 20 0.7 0.5 1 0"),
+    ],
+)
+def test_governors_that_andes_has_in_another_form_are_reported(tmp_path, model, values):
+    kept = [line for line in DYR.read_text().splitlines() if line.split()[:2] != ["1", "'TGOV1'"]]
+    grid = detailed(tmp_path, "\n".join([*kept, f"1 '{model}' 1 {values} /"]))
+    assert any(f"ANDES's {model}" in note and "1 governor" in note for note in grid.assumptions)

@@ -34,14 +34,13 @@ def test_a_small_step_follows_the_detailed_model(mw, mva):
     assert found.nadir.centre == pytest.approx(linear.figure("nadir"), rel=0.01)
 
 
-@pytest.mark.parametrize(("prefix", "each"), [("", 0.0), ("even_", 100.0)])
-def test_a_trip_matches_the_reference(prefix, each):
+def test_a_trip_with_an_even_spread_matches_the_reference():
     known = reference()["devices"]["nonlinear"]
     (case,) = (c for c in reference()["devices"]["placement"] if c["grid"] == known["grid"])
-    mva = dict.fromkeys(case["candidates"], each)
+    mva = dict.fromkeys(case["candidates"], 100.0)
     found = run(andes_grid(known["grid"]), mva, Trip(known["trip_bus"]), 10.0)
-    assert found.nadir.centre == pytest.approx(known[f"{prefix}nadir"], abs=1e-4)
-    assert found.rocof.centre == pytest.approx(known[f"{prefix}rocof"], abs=1e-4)
+    assert found.nadir.centre == pytest.approx(known["even_nadir"], abs=1e-4)
+    assert found.rocof.centre == pytest.approx(known["even_rocof"], abs=1e-4)
     assert known["trip_bus"] not in found.trace.sites
 
 

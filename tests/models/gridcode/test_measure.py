@@ -44,7 +44,9 @@ def simulated(system, decision, x, event, at):
     states = march(transition, loop.widened(after.start), np.tile(push, (15_000, 1)))
     hertz = states @ loop.widened(after.system.speed).T / (2 * np.pi)
     if at == "centre":
-        hertz = hertz @ after.system.inertia / after.system.inertia.sum()
+        added = dict(zip(decision.buses, (x - decision.base) * (not loop.buses), strict=True))
+        inertia = after.system.inertia + [added.get(site, 0) for site in after.system.sites]
+        hertz = hertz @ inertia / inertia.sum()
     time = 0.002 * np.arange(len(hertz))
     rising = event.lost(system) < 0
     return frequency.nadir(time, hertz, rising).max(), frequency.rocof(time, hertz).max()

@@ -40,7 +40,7 @@ def test_the_table_has_a_row_for_each_grid_and_event_in_the_order_given():
     code = gi.GridCode([gi.Step("9", 20), gi.Trip("all"), gi.Step(7, 400)], nadir=0.3)
     table = code.check(grids)
     trips = [f"trip of {bus}:1" for bus in (1, 2, 3, 4)]
-    ends = ["step of 20 MW at 9"], ["step of 400 MW at 7"]
+    ends = ["step of 20 MW at bus 9"], ["step of 400 MW at bus 7"]
     assert list(table.columns[:6]) == ["grid", "event", "nadir", "rocof", "damping", "passes"]
     assert list(table.event) == [*ends[0], *trips, *ends[1], *ends[0], *trips[:3], *ends[1]]
     assert list(table.grid) == ["kundur 1"] * 6 + ["kundur 2"] * 5
@@ -106,23 +106,26 @@ def test_each_reason_for_distrust_is_flagged_and_logged(caplog):
     for words, warning in zip(
         ("bus 7 falls", "of its rating", "headroom"), caplog.messages[-3:], strict=True
     ):
-        assert words in warning and "step of 1,500 MW at 7" in warning
+        assert words in warning and "step of 1,500 MW at bus 7" in warning
 
 
-@pytest.mark.parametrize("few", [0, 1000])
-def test_an_event_that_leaves_the_grid_unstable_fails(monkeypatch, few):
+@pytest.mark.parametrize(("few", "loss"), [(0, 1.1), (1000, 1.1), (1000, 4), (1000, 20)])
+def test_an_event_that_leaves_the_grid_unstable_fails(monkeypatch, few, loss):
     monkeypatch.setattr(figures, "_FEW_STATES", few)
     plain = gi.Trip.aftermath
 
     def undamped(event, system):
         after = plain(event, system)
-        friction = after.system.friction - 1.1 * after.system.inertia * (event.bus == 2)
+        friction = after.system.friction - loss * after.system.inertia * (event.bus == 2)
         return replace(after, system=replace(after.system, friction=friction))
 
     monkeypatch.setattr(gi.Trip, "aftermath", undamped)
     found = gi.GridCode([gi.Trip(2), gi.Trip(4)]).assess(kundur())
     assert [outcome.passes for outcome in found.outcomes] == [False, True]
     assert found.warnings[0].startswith("After the trip of 2 the grid is unstable")
+    if loss > 2:
+        assert found.rows()[0]["nadir"] is None and found.to_pandas().nadir.max() == np.inf
+        json.dumps(found.to_dict(), allow_nan=False)
 
 
 @pytest.mark.parametrize(
@@ -148,3 +151,17 @@ def test_an_event_that_leaves_the_grid_unstable_fails(monkeypatch, few):
 def test_bad_input_is_refused_with_its_cause(call, words):
     with pytest.raises(gi.InputError, match=words):
         call()
+
+
+def test_printouts_have_the_worst_event_first_and_keep_names_as_text():
+    steps = [gi.Step(7, mw) for mw in (100, 400, *range(1, 21))]
+    found = gi.GridCode(steps, nadir=0.3).assess(kundur().with_(name="<b>$x$"))
+    caption, headings, worst, second, *rest = str(found).splitlines()
+    assert "1 of 22 events fail" in caption and "worst 20" in caption and "nadir (Hz)" in headings
+    assert "400 MW" in worst and "False" in worst and "100 MW" in second
+    assert len(rest) == 18 + len(found.warnings)
+    page = found._repr_html_()
+    assert page.count("<tr>") == 21 and page.index("<td>step of 400") < page.index(
+        "<td>step of 100"
+    )
+    assert "&lt;b&gt;" in page and "<b>" not in page

@@ -189,11 +189,14 @@ def test_an_input_file_is_never_overwritten(line):
     assert Path("in.csv").read_text() == "mine"
 
 
-FLAGS = [
-    option.opts[0]
-    for option in main.commands["evaluate"].params[1:]
-    if not option.is_flag and option.name not in ("out", "allocation")
-]
+def options_of(command):
+    """One or two of a command's options, but none that writes, or starts or seeks a process."""
+    left_out = ("out", "allocation", "plan", "jobs", "scheduler")
+    params = main.commands[command].params[1:]
+    flags = [p.opts[0] for p in params if not p.is_flag and p.name not in left_out]
+    return st.dictionaries(st.sampled_from(flags), VALUES, min_size=1, max_size=2)
+
+
 VALUES = st.sampled_from(
     [
         "",
@@ -215,13 +218,19 @@ VALUES = st.sampled_from(
 ) | st.text(st.characters(exclude_characters="\0/\\"), max_size=300)
 
 
+@pytest.mark.parametrize(
+    ("line", "answered"),
+    [
+        ("evaluate kundur --allocation inertia.csv", [0]),
+        ("check kundur --plan devices.csv --jobs 1", [0, 3]),
+    ],
+)
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.dictionaries(st.sampled_from(FLAGS), VALUES, min_size=1, max_size=2))
-def test_no_value_of_any_option_ends_in_a_traceback(options):
-    write("plan.csv", "bus,added\n1,100\n")
-    words = [f"{flag}={value}" for flag, value in options.items()]
-    result = CliRunner().invoke(
-        main, ["evaluate", "kundur", "--allocation", "plan.csv", *words], catch_exceptions=False
-    )
+@given(data=st.data())
+def test_no_value_of_any_option_ends_in_a_traceback(line, answered, data):
+    write("inertia.csv", "bus,added\n1,100\n")
+    write("devices.csv", "bus,mva\n7,100\n")
+    words = [f"{flag}={value}" for flag, value in data.draw(options_of(line.split()[0])).items()]
+    result = CliRunner().invoke(main, [*line.split(), *words], catch_exceptions=False)
     assert result.exit_code in (0, 2, 3)
-    assert bool(result.stdout) == (result.exit_code == 0)
+    assert bool(result.stdout) == (result.exit_code in answered)

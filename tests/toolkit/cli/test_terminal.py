@@ -18,6 +18,7 @@ from rich.cells import cell_len
 import gridinertia as gi
 from gridinertia.cli import main
 from gridinertia.toolkit.cli.output import progress
+from gridinertia.toolkit.phrases import percent
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
 
@@ -117,7 +118,7 @@ def test_output_survives_a_terminal_without_unicode(encoding):
 
     unit, town = ("MWs", "Zurich") if encoding == "ascii" else ("MW·s", "Zürich")
     write("plan.csv", "bus,added\n1,5\n")
-    text = printed(f"evaluate {odd_grid()} --allocation plan.csv --cap-factor 2", 0)
+    text = printed(f"evaluate {odd_grid()} --allocation plan.csv --cap-factor 2 --no-check", 0)
     assert f"adds 5 {unit}" in text
     assert town in text
     assert unit in printed("solve --help", 0)
@@ -133,9 +134,10 @@ def test_at_300_sites_no_line_is_too_long_and_no_number_is_cropped(columns, monk
     text = run("evaluate large.json --allocation plan.csv --out scored.json").stdout
     assert max(map(cell_len, text.splitlines())) <= columns
     words = {re.sub(r"\.0+$", "", word) for word in text.split()}
-    for site in json.loads(Path("scored.json").read_text())["sites"]:
+    scored = json.loads(Path("scored.json").read_text())
+    for site in scored["sites"]:
         assert f"{1234567 + site['label']:,}" in words
-        assert f"{site['value_after']:.2e}" in words
+        assert percent(1000 * site["value_before"] / scored["base_cost"]) in words
 
 
 def test_what_a_solver_prints_stays_out_of_the_json():

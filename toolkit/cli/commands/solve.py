@@ -1,6 +1,7 @@
 """`gridinertia solve`: the answer first, then what it is worth and how sure it is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from ....cases.files.text import counted
@@ -41,7 +42,12 @@ def answer(
     with working("Solving") as status:
         solution = problem.solve(**settings)
         status.stage("Comparing with simple rules and other models")
-        result = solution.to_dict()
+        try:
+            result = solution.to_dict()
+        except KeyboardInterrupt:
+            status.stage("Leaving out the check on another model")
+            solution = replace(solution, _check=False)
+            result = solution.to_dict()
         status.warnings += result["warnings"]
         status.notes += certainty.left_out(solution) if given.json else []
         if solution.status == "stopped":

@@ -58,13 +58,17 @@ def _is_case(path: str) -> bool:
 
 def save_all(given: Given, result: Any) -> None:
     """Write a result to each --out. A report holds the study that makes it again."""
-    write_outputs([p for p in given.out if not _is_case(p)], lambda p: save(result, p, study()))
     for path in dict.fromkeys(filter(_is_case, given.out)):
         from ...studies.verify import write_plan
 
         with working(f"Writing {path}"):
             written = write_plan(result, path)
         tell(f"Wrote {', '.join(map(str, written))}")
+    # A report can take long, so Ctrl-C must find the answer already saved.
+    rest = sorted(
+        (p for p in given.out if not _is_case(p)), key=lambda p: p.lower().endswith("html")
+    )
+    write_outputs(rest, lambda path: save(result, path, study()))
 
 
 def write_outputs(paths: Iterable[str], write_one: Callable[[str], None]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from math import inf, pi
+from math import pi
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,6 @@ from cli_support import KUNDUR, QUICK, answer, by_bus, csv_rows, prose, run, scr
 from scipy.optimize import linprog
 
 import gridinertia as gi
-from gridinertia.cases.andes import linear
 from gridinertia.toolkit.studies import crosscheck
 from support import reference, scipy_site_costs, shared
 
@@ -127,7 +126,6 @@ def test_harmful_advice_is_warned_of_in_the_terminal_and_the_json():
 
 def test_a_check_that_is_too_slow_is_left_out_and_its_command_given(monkeypatch):
     monkeypatch.setattr(crosscheck, "_PATIENCE", 0.0)
-    monkeypatch.setattr(linear, "seconds", lambda grid: inf)
     assert "gridinertia solve kundur --check\n" in run("solve kundur").stdout
     assert "gridinertia solve kundur --json --check\n" in run("solve kundur --json").stderr
     done = run("solve kundur --check")
@@ -265,3 +263,13 @@ def test_evaluate_invents_no_limit_and_compares_with_rules_that_add_as_much():
     assert (result["status"], "Budget" in result["problem"]) == ("feasible", False)
     doubled = kundur_cost(2 * mws for mws in KUNDUR.values())
     assert result["rules"]["proportional"] == pytest.approx(doubled)
+
+
+def test_ctrl_c_during_the_check_on_another_model_keeps_the_answer(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(crosscheck, "_most_faithful", interrupt)
+    text = prose("solve kundur")
+    assert text.startswith("Add 6,84")
+    assert "not checked on another model" in text

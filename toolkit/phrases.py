@@ -146,7 +146,7 @@ def verdict(compliance: Compliance, verification: Any = None) -> str:
             f"the grid is unstable after the {listing(map(compliance._where, unstable), 3)}"
         )
     causes += ["the simulation ends early"] * bool(ended)
-    what = "The grid code is not met" if compliance.code.limits else "The grid fails"
+    what = "The grid code is not met" if compliance.code.limits else "The check fails"
     return f"{what}{where}: {', and '.join(causes)}."
 
 

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 import pytest
-from cli_support import run, scratch, write  # noqa: F401
 from click.testing import CliRunner
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from cli_support import run, scratch, write  # noqa: F401
 from gridinertia.cli import main
 from support import ROOT
 
@@ -88,6 +88,8 @@ RAW, DYR = (ROOT / "cases" / "data" / f"kundur.{kind}" for kind in ("raw", "dyr"
         ("plan kundur --nadir 59.5", "give --nadir 0.5"),
         ("plan kundur --damping 3", "write 3%"),
         ("plan kundur --area-mva 9:100", "Unknown area"),
+        ("plan kundur --mva 500000", "100 times the load"),
+        ("check kundur --step 7:200000", "Give it in MW"),
         ("plan kundur kundur", "given twice"),
         (f"plan {RAW} a.raw b.raw --dynamics {DYR} --dynamics {DYR}", "one for each"),
         ("check kundur --trip 1,2", "must be one bus"),

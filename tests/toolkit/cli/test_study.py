@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+
 from cli_support import QUICK, answer, copy_kundur, run, scratch, write  # noqa: F401
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import click
 import pytest
-from cli_support import QUICK, answer, by_bus, csv_rows, run, scratch, spawn, write  # noqa: F401
 from click.testing import CliRunner
 from rich.cells import cell_len
 
 import gridinertia as gi
+from cli_support import QUICK, answer, by_bus, csv_rows, run, scratch, spawn, write  # noqa: F401
 from gridinertia.cli import main
 from gridinertia.toolkit.cli.output import progress
 from gridinertia.toolkit.phrases import percent

@@ -123,7 +123,7 @@ def _plan_ratings(
     problem = devices.device_problem(given, [grid], inputs.shown_events(given, grid))
     if series is None:
         return problem, _spaced([0.0, _MOST_DEVICES * problem._whole], True, points)
-    totals = [devices.mva(value, grid) for value in series.values]
+    totals = [devices.total_mva(value, grid) for value in series.values]
     return problem, _spaced(totals, series.is_range, points)
 
 

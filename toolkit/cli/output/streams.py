@@ -59,6 +59,7 @@ def in_flags(message: str) -> str:
     """A message of the library's, with arguments spelled as the command line spells them."""
     message = re.sub(r"\b\w+= \((--[a-z-]+)\)", r"\1", message)
     message = re.sub(r"\((--[a-z-]+), or gridinertia\.\w+\)", r"(\1)", message)
+    message = re.sub(r"\bGridCode\(\w+=\), or ", "", message)
     message = re.sub(r"\bsolver='(\w+)'", r"--solver \1", message)
     return message.replace("again on the classical model", "again with --network classical")
 

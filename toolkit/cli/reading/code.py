@@ -9,6 +9,8 @@ from ...studies.gridcode import GridCode, grid_names
 from ..given import Given
 
 _NO_EVENT = "No event was given, so it is --trip largest: the machine with the most output."
+# A step of more than this many times the whole output is a slip of the unit.
+_MOST_STEP = 10
 
 
 def read_code(given: Given, said: list[str]) -> GridCode:
@@ -20,7 +22,7 @@ def read_code(given: Given, said: list[str]) -> GridCode:
 
 
 def check_code(code: GridCode, grids: Sequence[Grid]) -> None:
-    """Refuse, before any long work, a nadir that is no fall, or an event that a grid lacks."""
+    """Refuse, before any long work, a nadir that is no fall, or an event that cannot be."""
     nominal = grids[0].frequency
     if code.nadir and nominal and code.nadir > nominal / 2:
         fall = abs(nominal - code.nadir)
@@ -30,3 +32,11 @@ def check_code(code: GridCode, grids: Sequence[Grid]) -> None:
         )
     for grid, name in zip(grids, grid_names(grids), strict=True):
         code.events_on(grid.bus_system, name if len(grids) > 1 else "")
+    system = grids[0].bus_system
+    output = sum(abs(unit.output) for unit in system.generators) * system.base_mva
+    for event in code.events:
+        if isinstance(event, Step) and 0 < _MOST_STEP * output < abs(event.mw):
+            raise InputError(
+                f"The {event} is far more than the {output:,.0f} MW that the grid generates. "
+                "Give it in MW."
+            )

@@ -20,6 +20,7 @@ from .disturbances import disturbance
 from .inertia import INERTIA_ONLY, buses_and_files, read_allocation
 
 _DEFAULT = Addition(0.05, "%")
+_MOST_BUILT = 100
 # The options that only devices take.
 _OPTIONS = ("mva", "candidates", "cap_mva", "area_mva", "price")
 _TERMS = {"h": "device_h", "damping": "device_damping", "reactance": "device_reactance"}
@@ -48,6 +49,16 @@ def mva(amount: Addition, grid: Grid) -> float:
     return float(amount.of(load_mw(grid), "MVA", 1.0))
 
 
+def total_mva(amount: Addition, grid: Grid) -> float:
+    """The same for --mva, which cannot be far beyond the load."""
+    if 0 < _MOST_BUILT * load_mw(grid) < (total := mva(amount, grid)):
+        raise InputError(
+            f"--mva {total:,.6g} is over {_MOST_BUILT:,} times the load of {load_mw(grid):,.0f} MW. "
+            "Give it in MVA, or as a share of the load such as 5%."
+        )
+    return total
+
+
 def device_problem(
     given: Given, grids: Sequence[Grid], code: GridCode | None, said: list[str] | None = None
 ) -> Problem:
@@ -73,7 +84,7 @@ def device_problem(
     return Problem(
         [grid.with_(assumptions=(*grid.assumptions, *notes)), *others],
         disturbance(given, grid),
-        budget=total and mva(total, grid),
+        budget=total and total_mva(total, grid),
         upper=_caps(listed.rows, np.inf if given.cap_mva is None else mva(given.cap_mva, grid)),
         area_budgets={area: mva(amount, grid) for area, amount in areas.items()} or None,
         devices=_kinds(listed.rows, terms) or GridForming(**terms),

@@ -5,9 +5,9 @@ import shutil
 from pathlib import Path
 
 import pytest
-from cli_support import KUNDUR, answer, csv_rows, prose, run, scratch, write  # noqa: F401
 
 import gridinertia as gi
+from cli_support import KUNDUR, answer, csv_rows, prose, run, scratch, write  # noqa: F401
 from support import ROOT
 
 RAW, DYR = (ROOT / "cases" / "data" / f"kundur.{kind}" for kind in ("raw", "dyr"))

@@ -3,9 +3,9 @@
 import json
 
 import pytest
-from cli_support import answer, copy_kundur, csv_rows, prose, run, scratch, write  # noqa: F401
 
 import gridinertia as gi
+from cli_support import answer, copy_kundur, csv_rows, prose, run, scratch, write  # noqa: F401
 from gridinertia.cases.andes import linear
 from gridinertia.models.basics.errors import InputError
 

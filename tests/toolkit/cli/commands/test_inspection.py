@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_support import KUNDUR, answer, by_bus, csv_rows, prose, run, scratch, write  # noqa: F401
 
 import gridinertia as gi
+from cli_support import KUNDUR, answer, by_bus, csv_rows, prose, run, scratch, write  # noqa: F401
 from support import ROOT, reference, shared
 
 RAW, DYR = (ROOT / "cases" / "data" / f"kundur.{kind}" for kind in ("raw", "dyr"))

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 import pytest
-from cli_support import QUICK, answer, copy_kundur, prose, run, scratch, write  # noqa: F401
 
 import gridinertia as gi
+from cli_support import QUICK, answer, copy_kundur, prose, run, scratch, write  # noqa: F401
 from support import reference
 
 STEP = f"plan kundur --step 7:200 {QUICK}"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from cli_support import KUNDUR, answer, csv_rows, prose, run, scratch  # noqa: F401
 
 EXISTING = sum(KUNDUR.values())

@@ -46,8 +46,9 @@ def load(
 ) -> Grid:
     """Read a grid. What had to be assumed is in its `assumptions`, and the rest in `inventory`.
 
-    `case` is "three-region", "two-area" or "kundur"; a PSS/E RAW, MATPOWER or pandapower file; a
-    live pandapower net; a file written by `save`; or a table of sites, with its `lines`.
+    `case` is "three-region", "two-area" or "kundur"; a network file (PSS/E RAW or RAWX, MATPOWER,
+    PowerModels, pandapower, PowerWorld AUX or PowSyBl IIDM); a live pandapower net; a file written
+    by `save`; or a table of sites, with its `lines`.
 
     `model` is "swing", "governors" or "detailed". The swing model's `network` is "lossless" or
     "classical". Each is the first unless a saved grid says otherwise. On the other two models,

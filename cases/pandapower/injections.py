@@ -39,9 +39,10 @@ def _add_generators(tables: Tables, network: Network) -> None:
     kinds = {g.bus: 2 for table, _, g in running if table == "gen"}
     kinds |= {g.bus: 3 for table, item, g in running if table == "ext_grid" or item.flag("slack")}
     network.buses = [bus._replace(kind=kinds.get(bus.label, 1)) for bus in network.buses]
-    if all(map(_is_converted, tables["gen"].values())):
+    converted = all(map(_is_converted, tables["gen"].values()))
+    if converted:
         network.doubt_default_bases()
-    _report_guesses(running, network)
+    _report_guesses(running, network, converted and bool(tables["gen"]))
 
 
 def _is_synchronous(table: str, item: Element, beside_machine: bool) -> bool:
@@ -59,18 +60,22 @@ def _is_converted(item: Element) -> bool:
     return limits and item.flag("controllable") and not item.text("type")
 
 
-def _report_guesses(running: list[tuple[str, Element, Generator]], network: Network) -> None:
+def _report_guesses(
+    running: list[tuple[str, Element, Generator]], network: Network, converted: bool
+) -> None:
     def amount(group: list[Generator]) -> str:
         buses = listing(dict.fromkeys(generator.bus for generator in group), 5)
         mva = sum(generator.mva for generator in group)
         return f"{counted(len(group), 'static generator')} ({mva:,.0f} MVA, at bus {buses})"
 
-    network.notes += [
-        f"The external grid at bus {g.bus} has power limits, so it is taken for a generator, not "
-        "an infinite bus."
-        for table, _, g in running
-        if table == "ext_grid" and not g.infinite
-    ]
+    # In a net converted from MATPOWER, the external grid is known to be the slack generator.
+    tell = network.notes.append if converted else network.warn
+    for table, _, generator in running:
+        if table == "ext_grid" and not generator.infinite:
+            tell(
+                f"The external grid at bus {generator.bus} has power limits, so it is taken for a "
+                "generator. Clear them to make it an infinite bus."
+            )
     if unrated := sum(not (g.rated or g.converter or g.infinite) for *_, g in running):
         network.notes.append(
             f"For {counted(unrated, 'generator')} without sn_mva, the largest power limit (or "

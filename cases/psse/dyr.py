@@ -193,7 +193,7 @@ def _machine(data: MachineData) -> MachineData:
 def _governor(data: MachineData, words: list[Word]) -> MachineData:
     """Position 0 holds 0, and stands for what a model lacks."""
     at, values = GOVERNORS[data.model], data.values
-    if not (at.droop or at.gain) or (at.selector and not values[at.selector]):
+    if not (values[at.droop or 0] or at.gain) or (at.selector and not values[at.selector]):
         return replace(data, gain=0.0, isochronous=True)
     droop = abs(values[at.droop or 0]) if at.signed else values[at.droop or 0]
     data = replace(

@@ -42,11 +42,16 @@ def test_a_skipped_machine_is_named_with_its_mva_and_a_row_that_supplies_it(
 
 @pytest.mark.parametrize(
     "record",
-    ["1 'GAST2A' 1 1 2 /", "1 'USRMDL' 1 'MYGOV' 5 0 0 1 0 0 1 /", "1 'DEGOV' 1" + " 1" * 10 + "/"],
+    [
+        "1 'TGOV1' 1 0 0.5 1 0 2 7 0 /",
+        "1 'GAST2A' 1 1 2 /",
+        "1 'USRMDL' 1 'MYGOV' 5 0 0 1 0 0 1 /",
+        "1 'DEGOV' 1" + " 1" * 10 + "/",
+    ],
 )
 def test_a_skipped_governor_is_named_with_a_row_that_supplies_it(samples, caplog, record):
     samples.assert_same(samples.load(dyr=FIRST + OTHERS + record), samples.load(dyr=FIRST + OTHERS))
-    assert re.search(r"No droop .*\(900 MVA, at bus 1\).*(GAST2A|MYGOV|DEGOV)", caplog.text)
+    assert re.search(r"No droop .*\(900 MVA, at bus 1\).*(TGOV1|GAST2A|MYGOV|DEGOV)", caplog.text)
     table = suggested(caplog)
     caplog.clear()
     grid = samples.load(dyr=FIRST + OTHERS + record, machines=table)

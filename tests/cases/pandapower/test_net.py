@@ -212,5 +212,5 @@ def test_the_type_tells_a_synchronous_machine(samples, table, fields, machine, w
 @pytest.mark.parametrize(("limit", "energy"), [(14218.6, 56874.4), (9999, 0), (1e9, 0)])
 def test_a_large_limit_is_a_size_unless_it_stands_for_none(samples, limit, energy):
     grid = load(samples, ext_grid={0: {"bus": 70, "max_p_mw": limit}})
-    assert grid.grounded == (not energy)
+    assert grid.grounded == (not energy) == (not grid.warnings)
     assert grid.to_mws(grid.inertia)[1] == pytest.approx(1200 + energy)

@@ -55,4 +55,4 @@ def chart_words(page):
 
 def is_clean(page):
     """Whether no missing value shows through."""
-    return not re.search(r"\b(nan|inf|None)\b(?! is known)", re.sub('src=".*?"', "", page))
+    return not re.search(r"\b(nan|inf|None)\b(?! is known)", re.sub('src(set)?=".*?"', "", page))

@@ -21,6 +21,9 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", INK, "#8c6d31", GREY)
 
 FORMATS = (".png", ".svg", ".pdf")
 
+# The room for a legend, by the width of the figure, and what a handle takes of it.
+_LETTERS_PER_INCH, _HANDLE_LETTERS = 13, 6
+
 
 def literal(text: object, most: int = 24) -> str:
     """A user's text as matplotlib must get it to show it as typed, cut to a length that fits."""
@@ -44,6 +47,11 @@ def styled(ax: Axes | None) -> Axes:
 
 def legend_above(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 4) -> None:
     """A legend in a row over the axes, where it can hide no data."""
+    labels = [each.get_label() for each in handles or ax.get_legend_handles_labels()[0]]
+    room = _LETTERS_PER_INCH * ax.figure.bbox.width / ax.figure.dpi
+    sizes = [len(str(label)) + _HANDLE_LETTERS for label in labels]
+    if sum(sizes[:columns]) > room:
+        columns = max(int(room // max(sizes)), 1)
     ax.legend(
         handles=handles,
         loc="lower left",

@@ -14,13 +14,11 @@ def plot_strictness(curve: Strictness, scale: float, unit: str, ax: Axes | None 
     factors = np.array([100.0 if ratio else 1.0, scale])
     found = np.array([p for p in curve.points if p.price is not None]).reshape(-1, 2) * factors
     plan = np.array(curve.plan) * factors
-    # Between points that lie far apart, a line would claim more than is known.
-    style = "o" if curve.cut_short and len(found) < 4 else "o-"
-    ax.plot(*found.T, style, color=BLUE, markersize=5, label="least price found", clip_on=False)
-    if curve.slope is not None and curve.cut_short and len(found) > 1:
-        steps = np.array([-0.25, 0.25]) * np.ptp(found[:, 0])
-        tangent = plan[0] + steps, plan[1] + steps * curve.slope * scale / factors[0]
-        ax.plot(*tangent, color=GREY, linestyle="--", linewidth=1.2, label="to first order")
+    if curve.scaled:
+        scaled = np.array(curve.scaled) * factors
+        ax.plot(*scaled.T, ".--", color=GREY, linewidth=1.2, label="this plan, scaled")
+    style = "o" if curve.scaled else "o-"
+    ax.plot(*found.T, style, color=BLUE, markersize=5, label="least price", clip_on=False)
     ax.plot(*plan, "D", color=ORANGE, markersize=8, label="this plan", clip_on=False, zorder=3)
     for point in [p for p in curve.points if p.price is None][:1]:
         ax.axvline(point.limit * factors[0], color=RED, linestyle=":", label="none found")
@@ -29,5 +27,6 @@ def plot_strictness(curve: Strictness, scale: float, unit: str, ax: Axes | None 
     ax.set(ylabel=f"price ({unit})" if unit else "price", ylim=(0, None))
     ax.xaxis.set_major_formatter(plain_numbers())
     ax.yaxis.set_major_formatter(plain_numbers())
+    ax.locator_params(axis="x", nbins=5)
     legend_above(ax)
     return ax

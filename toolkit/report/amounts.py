@@ -11,8 +11,12 @@ from ...models.grid import Grid
 from .. import phrases, summary, tables
 from ..scored import Scored
 from ..studies.compliance import Compliance
+from ..studies.strictness import reached, tightest
 
 Row = dict[str, Any]
+
+# An event with more devices than this takes longer than the rest of the report.
+_MOST_BUILT = 300
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -31,6 +35,11 @@ def number(value: float | None, digits: int = 4) -> str:
 def percent(share: float, sign: str = "") -> str:
     """As in the terminal, with a true minus."""
     return phrases.percent(share, sign).replace("-", "−") if math.isfinite(share) else "–"
+
+
+def share(value: float) -> str:
+    """A share in per cent to three digits, for a column of figures that differ little."""
+    return f"{number(100 * value, 3)}%" if math.isfinite(value) else "–"
 
 
 def amount_writer(scored: Scored[Any]) -> Callable[[float], str]:
@@ -74,14 +83,16 @@ def checked_devices(compliance: Compliance, grid: Grid) -> list[Row]:
 def comparison(scored: Scored[Any]) -> Sequence[Row]:
     """Nothing added, each feasible simple rule, and the answer. An unstable one has no cost.
 
-    `checked` is the cost on the more faithful model, if one was tried.
+    `checked` is the cost on the more faithful model, if one was tried. `reached` is the figure of
+    the tightest limit in the plan's worst event; it is left out for a crowd of devices.
     """
     problem, other = scored.problem, scored.crosscheck.other
-    decision = problem._decision
+    decision, limit = problem._decision, tightest(scored)
 
     def row(name: str, x: Array, cost: float | None, checked: float | None) -> Row:
         added = float(np.sum(x - decision.base))
-        return {
+        quick = np.count_nonzero(x != decision.base) <= _MOST_BUILT
+        return ({"reached": reached(scored, limit, x)} if limit and quick else {}) | {
             "name": name,
             "added": added * decision.unit_scale,
             "cost": cost,

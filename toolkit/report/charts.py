@@ -21,20 +21,32 @@ _LOOK: Any = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
 }
-_WIDE, _HALF = (8.4, 3.2), (4.15, 3.1)
+_WIDE, _NARROW = (8.4, 3.2), (4.15, 3.1)
 
 
 class Chart(NamedTuple):
-    """A data URL. Charts that are not `wide` stand in pairs, or one under another on a phone."""
+    """Data URLs of a `wide` image, which spans the page, and of a `narrow` one, or of both.
 
-    url: str
-    wide: bool
+    A narrow one stands beside another, or in place of the wide one on a phone.
+    """
+
+    wide: str | None
+    narrow: str | None
 
 
-def chart(plot: Callable[..., Axes], *subject: Any, wide: bool = False, **options: Any) -> Chart:
-    """What `plot(*subject, ax=…, **options)` draws."""
+def chart(
+    plot: Callable[..., Axes], *subject: Any, wide: bool = False, narrow: bool = True
+) -> Chart:
+    """What `plot(*subject, ax=…)` draws."""
+    return Chart(
+        _image(plot, subject, _WIDE) if wide else None,
+        _image(plot, subject, _NARROW) if narrow else None,
+    )
+
+
+def _image(plot: Callable[..., Axes], subject: Any, size: tuple[float, float]) -> str:
     with mpl.rc_context(_LOOK):
-        figure = Figure(_WIDE if wide else _HALF, layout="constrained")
-        plot(*subject, ax=figure.subplots(), **options)
+        figure = Figure(size, layout="constrained")
+        plot(*subject, ax=figure.subplots())
         image = b64encode(figure_bytes(figure, "svg")).decode()
-    return Chart(f"data:image/svg+xml;base64,{image}", wide)
+    return f"data:image/svg+xml;base64,{image}"

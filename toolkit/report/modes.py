@@ -61,7 +61,7 @@ class Spectra:
 
     def chart(self) -> Chart:
         before = self.before.oscillations if self.before else None
-        return chart(plot_damping, before, self.after.oscillations, self.limit, wide=True)
+        return chart(plot_damping, before, self.after.oscillations, self.limit)
 
 
 def checked_spectra(after: Compliance, before: Compliance | None) -> Spectra:

@@ -20,7 +20,7 @@ from ..plots.strictness import plot_strictness
 from ..scored import Scored
 from ..studies.compliance import Compliance
 from ..studies.dynamics import power_unit
-from ..studies.strictness import extreme, strictness
+from ..studies.strictness import extreme, strictness, tightest
 from ..studies.worth import worth_by_bus
 from . import amounts, maps, network
 from .charts import chart
@@ -46,9 +46,13 @@ def render_report(scored: Scored[Any], *, command: str | None = None) -> str:
     if problem.devices:
         return _render("plan.html", command, **context, **_worth(scored))
     drawing, existing = maps.inertia_map(scored, context["amount"])
-    charts = {"allocation": chart(plot_allocation, scored, wide=True)}
+    charts = {
+        "allocation": chart(plot_allocation, scored, wide=True, narrow=len(rows) <= network.FEW)
+    }
     if scored.base_cost is not None:
-        charts["site_costs"] = chart(plot_site_costs, scored, wide=True)
+        charts["site_costs"] = chart(
+            plot_site_costs, scored, wide=True, narrow=len(rows) <= network.FEW
+        )
     return _render(
         "allocation.html", command, **context, drawing=drawing, existing=existing, charts=charts
     )
@@ -128,7 +132,7 @@ def _strictness(solution: Answer[Any] | None) -> dict[str, Any]:
         return {"strictness": None}
     decision = solution.problem._decision
     unit = decision.unit if (decision.price == 1).all() else ""
-    drawn = chart(plot_strictness, curve, decision.unit_scale, unit, wide=True)
+    drawn = chart(plot_strictness, curve, decision.unit_scale, unit)
     return {"strictness": curve, "strictness_chart": drawn, "price_unit": unit}
 
 
@@ -157,9 +161,10 @@ def _render(
     )
     engine.filters.update(amount=amount, number=amounts.number, percent=amounts.percent)
     engine.filters.update(quantity=phrases.quantity, short=network.short, counted=counted)
+    engine.filters.update(share=amounts.share)
     engine.filters.update(capital=lambda text: text[:1].upper() + text[1:])
     engine.globals.update(phrases=phrases, limit_text=wording.limit_text, WIDTH=network.WIDTH)
-    engine.globals.update(NOUNS=NOUNS, UNITS=UNITS, BAND=BAND, extreme=extreme)
+    engine.globals.update(NOUNS=NOUNS, UNITS=UNITS, BAND=BAND, extreme=extreme, tightest=tightest)
     return engine.get_template(template).render(
         command=command, versions=environment.versions(), cpu=environment.cpu(), **context
     )

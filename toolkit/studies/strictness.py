@@ -4,10 +4,12 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, UnstableError
+from ...models.gridcode.figures import figures, modes
 from ...models.gridcode.outcome import Outcome
 from ..scored import Scored
 
@@ -17,6 +19,7 @@ PATIENCE = 15.0
 _STRICTER = (0.25, -0.5, 0.5, -0.25, -0.75)
 # The step, as a share of the figure, where the grid meets the limit as it is.
 _SPAN = 0.2
+_SCALES = (0.25, 0.5, 0.75, 1.25)
 
 
 class Point(NamedTuple):
@@ -30,15 +33,15 @@ class Point(NamedTuple):
 class Strictness:
     """`points` are in the order of rising strictness, and `plan` is the user's own.
 
-    `slope` is the rise in the least price there per unit of the limit, where that is known.
-    `cut_short` says that some limits were left out for the time that they would take.
+    `cut_short` says that some limits were left out for the time that they would take. `scaled` then
+    has what the plan reaches with every amount in it scaled alike, in its worst event.
     """
 
     limit: str
     plan: Point
     points: tuple[Point, ...]
-    slope: float | None
     cut_short: bool
+    scaled: tuple[Point, ...]
 
 
 def tightest(plan: Scored[Any]) -> str | None:
@@ -65,19 +68,42 @@ def strictness(plan: Any, patience: float = PATIENCE) -> Strictness | None:
     anchor, span = (limit, limit - today) if needed else (today, sign * _SPAN * today)
     shares = _STRICTER if needed else sorted(map(abs, _STRICTER[::2]))
     wanted = [anchor + share * span for share in shares]
-    points, slope = [], None
+    points = []
     if plan.least_price is None:
         wanted.insert(0, limit)
     else:
         points.append(Point(limit, plan.least_price))
-        if not plan.problem.device_size and not plan.verification:
-            slope = sign * plan.prices.get(name, 0.0) or None
     if all(set(o.broken) <= {name} for o in plan.compliance_before.outcomes):
         points.append(Point(today, 0.0))
     wanted = [value for value in wanted if value > 0 and (name != "damping" or value < 1)]
     solved, cut_short = _solved(plan, name, wanted, sign, patience)
     ordered = sorted([*points, *solved], key=lambda point: sign * point.limit)
-    return Strictness(name, Point(limit, plan.price), tuple(ordered), slope, cut_short)
+    scaled = _scaled(plan, name) if cut_short and plan.price else []
+    return Strictness(name, Point(limit, plan.price), tuple(ordered), cut_short, tuple(scaled))
+
+
+def reached(plan: Scored[Any], limit: str, x: Array) -> float | None:
+    """A figure with another allocation, in the plan's worst event for it. None if unstable."""
+    assert plan.compliance is not None
+    worst = extreme(plan.compliance.outcomes, limit)
+    case = replace(worst.case, amounts=x)
+    try:
+        if limit == "damping":
+            other = replace(worst, case=replace(case, modes=modes(case.system, case.decision, x)))
+        else:
+            found = figures(case.system, case.decision, x, worst.figures.event)
+            other = replace(worst, figures=found)
+    except UnstableError:
+        return None
+    return None if other.growing else other.figure(limit)
+
+
+def _scaled(plan: Any, name: str) -> list[Point]:
+    base, correction = plan.problem._decision.base, _correction(plan, name)
+    found = {scale: reached(plan, name, base + scale * plan.added) for scale in _SCALES}
+    found |= {0: _worst(plan.compliance_before.outcomes, name)}
+    found |= {1: _worst(plan.compliance.outcomes, name)}
+    return [Point(at / correction, k * plan.price) for k, at in sorted(found.items()) if at]
 
 
 def _solved(

@@ -138,6 +138,6 @@ def test_a_plans_picture_has_its_mva_and_its_frequency_against_the_limit():
     before, after, limit = (min(line.get_ydata()) for line in course.lines[:3])
     assert 60 - before == pytest.approx(CODE.check(found.problem.grid).nadir.max(), rel=1e-3)
     assert 60 - after == pytest.approx(CODE.check(found).nadir.max(), rel=1e-3)
-    assert before < limit == 59.5 <= after + 1e-6
+    assert limit == pytest.approx(59.5) and before < limit <= after + 1e-6
     assert HOSTILE[2] in [text.strip() for text in texts(bars)]
     pyplot.close(bars.figure)

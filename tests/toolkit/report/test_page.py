@@ -88,8 +88,11 @@ def test_a_plan_opens_with_its_verdict_and_its_devices():
     assert "This is the step of 400 MW at 7" in events
     assert 0 < events.index(f"400 {before:.4f} → {after:.4f}") < events.index("Step of 100 MW")
     assert {"before", "after", "limit"} <= chart_words(page)[0]
-    even = found.problem.cost({7: found.mva.sum() / 2, 9: found.mva.sum() / 2})
-    assert f"Even spread {found.mva.sum():.0f} {number(even)}" in section(page, "rules")
+    even = dict.fromkeys([7, 9], found.mva.sum() / 2)
+    cost = number(found.problem.cost(even))
+    nadir = CODE.check(found.problem.grid, found.problem.devices, even).nadir[1]
+    row = rf"Even spread {found.mva.sum():.0f} {cost} \S+ {nadir:.4f} Spread by load"
+    assert re.search(row, section(page, "rules"))
 
 
 def test_a_check_opens_with_its_verdict_and_lays_the_nonlinear_run_over_the_linear():

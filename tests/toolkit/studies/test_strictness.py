@@ -34,11 +34,13 @@ def test_each_price_just_meets_its_limit_until_the_cap_is_in_the_way():
     assert beyond.price is None and beyond.limit < 0.45
 
 
-def test_with_no_time_there_is_still_the_plan_and_its_slope():
+def test_with_no_time_there_is_still_the_plan_and_what_it_reaches_when_scaled():
     plan = planned(0.5)
     curve, price = strictness(plan, patience=0), plan.least_price
     assert curve.cut_short and [point.price for point in curve.points] == [0, price]
-    assert curve.slope == pytest.approx(2 / (nadir(price + 1) - nadir(price - 1)), rel=1e-2)
+    limits, prices = np.transpose(curve.scaled)
+    assert prices / plan.price == pytest.approx([0, 0.25, 0.5, 0.75, 1, 1.25])
+    assert limits == pytest.approx(list(map(nadir, prices)))
 
 
 def test_a_code_that_is_met_is_followed_into_stricter_limits():

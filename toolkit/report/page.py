@@ -3,7 +3,8 @@
 It runs no script and loads nothing. `command` is the study file or the command that made it.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -78,6 +79,7 @@ def render_check(
         warnings=list(dict.fromkeys(found)),
         assumptions=[*compliance.assumptions, *(runs.assumptions if runs else ())],
         decision=compliance.cases[0].decision,
+        amount=phrases.quantity,
         built=amounts.checked_devices(compliance, grids[0]),
         events=given_events(compliance, before, runs),
         spectra=checked_spectra(compliance, before),
@@ -145,12 +147,13 @@ def _worth(plan: Scored[Any]) -> dict[str, Any]:
     return {"worth": worth, "drawing": drawing, "mva": mva, "layers": layers}
 
 
-def _render(
-    template: str,
-    command: str | None,
-    amount: Callable[[float], str] = phrases.quantity,
-    **context: Any,
-) -> str:
+def _render(template: str, command: str | None, **context: Any) -> str:
+    machine = {"versions": environment.versions(), "cpu": environment.cpu()}
+    return _engine().get_template(template).render(command=command, **machine, **context)
+
+
+@cache
+def _engine() -> jinja2.Environment:
     folder = files(__package__) / "templates"
     engine = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
@@ -159,12 +162,16 @@ def _render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    engine.filters.update(amount=amount, number=amounts.number, percent=amounts.percent)
-    engine.filters.update(quantity=phrases.quantity, short=network.short, counted=counted)
-    engine.filters.update(share=amounts.share)
-    engine.filters.update(capital=lambda text: text[:1].upper() + text[1:])
+    engine.filters.update(
+        amount=jinja2.pass_context(lambda page, value: page["amount"](value)),
+        capital=lambda text: text[:1].upper() + text[1:],
+        counted=counted,
+        number=amounts.number,
+        percent=amounts.percent,
+        quantity=phrases.quantity,
+        share=amounts.share,
+        short=network.short,
+    )
     engine.globals.update(phrases=phrases, limit_text=wording.limit_text, WIDTH=network.WIDTH)
     engine.globals.update(NOUNS=NOUNS, UNITS=UNITS, BAND=BAND, extreme=extreme, tightest=tightest)
-    return engine.get_template(template).render(
-        command=command, versions=environment.versions(), cpu=environment.cpu(), **context
-    )
+    return engine

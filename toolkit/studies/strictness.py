@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, UnstableError
+from ...models.gridcode.events import NOUNS
 from ...models.gridcode.figures import figures, modes
 from ...models.gridcode.outcome import Outcome
+from ...solvers.search.multistart import progress
 from ..scored import Scored
 
 # All the solves together get this many seconds.
@@ -120,6 +122,7 @@ def _solved(
         began = time.time()
         if began + takes > deadline:
             return points, True
+        progress.info("the price of another limit on the %s", NOUNS[name])
         code = plan.problem.code.with_(**held | {name: value * _correction(plan, name)})
         try:
             problem = plan.problem.with_(code=code, budget=None, sparsity=0.0)
@@ -157,14 +160,16 @@ def _correction(plan: Any, name: str) -> float:
 
 @contextmanager
 def _unannounced() -> Iterator[None]:
-    """These solves would repeat the plan's own warnings."""
+    """These solves would repeat the plan's own warnings, and their progress would pass for its."""
 
     def never(_: logging.LogRecord) -> bool:
         return False
 
-    log = logging.getLogger("gridinertia")
-    log.addFilter(never)
+    logs = logging.getLogger("gridinertia"), progress
+    for log in logs:
+        log.addFilter(never)
     try:
         yield
     finally:
-        log.removeFilter(never)
+        for log in logs:
+            log.removeFilter(never)

@@ -106,6 +106,16 @@ def test_a_cheap_bus_is_chosen_over_a_better_one():
     assert found.least_price == pytest.approx(least_alone(code, 7), rel=1e-4)
 
 
+def test_with_a_budget_the_cost_is_the_least_that_meets_the_code():
+    """Bus 11 does more for the cost, and bus 8 for the nadir."""
+    devices, code = gi.GridForming([8, 11]), gi.GridCode(STEP)
+    free = gi.Problem(kundur(), devices=devices, budget=600).solve(starts=1)
+    split = {8: free.mva[8] + 100, 11: free.mva[11] - 100}
+    found = plan(code.with_(nadir=figure(code, "nadir", split, devices)), None, devices, budget=600)
+    assert found.mva.to_dict() == pytest.approx(split, rel=1e-3)
+    assert found.least_price is None and found.cost > free.cost and found.prices["nadir"] > 0
+
+
 @pytest.mark.parametrize("model", ["swing", "governors"])
 def test_inertia_at_rotors_meets_a_code_too(model):
     grid = kundur(model)

@@ -121,7 +121,7 @@ def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Att
         gradient=guard(nlp.gradient),
         constraints=guard(nlp.constraints),
         jacobian=guard(lambda x: nlp.jacobian(x)[entries]),
-        hessian=guard(lambda *at: nlp.hessian(*at, exact=exact)[triangle]),
+        hessian=guard(lambda *at: _curvature(nlp, at, exact)[triangle]),
         jacobianstructure=lambda: entries,
         hessianstructure=lambda: triangle,
         intermediate=intermediate,
@@ -141,6 +141,16 @@ def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Att
     if info["status"] == _INVALID_OPTION:
         raise refused_options("IPOPT", options, message)
     return Attempt(x, info["status"] in (0, 1), f"IPOPT: {message}", steps[-1])
+
+
+def _curvature(nlp: Nlp, at: tuple[Any, ...], exact: bool) -> Array:
+    """Devices at neighbouring buses give negative curvature, which is dropped. IPOPT's own remedy
+    shortens every step while the barrier falls, and takes three times the iterations."""
+    hessian = nlp.hessian(*at, exact=exact)
+    if not (exact and nlp.quick_hessian and np.isfinite(hessian).all()):
+        return hessian
+    values, vectors = np.linalg.eigh(hessian)
+    return np.asarray(vectors * values.clip(0) @ vectors.T)
 
 
 def _multipliers(nlp: Nlp, x: Array, barrier: float) -> tuple[Array, ...]:

@@ -15,6 +15,8 @@ from .starts import Starts
 _TOGETHER, _JOINING = 32, 24
 # An entry joins if its first unit would lower the objective by this share of what the best does.
 _HELPS = 1e-4
+# An entry this close to its least, relatively, has nothing.
+_TRACE = 1e-5
 
 
 def worth(search: Search, run: Run) -> tuple[Array, Array]:
@@ -57,11 +59,13 @@ def working_set(search: Search) -> tuple[Limits, list[Array]]:
         run = search.solve([(start, run.limits)])[0]
     tried: set[frozenset[int]] = set()
     while np.isfinite(run.objective):
-        gross, net = worth(search, run)
+        # An interior method leaves a trace of every entry, which would make the ranking dearer.
+        clean = search.backend.score(run.limits.snap(run.amounts, _TRACE), run)
+        gross, net = worth(search, run.moved_to(clean) if clean.feasible else run)
         price = placement.unit_price
         helps = movable & (run.limits.upper <= limits.lower) & (net > _HELPS * gross.max())
         order = np.argsort(-net / np.where(price > 0, price, 1.0), kind="stable")
-        kept = np.flatnonzero(run.amounts - limits.lower > 1e-5 * limits.size(limits.lower))
+        kept = np.flatnonzero(run.amounts - limits.lower > _TRACE * limits.size(limits.lower))
         chosen = frozenset([*kept, *order[helps[order]][: max(_JOINING, len(kept))]])
         pool |= chosen
         if not helps.any() or chosen in tried:

@@ -26,7 +26,7 @@ _EXPORTS = {
     "Metric": "models.metric",
     "Problem": "toolkit.problem",
     "RocofLimit": "models.limits.rocof",
-    "Solution": "toolkit.solution",
+    "Solution": "toolkit.results.solution",
     "Solver": "solvers.protocol",
     "Step": "models.gridcode.events",
     "Trip": "models.gridcode.events",
@@ -34,7 +34,7 @@ _EXPORTS = {
     "bench_solvers": "toolkit.bench.solvers",
     "generate": "cases.generator",
     "load": "cases.load",
-    "load_solution": "toolkit.saved",
+    "load_solution": "toolkit.results.saved",
     "save": "cases.gridfile",
     "simulate": "toolkit.studies.dynamics",
     "solver_names": "solvers.registry",
@@ -62,8 +62,8 @@ if TYPE_CHECKING:
     from .solvers.registry import solver_names as solver_names
     from .toolkit.bench.solvers import bench_solvers as bench_solvers
     from .toolkit.problem import Problem as Problem
-    from .toolkit.saved import load_solution as load_solution
-    from .toolkit.solution import Solution as Solution
+    from .toolkit.results.saved import load_solution as load_solution
+    from .toolkit.results.solution import Solution as Solution
     from .toolkit.studies.dynamics import simulate as simulate
     from .toolkit.studies.dynamics import spectrum as spectrum
     from .toolkit.studies.gridcode import GridCode as GridCode

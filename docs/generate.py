@@ -33,11 +33,11 @@ API = {
     },
     "The grid code": {"GridCode": "check", "Step": "", "Trip": "", "verify": ""},
     "Solutions": {
-        "toolkit.solution:Solution": "added mva price sites binding base_cost rule_costs "
+        "toolkit.results.solution:Solution": "added mva price sites binding base_cost rule_costs "
         "continuous_cost value_before budget_price crosscheck classical assumptions warnings "
         "to_pandas to_dict plot save",
         "load_solution": "",
-        "toolkit.saved:SavedSolution": "to_pandas to_dict save",
+        "toolkit.results.saved:SavedSolution": "to_pandas to_dict save",
     },
     "Studies": {
         "sweep": "",

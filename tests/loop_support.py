@@ -13,7 +13,11 @@ from support import shared
 @cache
 def case(name, model="governors", **options):
     if name.startswith("andes-"):
-        return gi.load(*andes_files(name), model=model, **options) if options else andes_grid(name, model)
+        return (
+            gi.load(*andes_files(name), model=model, **options)
+            if options
+            else andes_grid(name, model)
+        )
     if name == "kundur":
         files = [name]
     else:

@@ -26,7 +26,7 @@ from ..solvers.protocol import Solver
 from ..solvers.registry import find_solver, formulation_of
 from ..solvers.search.multistart import Search
 from ..solvers.workers import Workers
-from .solution import Solution
+from .results.solution import Solution
 from .statement import Statement
 
 log = logging.getLogger("gridinertia")

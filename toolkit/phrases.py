@@ -13,8 +13,8 @@ from ..models.gridcode.events import NOUNS, UNITS, Trip
 from ..models.gridcode.outcome import Outcome
 from ..models.limits.region import FEASIBLE
 from ..models.placement import Placement
-from .answer import Answer
-from .scored import Scored
+from .results.answer import Answer
+from .results.scored import Scored
 from .statement import Statement
 from .studies.compliance import Compliance
 from .wording import limit_text

@@ -18,7 +18,7 @@ from ..solvers.callbacks import Callbacks
 from ..solvers.check.verdict import NoneFoundError
 from ..solvers.search.multistart import default_starts, progress
 from .formulation import PyomoFormulation, Settings
-from .solution import Solution
+from .results.solution import Solution
 from .statement import Statement
 from .studies.screening import Screen
 from .wording import limit_text

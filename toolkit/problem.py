@@ -13,7 +13,7 @@ from ..solvers.registry import find_solver, formulation_of
 from ..solvers.search.multistart import progress
 from .formulation import FORMULATIONS, Settings, announced
 from .planning import Planner
-from .solution import Solution
+from .results.solution import Solution
 from .statement import Statement
 from .verifying import designed
 

@@ -33,7 +33,7 @@ from ..models.proofs.exact import NotExactError, closed_form
 from ..solvers.callbacks import CallbackCost, Callbacks
 from ..solvers.check.derivatives import DerivativeCheck, check_derivatives
 from ..solvers.threads import blas_threads
-from .saved import SavedSolution, load_solution
+from .results.saved import SavedSolution, load_solution
 from .studies.gridcode import grid_names
 from .wording import describe
 

@@ -10,7 +10,7 @@ from ..models.basics.checks import Array
 from ..models.basics.errors import InfeasibleError, InputError
 from ..solvers.search.multistart import progress
 from .planning import Planner
-from .solution import Solution
+from .results.solution import Solution
 from .studies.screening import amended
 
 _ROUNDS = 6

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...models.basics.errors import InputError
 from ...models.basics.files import make_folder, write_atomically
-from ..export import json_text
+from ..results.export import json_text
 from .entrant import BY_SOURCE
 
 log = logging.getLogger("gridinertia")

@@ -11,8 +11,9 @@ from ...models.basics.errors import UnstableError
 from ...models.basics.lazy import lazy
 from ...models.decisions.decision import Decision
 from ...models.grid import Grid
-from .. import export, phrases, tables
-from ..scored import Scored
+from .. import phrases
+from ..results import export, tables
+from ..results.scored import Scored
 from ..studies.compliance import Compliance
 
 

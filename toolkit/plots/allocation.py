@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter
 
 from ...models.basics.checks import Array, Label
 from ..phrases import one_unit, quantity
-from ..scored import Scored
+from ..results.scored import Scored
 from ..statement import Statement
 from .events import Course, plot_event
 from .look import (

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...models.basics.checks import Array
 from ...models.grid import Grid
-from .. import phrases, summary, tables
-from ..scored import Scored
+from .. import phrases
+from ..results import summary, tables
+from ..results.scored import Scored
 from ..studies.compliance import Compliance
 from ..studies.strictness import reached, tightest
 

@@ -12,7 +12,7 @@ from ...models.gridcode.events import Code
 from ...models.gridcode.figures import figures
 from ...models.gridcode.outcome import Case, Outcome
 from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof, worst_runs
-from ..scored import Scored
+from ..results.scored import Scored
 from ..studies.compliance import Compliance
 from ..studies.gridcode import grid_names
 from .charts import Chart, chart

@@ -10,7 +10,7 @@ import numpy as np
 from ...models.basics.checks import Label
 from ...models.basics.errors import UnstableError
 from ..plots.dynamics import plot_loss
-from ..scored import Scored
+from ..results.scored import Scored
 from ..studies.dynamics import Response, power_unit, simulate
 from .charts import Chart, chart
 

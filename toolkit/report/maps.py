@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 
 from ...models.basics.checks import Array
 from ..phrases import quantity
-from ..scored import Scored
+from ..results.scored import Scored
 from ..studies.worth import Worth
 from .network import FEW, Drawing, draw, short
 

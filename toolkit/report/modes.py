@@ -9,7 +9,7 @@ import numpy as np
 from ...models.basics.checks import Label
 from ...models.gridcode import damping
 from ..plots.dynamics import plot_damping
-from ..scored import Scored
+from ..results.scored import Scored
 from ..studies.compliance import Compliance
 from ..studies.dynamics import spectrum
 from .charts import Chart, chart

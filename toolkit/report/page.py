@@ -15,10 +15,10 @@ from ...models.grid import Grid
 from ...models.gridcode.damping import BAND
 from ...models.gridcode.events import NOUNS, UNITS
 from .. import environment, phrases, wording
-from ..answer import Answer
 from ..plots.allocation import plot_allocation, plot_site_costs, swept
 from ..plots.strictness import plot_strictness
-from ..scored import Scored
+from ..results.answer import Answer
+from ..results.scored import Scored
 from ..studies.compliance import Compliance
 from ..studies.dynamics import power_unit
 from ..studies.strictness import extreme, strictness, tightest

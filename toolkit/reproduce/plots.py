@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ...models.basics.checks import Array
 from ..plots.dynamics import plot_spectrum
 from ..plots.look import BLUE, GREEN, GREY, INK, ORANGE, PALE, legend_above, styled
-from ..solution import Solution
+from ..results.solution import Solution
 from ..studies.dynamics import Response, Spectrum
 from .paper import Scenario
 

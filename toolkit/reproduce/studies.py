@@ -14,10 +14,10 @@ from ...models.basics import checks
 from ...models.basics.files import make_folder
 from ...models.h2.two_area import site_costs
 from ...solvers.backend import Reason
-from ..export import write_table
 from ..plots.look import save_figure
 from ..problem import Problem
-from ..solution import Solution
+from ..results.export import write_table
+from ..results.solution import Solution
 from ..studies.dynamics import Response, Spectrum, simulate, spectrum
 from ..studies.sweeps import sweep
 from . import plots as pictures

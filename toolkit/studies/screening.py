@@ -9,7 +9,7 @@ from ...models.gridcode.events import Event
 from ...models.gridcode.measure import CodeMeasure
 from ...solvers.search.multistart import progress
 from ...solvers.workers import Workers
-from ..scored import Scored
+from ..results.scored import Scored
 from ..statement import Statement
 from .compliance import Compliance
 from .gridcode import assess

@@ -13,7 +13,7 @@ from ...models.gridcode.events import NOUNS
 from ...models.gridcode.figures import figures, modes
 from ...models.gridcode.outcome import Outcome
 from ...solvers.search.multistart import progress
-from ..scored import Scored
+from ..results.scored import Scored
 
 # All the solves together get this many seconds.
 PATIENCE = 15.0

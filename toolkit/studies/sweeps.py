@@ -16,9 +16,9 @@ from ...solvers.backend import Reason
 from ...solvers.protocol import Solver
 from ...solvers.search.multistart import default_starts, progress
 from ...solvers.workers import Workers
-from .. import export
 from ..problem import Problem
-from ..solution import Solution
+from ..results import export
+from ..results.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from ...models.basics.checks import Array, Label
 from ...models.decisions.devices import Devices, GridForming
 from ...models.gridcode.measure import CodeMeasure
 from ...solvers.threads import blas_threads
-from ..scored import Scored
+from ..results.scored import Scored
 from .strictness import extreme, tightest
 
 _LIMITS = "budget add upper max_sites eligible area_budgets device_size code"

@@ -6,7 +6,7 @@ from report_support import CODE, HOSTILE, chart_words, is_clean, plan, plan_page
 
 import gridinertia as gi
 from gridinertia.toolkit.report.page import render_check, render_report
-from gridinertia.toolkit.scored import score
+from gridinertia.toolkit.results.scored import score
 from support import random_grid
 
 QUIET = [

@@ -7,7 +7,7 @@ import gridinertia as gi
 from gridinertia.cases.generator import generate
 from gridinertia.toolkit.report import network as report_network
 from gridinertia.toolkit.report.maps import inertia_map, shades
-from gridinertia.toolkit.scored import score
+from gridinertia.toolkit.results.scored import score
 from support import random_grid, real_grid
 
 

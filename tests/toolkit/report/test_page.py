@@ -8,7 +8,7 @@ import gridinertia as gi
 from gridinertia.toolkit import phrases
 from gridinertia.toolkit.report.amounts import number, percent
 from gridinertia.toolkit.report.page import render_check, render_report
-from gridinertia.toolkit.scored import score
+from gridinertia.toolkit.results.scored import score
 from support import random_grid, real_grid, scipy_site_costs
 
 

@@ -2,7 +2,7 @@ import pytest
 from report_support import CODE, plan
 
 import gridinertia as gi
-from gridinertia.toolkit.scored import score
+from gridinertia.toolkit.results.scored import score
 from gridinertia.toolkit.studies.worth import worth_by_bus
 
 # Bus 10 is no candidate, and bus 7 is one.

@@ -10,7 +10,7 @@ from ....models.decisions.rotors import Rotors
 from ....models.gridcode.events import NOUNS
 from ....solvers.workers import Workers
 from ... import phrases
-from ...export import kinds
+from ...results.export import kinds
 from ...studies.gridcode import assess
 from ...wording import limit_text
 from ..given import Given, NotMet

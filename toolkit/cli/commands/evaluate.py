@@ -9,9 +9,9 @@ from ....models.basics.checks import Array
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ... import phrases
-from ...export import kinds
 from ...problem import Problem
-from ...scored import score
+from ...results.export import kinds
+from ...results.scored import score
 from ..given import Given, flag
 from ..output import allocation, certainty, devices
 from ..output.files import Result, check_case_outputs, check_outputs, save_all, show

@@ -10,10 +10,10 @@ from ....cases.gridfile import save
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ....models.inventory import Inventory
-from ... import export
 from ...phrases import figure, quantity
+from ...results import export
+from ...results.tables import as_rows
 from ...studies.dynamics import Spectrum, spectrum
-from ...tables import as_rows
 from ..given import Given
 from ..output import allocation
 from ..output.allocation import SMALL

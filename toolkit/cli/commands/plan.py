@@ -3,8 +3,8 @@
 from ....models.basics.errors import InfeasibleError
 from ....models.grid import Grid
 from ... import phrases
-from ...export import kinds
-from ...solution import Solution
+from ...results.export import kinds
+from ...results.solution import Solution
 from ...studies.gridcode import GridCode
 from ..given import Given, NotMet
 from ..output import allocation, certainty, devices, events

@@ -6,9 +6,9 @@ from typing import Any
 
 from ....cases.files.text import counted
 from ... import phrases
-from ...export import kinds
 from ...problem import Problem
-from ...solution import Solution
+from ...results.export import kinds
+from ...results.solution import Solution
 from ..given import Given
 from ..output import allocation, certainty
 from ..output.files import Result, check_case_outputs, check_outputs, save_all, show

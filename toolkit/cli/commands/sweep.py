@@ -8,9 +8,9 @@ from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
 from ....models.gridcode.events import NOUNS, UNITS
-from ...export import kinds
 from ...phrases import COST, figure, level, one_unit, percent
 from ...problem import Problem
+from ...results.export import kinds
 from ...studies.sweeps import Sweep, sweep
 from ..given import Given, flag
 from ..output import allocation

@@ -10,7 +10,7 @@ from ....models.grid import Grid
 from ....models.limits.region import FEASIBLE
 from ... import phrases
 from ...phrases import COST, RULES, figure, level, percent, quantity
-from ...scored import Scored
+from ...results.scored import Scored
 from ...statement import Statement
 from ...studies.dynamics import power_unit, simulate
 from ..given import Given

@@ -6,8 +6,8 @@ from typing import Any
 from ....cases.files.text import counted
 from ... import phrases
 from ...phrases import figure, percent, quantity
-from ...scored import Scored
-from ...solution import Solution
+from ...results.scored import Scored
+from ...results.solution import Solution
 from ..given import Given, command_line
 from .page import Page
 from .streams import in_flags

@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import phrases
 from ...phrases import percent, quantity
-from ...scored import Scored
+from ...results.scored import Scored
 from .files import Result
 from .page import Page
 

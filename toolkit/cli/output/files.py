@@ -9,7 +9,7 @@ from typing import Any
 
 from ....models.basics.errors import InputError
 from ....models.basics.files import write_atomically
-from ...export import FORMAT_VERSION, json_text, save, suffix, write_table
+from ...results.export import FORMAT_VERSION, json_text, save, suffix, write_table
 from ..given import Given, study
 from .page import Page
 from .progress import working

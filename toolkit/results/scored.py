@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from ..models.basics import checks
-from ..models.basics.checks import Array, Label
-from ..models.basics.errors import UnstableError
-from ..models.basics.lazy import lazy
-from ..models.limits.region import Limits
-from ..models.measure import Measure
-from ..solvers.threads import blas_threads
-from ..solvers.workers import Workers
-from .statement import Statement
-from .studies.classical import ClassicalCheck, classical_check
-from .studies.compliance import Compliance
-from .studies.crosscheck import CrossCheck, cross_check
-from .studies.gridcode import assess
+from ...models.basics import checks
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import UnstableError
+from ...models.basics.lazy import lazy
+from ...models.limits.region import Limits
+from ...models.measure import Measure
+from ...solvers.threads import blas_threads
+from ...solvers.workers import Workers
+from ..statement import Statement
+from ..studies.classical import ClassicalCheck, classical_check
+from ..studies.compliance import Compliance
+from ..studies.crosscheck import CrossCheck, cross_check
+from ..studies.gridcode import assess
 from .summary import by_bus
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..models.basics.errors import InputError
-from ..models.basics.files import csv_text, write_atomically
+from ...models.basics.errors import InputError
+from ...models.basics.files import csv_text, write_atomically
 
 FilePath = str | os.PathLike[str]
 
@@ -41,7 +41,7 @@ def write_picture(path: FilePath, result: Any) -> None:
     """Write the plot of anything that has `plot()`."""
     from matplotlib import pyplot
 
-    from .plots.look import save_figure
+    from ..plots.look import save_figure
 
     figure = result.plot().figure
     try:

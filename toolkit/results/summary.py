@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..models.basics.checks import Array, Label
-from ..models.basics.html import html_table
-from ..models.limits.region import FEASIBLE
+from ...models.basics.checks import Array, Label
+from ...models.basics.html import html_table
+from ...models.limits.region import FEASIBLE
 
 if TYPE_CHECKING:
     import pandas as pd

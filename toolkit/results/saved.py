@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..cases.files.json_file import check_version, parse_json
-from ..cases.files.text import decode, fault, read_bytes
-from ..models.basics import checks
-from ..models.basics.checks import Array, Label
-from ..models.basics.errors import InputError
-from ..models.decisions.decision import Decision
+from ...cases.files.json_file import check_version, parse_json
+from ...cases.files.text import decode, fault, read_bytes
+from ...models.basics import checks
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import InputError
+from ...models.decisions.decision import Decision
 from . import export, summary
 
 if TYPE_CHECKING:

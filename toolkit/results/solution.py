@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from ..models.basics.errors import unknown
+from ...models.basics.errors import unknown
 from . import export, summary, tables
 from .answer import Answer
 from .scored import Stated
@@ -55,7 +55,7 @@ class Solution(Answer[Stated]):
 
     def plot(self, ax: Any = None, *, kind: str = "allocation") -> Any:
         """Draw the "allocation", or the "site-costs" of a disturbance at each bus, on axes."""
-        from .plots import allocation as plots
+        from ..plots import allocation as plots
 
         kinds = {"allocation": plots.plot_allocation, "site-costs": plots.plot_site_costs}
         if kind not in kinds:
@@ -73,11 +73,11 @@ class Solution(Answer[Stated]):
         return tables.columns(self)
 
     def _write_case(self, path: export.FilePath) -> None:
-        from .studies.verify import write_plan
+        from ..studies.verify import write_plan
 
         write_plan(self, path)
 
     def _page(self, command: str | None) -> str:
-        from .report.page import render_report
+        from ..report.page import render_report
 
         return render_report(self, command=command)

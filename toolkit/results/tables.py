@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from ..models.basics.checks import Array
-from ..models.grid import Grid
-from ..models.gridcode.events import UNITS
+from ...models.basics.checks import Array
+from ...models.grid import Grid
+from ...models.gridcode.events import UNITS
 from .answer import Answer
 from .export import FORMAT_VERSION
 from .scored import Scored

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..models.basics.lazy import lazy
-from ..solvers.check.verdict import Verdict
+from ...models.basics.lazy import lazy
+from ...solvers.check.verdict import Verdict
 from .scored import Scored, Stated
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from ..models.basics import checks
 from ..models.basics.checks import Array
 from ..models.basics.errors import InputError, UnstableError
+from ..models.gridcode.measure import CodeMeasure
 from ..models.h2.swing import lossless
 from ..models.placement import Placement
 from ..solvers import driver
@@ -130,10 +131,8 @@ class Formulation(ABC):
                 return self._solve(settings)
         self._duals = verdict.duals
         self._store(backend, verdict)
-        if self._placement.ceilings and problem._code:
-            for row, owner in enumerate(problem._code.owner):
-                limit, dual = problem._code.conditions[owner].limit, f"code[{row}]"
-                verdict.prices[limit] = verdict.prices.get(limit, 0) + verdict.duals.get(dual, 0.0)
+        if (ceilings := self._placement.ceilings) and isinstance(ceilings.measure, CodeMeasure):
+            verdict.prices.update(ceilings.measure.prices(verdict.duals))
         return Solution(
             **vars(verdict),
             problem=problem,

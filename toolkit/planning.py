@@ -80,8 +80,6 @@ class Planner:
             watched = self._screen.watched(placement.ceilings)
             found = self._solve(replace(placement, ceilings=watched), **changes)
             if not self._screen.widen(found.amounts, placement.ceilings):
-                assert isinstance(watched.measure, CodeMeasure)
-                found.prices.update(watched.measure.prices(found.duals))
                 return found
             if found.stopped:
                 raise NoneFoundError(found.message, found.run, found.stopped)

@@ -53,8 +53,8 @@ def total_mva(amount: Addition, grid: Grid) -> float:
     """The same for --mva, which cannot be far beyond the load."""
     if 0 < _MOST_BUILT * load_mw(grid) < (total := mva(amount, grid)):
         raise InputError(
-            f"--mva {total:,.6g} is over {_MOST_BUILT:,} times the load of {load_mw(grid):,.0f} MW. "
-            "Give it in MVA, or as a share of the load such as 5%."
+            f"--mva {total:,.6g} is over {_MOST_BUILT:,} times the load of {load_mw(grid):,.0f} "
+            "MW. Give it in MVA, or as a share of the load such as 5%."
         )
     return total
 

@@ -133,4 +133,6 @@ def _integrate(
     cause = "the machines lose synchronism"
     if solver.check_criteria():
         cause = "ANDES finds no solution, as when the voltage collapses"
+    if not started.system.Exciter.n:
+        cause += ". No machine has an exciter to hold up its voltage"
     return time, rows, f"The run ends after {time[-1]:.2f} s of {duration:g}: {cause}."

@@ -47,6 +47,10 @@ class Decision:
         """How x changes a system: the feedback that the chosen entries close around it."""
         raise NotImplementedError
 
+    def twins(self) -> list[tuple[int, int]]:
+        """Pairs of entries that can stand in for each other. A search tries them both ways."""
+        return []
+
     def entries(self, bus: object) -> list[int]:
         """The positions in x of what stands at a bus."""
         return [i for i, own in enumerate(self.buses) if str(own) == str(bus)]

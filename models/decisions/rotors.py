@@ -25,5 +25,10 @@ class Rotors(Decision):
     def loop(self, system: System, chosen: Any = None) -> Loop:
         return rotor_loop(system, self.labels, self.base, chosen)
 
+    def twins(self) -> list[tuple[int, int]]:
+        """Sites that are each other's most tightly coupled neighbour."""
+        closest = self.grid.laplacian.argmin(axis=1)
+        return [(i, int(j)) for i, j in enumerate(closest) if i < j and closest[j] == i]
+
     def entries(self, bus: object) -> list[int]:
         return [self.grid.index(bus)]

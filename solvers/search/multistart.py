@@ -207,8 +207,10 @@ class Search:
     def _abandon(self, scout: Scout, end: Run | None, limits: Limits) -> None:
         """Record a scout as a start, which reached the `end` of the solve that it came upon."""
         run = Run(scout.x, amounts=scout.x, objective=scout.objective, violation=0.0)
-        account = {"evaluations": scout.evaluations, "unstable": scout.unstable, "limits": limits}
-        self.runs.append(replace(run if end is None else run.moved_to(end), **account))
+        run = run if end is None else run.moved_to(end)
+        self.runs.append(
+            replace(run, evaluations=scout.evaluations, unstable=scout.unstable, limits=limits)
+        )
 
 
 def _party(

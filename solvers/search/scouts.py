@@ -5,6 +5,7 @@ It stops where it settles, where it comes upon a better scout, or once it has no
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,7 +79,7 @@ class Scouting:
         scout.evaluations += 1
         try:
             value = mix @ cost.values(x) + placement.penalty(x)
-            return value, (cost.gradient(x, mix) + placement.sparsity) * self._free
+            return float(value), (cost.gradient(x, mix) + placement.sparsity) * self._free
         except UnstableError:
             scout.unstable += 1
             return math.inf, np.zeros(len(x))
@@ -88,7 +89,7 @@ class Scouting:
         size, starts = self._limits.size, np.array([scout.x for scout in scouts])
         costs = [self._cost.fresh(self._free) for _ in scouts]
 
-        def evaluate(rows: Array, points: Array) -> tuple[Array, Array]:
+        def evaluate(rows: Iterable[int], points: Array) -> tuple[Array, Array]:
             found = []
             for row, point in zip(rows, points, strict=True):
                 check_clock(deadline)

@@ -28,6 +28,7 @@ class Starts:
         self.limits = finite(placement.likely(limits))
         self._weights, self._price = placement.leading, placement.sparsity
         self._movable = np.flatnonzero(self.limits.reach > self.limits.lower)
+        self._twins = placement.decision.twins()
 
     def water_filling(self, noise: Array | float = 1.0) -> Array:
         """The minimiser of the cost's leading term."""
@@ -88,15 +89,24 @@ class Starts:
         return self._making_room(np.where(moved, far, bases), moved)
 
     def flips(self, x: Array, rng: np.random.Generator) -> Iterator[Array]:
-        """x with one site sent to a bound, for every site and bound, in a random order.
+        """x with twins trading what is added to them, then with each site sent to each bound.
 
-        Two optima often differ in one site alone, which is on either side of a resonance.
+        Two optima often differ in one site alone, which is on either side of a resonance, or in
+        which of two neighbours is the heavier.
         """
         bounds = np.array([self.limits.lower, self.limits.reach])
-        away = np.abs(np.log(self.limits.size(bounds) / self.limits.size(x))) > _FLIP
+        for i, j in self._twins:
+            traded = x.copy()
+            traded[[i, j]] = bounds[0, [i, j]] + (x - bounds[0])[[j, i]]
+            if self._far(traded := traded.clip(*bounds), x).sum() == 2:
+                yield self._making_room(traded[None], traded != x)[0]
+        away = self._far(bounds, x)
         for side, site in rng.permutation(np.argwhere(away)):
             moved = np.arange(len(x))[None] == site
             yield self._making_room(np.where(moved, bounds[side], x), moved)[0]
+
+    def _far(self, points: Array, x: Array) -> Mask:
+        return np.abs(np.log(self.limits.size(points) / self.limits.size(x))) > _FLIP
 
     def _making_room(self, wanted: Array, moved: Mask) -> Array:
         give = (wanted - self.limits.lower) * np.where(moved, 0.01, 1.0)

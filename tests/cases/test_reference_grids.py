@@ -117,7 +117,8 @@ def test_every_machine_of_a_pglib_case_has_a_site_of_its_size(name):
     with open(path) as file:
         rows = file.read().split("mpc.gen = [")[1].split("];")[0]
     gen = np.loadtxt(rows.replace(";", "").splitlines(), comments="%")
-    gen = gen[gen[:, 7] > 0]
+    dispatchable_load = (gen[:, 8] == 0) & (gen[:, 9] < 0)
+    gen = gen[(gen[:, 7] > 0) & ~dispatchable_load]
     grid = gi.load(path, typical_h=4)
     assert grid.labels == tuple(np.unique(gen[:, 0]))
     sizes = abs(gen[:, [3, 4, 8]]).max(1) if (gen[:, 6] == 100).all() else gen[:, 6]

@@ -4,11 +4,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay
 
 from ...cases.load import load
 from ...models.basics import checks
-from ...models.basics.checks import Array
 from ...models.decisions.devices import GridForming
 from ...models.disturbance import WorstCase
 from ...models.grid import Grid
@@ -74,6 +74,6 @@ def network(sites: int, seed: int = 0) -> Grid:
         return load(case, machines, model="governors", frequency=60)
 
 
-def _rows(*columns: Array | float) -> str:
+def _rows(*columns: ArrayLike) -> str:
     rows = zip(*np.broadcast_arrays(*columns), strict=True)
     return "".join(",".join(f"{value:.8g}" for value in row) + "\n" for row in rows)

@@ -101,13 +101,14 @@ def comparison(scored: Scored[Any]) -> Sequence[Row]:
             "objective": None if cost is None else cost + problem.sparsity * added,
         }
 
+    before, after, checked = (other.before, other.after, other.rules) if other else (None, None, {})
     rules = [
-        row(phrases.RULES.get(name, name), x, scored.rule_costs[name], other and other.rules[name])
+        row(phrases.RULES.get(name, name), x, scored.rule_costs[name], checked.get(name))
         for name, x in scored.rules.items()
     ]
     ours = "this plan" if problem.devices else "this allocation"
     return [
-        row("nothing added", decision.base, scored.base_cost, other and other.before),
+        row("nothing added", decision.base, scored.base_cost, before),
         *rules,
-        row(ours, scored.amounts, scored.cost, other and other.after),
+        row(ours, scored.amounts, scored.cost, after),
     ]

@@ -69,7 +69,8 @@ def draw(grid: Grid, nodes: Any, radii: Array, texts: dict[int, str]) -> Drawing
         start, end = start[start >= len(grid)], end[start >= len(grid)]
     lines = "".join(map(_segment, places[start], places[end]))
     labels = _place_labels(places[nodes], radii, dict(islice(texts.items(), _MOST_LABELS)), height)
-    located = sum(own.position is not None for own in grid.buses.details.values()) if known else 0
+    details = grid.buses.details.values() if known and grid.buses else ()
+    located = sum(own.position is not None for own in details)
     return Drawing(height, kind, lines, places[nodes], radii, labels, located)
 
 

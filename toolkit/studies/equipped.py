@@ -45,7 +45,6 @@ def equipped(grid: Grid, allocation: Any) -> Equipped:
         return Equipped(system, closed.a, rotor.T, angle, speed, grid.inertia, closed)
     system, inertia = grid.system, grid.inertia
     if allocation is not None:
-        given = allocation if decision is None else allocation.amounts
-        inertia = grid.per_site("Inertia", given, grid.inertia, positive=True)
+        inertia = grid.per_site("Inertia", allocation, grid.inertia, positive=True)
         system = system.with_inertia(inertia)
     return Equipped(system, system.a, system.rotor, system.angle, system.speed, inertia)

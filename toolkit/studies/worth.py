@@ -35,7 +35,10 @@ def worth_by_bus(plan: Scored[Any]) -> Worth:
     everywhere = set.intersection(*(set(scene.system.buses) for scene in problem._scenes))
     buses = tuple(bus for bus in problem._scenes[0].system.buses if bus in everywhere)
     first = np.array(devices.kinds) == devices.kinds[0]
-    terms = {k: float(np.median(getattr(devices, k)[first])) for k in ("h", "damping", "reactance")}
+    h, damping, reactance = np.median(
+        np.array([devices.h, devices.damping, devices.reactance])[:, first], axis=1
+    ).tolist()
+    terms = {"h": h, "damping": damping, "reactance": reactance}
     kinds = [*(replace(kind, name=None) for kind in problem.devices), GridForming(buses, **terms)]
     points = [np.pad(x, (0, len(buses))) for x in (devices.base, plan.amounts)]
     limit = tightest(plan) if getattr(plan, "least_price", None) else None

@@ -32,18 +32,20 @@ class CrowdPoint:
         to_z, to_force = exact[:, :, :n].copy(), exact[:, :, n:].mT.astype(SINGLE, order="C")
         force = (sites.force + static[:, n:]).T.astype(SINGLE, order="C")
         logs, costs = np.zeros(len(nodes.points)), np.zeros(len(force))
-        for start in range(0, len(logs), _BATCH):
-            batch = slice(start, start + _BATCH)
-            zs = np.tensordot(combinations[batch], to_z, 1) + static[:, :n]
-            at = nodes.points[batch]
-            factors = [Factors(sites.system.impedance(s) - z) for s, z in zip(at, zs, strict=True)]
-            logs[batch], at = [each.log for each in factors], nodes.s[batch]
-            inverses = [each.inverse().astype(SINGLE) for each in factors[: len(at)]]
-            forces = np.tensordot(combinations[batch][: len(at)].astype(SINGLE), to_force, 1)
-            forces += force
-            for s, w, angles, own in zip(at, nodes.weights[batch], inverses, forces, strict=True):
-                h = angles.T @ sites.weighed(s, angles).conj()
-                costs += w * np.vecdot(own, own @ h).real
+        for k, s in enumerate(nodes.points):
+            if k % _BATCH == 0:
+                mixes = combinations[k : k + _BATCH]
+                zs, forces = (
+                    np.tensordot(mixes, to_z, 1),
+                    np.tensordot(mixes.astype(SINGLE), to_force, 1),
+                )
+                forces += force
+            factors = Factors(sites.system.impedance(s) - static[:, :n] - zs[k % _BATCH])
+            logs[k] = factors.log
+            if k < len(nodes.s):
+                angles, own = factors.inverse(), forces[k % _BATCH]
+                h = angles.T.astype(SINGLE) @ sites.weighed(s, angles).conj().astype(SINGLE)
+                costs += nodes.weights[k] * np.vecdot(own, own @ h).real
         self.values = sites.setting.patterns @ costs
         self.error = sites.error(nodes, logs) + hidden
 

@@ -76,7 +76,7 @@ def _merged(gram: Complex, cross: Complex) -> tuple[Complex, Complex]:
     gram[np.diag_indices_from(gram)] = gram.diagonal().real * (1 + 1e-11) + 1e-300
     r = np.linalg.cholesky(gram)
     psi = np.linalg.solve(r, cross.conj().T)
-    return np.asarray(r, complex), psi.conj().T
+    return np.asarray(r, complex), np.asarray(psi.conj().T, complex)
 
 
 class PortPoint:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
 from math import inf, log
 
 import numpy as np
@@ -26,11 +25,8 @@ Point = SitePoint | PortPoint | CrowdPoint
 TOLERANCE = 1e-4
 # Inertia moves a mode along the axis, and the gradient feels each node that it passes.
 _ROTOR_TOLERANCE = 2e-7
-# A crowd has no gradient, and a cost needs fewer nodes than its gradient does.
-_CROWD_TOLERANCE = 3e-3
 # The nodes aim at these errors for the expected modes, until the true ones pass.
-_AIMS = (1e-2, 1e-4, 3e-6, 1e-7, 1e-10, 1e-14, 1e-20)
-_CROWD_LEVEL, _DEVICE_LEVEL, _ROTOR_LEVEL = 0, 1, 3
+_AIMS = (1e-4, 3e-6, 1e-7, 1e-10, 1e-14, 1e-20)
 _MOST_NODES = 1200
 _PORT_BYTES = 600e6
 _KEPT_PORTS = 2
@@ -105,7 +101,7 @@ class Walk:
     """The points of one local solve. They keep their nodes, so that the cost stays smooth."""
 
     def __init__(self, shared: Quadrature, free: Index) -> None:
-        self._shared, self._free, self._level = shared, free, _DEVICE_LEVEL
+        self._shared, self._free, self._level = shared, free, 0
         self._ports: Ports | None = None
         self._own: tuple[int, Nodes] | None = None
 
@@ -141,8 +137,7 @@ class Walk:
         if not slopes and len(built) > max(n / 2, 100):
             by_crowd = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
             most = shared.affordable(len(built), by_crowd, solves)
-            crowd = partial(CrowdPoint, shared.sites, x=x)
-            return self._passing(most, crowd, _CROWD_LEVEL, _CROWD_TOLERANCE)[0]
+            return self._tested(most, lambda nodes: CrowdPoint(shared.sites, nodes, x))
         # In the state space, each hundred candidates that are not built take about one more solve.
         most = shared.affordable(len(built), by_sites, solves + len(self._free) // 100)
         return self._tested(most, lambda nodes: SitePoint(shared.base(nodes).inverses, x))
@@ -154,20 +149,14 @@ class Walk:
         return kept
 
     def _tested(self, most: float, make: Callable[[Nodes], Point]) -> Point | None:
-        point, self._level = self._passing(most, make, self._level, TOLERANCE)
-        return point
-
-    def _passing(
-        self, most: float, make: Callable[[Nodes], Point], first: int, tolerance: float
-    ) -> tuple[Point | None, int]:
-        """The point at the first level that passes, and that level."""
-        level: int | None = first
+        level: int | None = self._level
         while level is not None and (nodes := self._shared.nodes(level)) and len(nodes.s) <= most:
             point = make(nodes)
-            if point.error <= tolerance:
-                return point, level
-            level = _finer(level, point.error, tolerance)
-        return None, first
+            if point.error <= TOLERANCE:
+                self._level = level
+                return point
+            level = _finer(level, point.error, TOLERANCE)
+        return None
 
     def _rotors(self, x: Array, most: float) -> Point | None:
         """Inertia moves the modes far, so the nodes are laid anew for a point that fails."""
@@ -175,7 +164,7 @@ class Walk:
         if most < 40:
             return None
         sites = Sites(shared.wirings, x)
-        level, nodes = self._own or (_ROTOR_LEVEL, None)
+        level, nodes = self._own or (2, None)
         while True:
             kept = nodes is not None
             nodes = nodes or design(sites.poles(), _AIMS[level], int(min(most, _MOST_NODES)))

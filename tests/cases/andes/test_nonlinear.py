@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from andes_support import andes_grid
+import gridinertia as gi
+from andes_support import andes, andes_grid
 from gridinertia.cases.andes import nonlinear
 from gridinertia.cases.andes.start import Case
 from gridinertia.cases.psse import export
@@ -51,3 +52,9 @@ def test_a_run_that_ends_early_has_no_figures(event, cause):
     found = run(andes_grid("andes-kundur"), {}, event)
     assert cause in found.failure and found.trace.time[-1] < 5
     assert found.nadir is None and found.rocof is None
+
+
+def test_a_run_that_ends_early_says_so_where_no_machine_has_an_exciter():
+    andes()
+    found = nonlinear.run(Case.of(gi.load("kundur")), [], Step(7, 400))
+    assert found.nadir is None and "No machine has an exciter" in found.failure

@@ -85,9 +85,18 @@ def test_flips_send_every_site_to_each_bound_that_it_is_not_at():
     )
     moves = []
     for point in flips:
-        (site,) = np.flatnonzero(point != shares * grid.inertia)
-        moves.append((site, point[site] / grid.inertia[site]))
+        if len(sites := np.flatnonzero(point != shares * grid.inertia)) == 1:
+            moves.append((sites[0], point[sites[0]] / grid.inertia[sites[0]]))
     assert sorted(moves) == [(i, end) for i in range(6) for end in (1, 4) if shares[i] != end]
+
+
+def test_the_first_flip_lets_close_neighbours_trade_what_is_added():
+    laplacian = [[1, -1, 0], [-1, 10, -9], [0, -9, 9]]
+    placement = gi.Problem(gi.Grid(laplacian, [1, 1, 2], 1.0), budget=9)._placement
+    flips = Starts(placement, placement.limits).flips(
+        np.array([2.0, 4, 3]), np.random.default_rng(0)
+    )
+    assert next(flips) == pytest.approx([2, 2, 5])
 
 
 def test_every_kind_of_start_meets_the_limits():

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from report_support import CODE, HOSTILE, plan
 
 import gridinertia as gi
 from gridinertia.cases.generator import generate
 from gridinertia.toolkit.plots import allocation as plots
 from gridinertia.toolkit.plots.look import save_figure
+from report_support import CODE, HOSTILE, plan
 from support import random_grid, scipy_site_costs
 
 

@@ -2,11 +2,11 @@ import os
 import shutil
 
 import pytest
-from report_support import CODE, HOSTILE, chart_words, is_clean, plan, plan_page
 
 import gridinertia as gi
 from gridinertia.toolkit.report.page import render_check, render_report
 from gridinertia.toolkit.results.scored import score
+from report_support import CODE, HOSTILE, chart_words, is_clean, plan, plan_page
 from support import random_grid
 
 QUIET = [

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from report_support import with_details
 from scipy import sparse
 
 import gridinertia as gi
@@ -8,6 +7,7 @@ from gridinertia.cases.generator import generate
 from gridinertia.toolkit.report import network as report_network
 from gridinertia.toolkit.report.maps import inertia_map, shades
 from gridinertia.toolkit.results.scored import score
+from report_support import with_details
 from support import random_grid, real_grid
 
 

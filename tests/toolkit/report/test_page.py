@@ -2,13 +2,13 @@ import re
 
 import numpy as np
 import pytest
-from report_support import CODE, chart_words, is_clean, plan, plan_page, section, sections
 
 import gridinertia as gi
 from gridinertia.toolkit import phrases
 from gridinertia.toolkit.report.amounts import number, percent
 from gridinertia.toolkit.report.page import render_check, render_report
 from gridinertia.toolkit.results.scored import score
+from report_support import CODE, chart_words, is_clean, plan, plan_page, section, sections
 from support import random_grid, real_grid, scipy_site_costs
 
 
@@ -85,7 +85,7 @@ def test_a_plan_opens_with_its_verdict_and_its_devices():
     assert "Not verified" in top
     before, after = (CODE.check(subject).nadir[1] for subject in (found.problem.grid, found))
     events = section(page, "events")
-    assert "This is the step of 400 MW at 7" in events
+    assert "This is the step of 400 MW at bus 7" in events
     assert 0 < events.index(f"400 {before:.4f} → {after:.4f}") < events.index("Step of 100 MW")
     assert {"before", "after", "limit"} <= chart_words(page)[0]
     even = dict.fromkeys([7, 9], found.mva.sum() / 2)
@@ -112,7 +112,7 @@ def test_a_check_opens_with_its_verdict_and_lays_the_nonlinear_run_over_the_line
 def test_where_no_machine_can_trip_the_largest_site_is_lost():
     grid = real_grid("infinite-bus")
     page = render_report(score(gi.Problem(grid), 2 * grid.inertia, check=False))
-    loss = f"(the rating of the largest site) {grid.ratings.max():.0f} "
+    loss = f"(the rating of the largest site, if its machines have H = 4 s) {617.5 / 4:.0f} "
     assert loss in section(page, "responses") and is_clean(page)
 
 

@@ -1,9 +1,9 @@
 import pytest
-from report_support import CODE, plan
 
 import gridinertia as gi
 from gridinertia.toolkit.results.scored import score
 from gridinertia.toolkit.studies.worth import worth_by_bus
+from report_support import CODE, plan
 
 # Bus 10 is no candidate, and bus 7 is one.
 BUSES, MORE = (7, 10), 1e-2
@@ -30,7 +30,7 @@ def test_the_least_price_is_explained_by_the_limit_that_set_it():
     def nadir(mva):
         return CODE.assess(plan().problem.grid, devices, mva, jobs=1).worst.figure("nadir")
 
-    assert worth.what == "the nadir after the step of 400 MW at 7"
+    assert worth.what == "the nadir after the step of 400 MW at bus 7"
     for mva, gains in ({9: 0.0}, worth.before), (plan().mva.to_dict(), worth.after):
         expected = [(nadir(mva) - nadir(more_at(bus, mva))) / MORE / CODE.nadir for bus in BUSES]
         assert gains[[*map(worth.buses.index, BUSES)]] == pytest.approx(expected, rel=1e-2)

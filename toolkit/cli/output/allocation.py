@@ -94,7 +94,7 @@ def comparison(page: Page, scored: Scored[Any]) -> None:
     """The allocation beside nothing added, and beside each simple rule that is feasible."""
     problem, base = scored.problem, scored.base_cost
     decision = problem._decision
-    rows = [("nothing added", decision.base, base)]
+    rows: list[tuple[str, Any, float | None]] = [("nothing added", decision.base, base)]
     rows += [(RULES.get(k, k), x, scored.rule_costs[k]) for k, x in scored.rules.items()]
     rows.append(
         ("this plan" if problem.devices else "this allocation", scored.amounts, scored.cost)

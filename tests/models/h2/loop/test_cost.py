@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from loop_support import case, scipy_cost, slope
 
 import gridinertia as gi
 from gridinertia.models.basics.errors import UnstableError
+from loop_support import case, scipy_cost, slope
 from support import reference
 
 MODELS = ["swing", "governors", "detailed"]

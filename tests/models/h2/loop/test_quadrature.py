@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pytest
-from loop_support import case, scipy_cost
 
 import gridinertia as gi
 from gridinertia.models.h2.loop import sites
@@ -13,6 +12,7 @@ from gridinertia.models.h2.loop.nodes import design
 from gridinertia.models.h2.loop.ports import PortPoint
 from gridinertia.models.h2.loop.quadrature import TOLERANCE
 from gridinertia.models.h2.loop.sites import Inverses, SitePoint
+from loop_support import case, scipy_cost
 
 KINDS = [
     gi.GridForming([5, 7, 9], h={7: 3.0}, name="battery"),

@@ -2,11 +2,13 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
 import gridinertia as gi
+from andes_support import andes_files
 from cli_support import QUICK, answer, copy_kundur, prose, run, scratch, write  # noqa: F401
 from support import reference
 
@@ -123,8 +125,9 @@ def test_evaluate_scores_a_plan_as_plan_did_and_a_search_can_start_from_it():
 
 
 def test_verify_designs_to_the_nonlinear_run():
-    pytest.importorskip("andes")
-    text = prose(f"{STEP} --nadir 0.28 --verify --out p.json")
+    for path, name in zip(andes_files("andes-kundur"), ("k.raw", "k.dyr"), strict=True):
+        shutil.copy(path, name)
+    text = prose(f"plan k.raw --step 7:200 {QUICK} --nadir 0.28 --verify --out p.json")
     plan = saved("p.json")
     assert plan["verified"] is True
     assert 0.97 * 0.28 <= plan["nonlinear"][0]["nadir"] <= 0.28

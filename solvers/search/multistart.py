@@ -172,7 +172,7 @@ class Search:
         scouting.ends += solved
         sent = gained = 0
         flips = starts.flips(_best(runs).amounts, self.rng)
-        while sent < min(count * _SCOUTS, gained + _persistence(scouting)):
+        while sent < min(count * _SCOUTS, gained + _persistence(scouting, self.placement.order)):
             if self.enough(before := _best(runs)):
                 break
             bases = [end.x for end in scouting.leaders(3)] if sent else []
@@ -224,11 +224,12 @@ def _party(
     return np.vstack([*flipped, spread, starts.hops(np.resize(bases, spread.shape), rng)])
 
 
-def _persistence(scouting: Scouting) -> int:
+def _persistence(scouting: Scouting, order: int) -> int:
     """How many scouts in a row may fail to gain before the search ends."""
+    parties = 3 if order <= _RUGGED_SITES else 1
     if scouting.unanimous():
-        return _PARTY * (3 if scouting.movable <= _RUGGED_SITES else 2)
-    return max(3 * _PARTY, 5 * scouting.movable // 2) + _PER_OPTIMUM * scouting.optima()
+        return _PARTY * max(parties, min(1 + scouting.movable // _PARTY, 2))
+    return max(parties * _PARTY, 5 * scouting.movable // 2) + _PER_OPTIMUM * scouting.optima()
 
 
 def _best(runs: Sequence[Run]) -> Run:

@@ -124,8 +124,8 @@ def _search(search: Search) -> None:
     plain = not (search.starts or placement.ceilings or placement.aggregate.robust)
     if placement.max_sites is not None:
         best = SiteSearch(search, limits).run()
-    elif found and plain and search.best and search.best.success:
-        # The working set has solved it, and such a cost has had one optimum wherever tried.
+    elif found and (plain or search.starts == 1) and search.best and search.best.success:
+        # The working set was the one start, and a plain cost has had one optimum wherever tried.
         best = search.best
     else:
         best = search.multistart(limits, search.count(), search.seeds)

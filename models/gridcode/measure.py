@@ -100,12 +100,11 @@ class CodeMeasure(Measure):
         return prices
 
     def values(self, x: Array, rows: Any = None) -> Array:
-        if rows is None:
-            return np.concatenate([[], *(part.values(x, once=True) for part in self._parts)])
-        rows = np.arange(len(self.owner))[rows]
+        whole = rows is None
+        rows = np.arange(len(self.owner))[slice(None) if whole else rows]
         values, groups = np.empty(len(rows)), list(self._grouped(rows))
         for part, own, local in groups:
-            values[own] = part.values(x, once=len(groups) > _KEPT)[local]
+            values[own] = part.values(x, local, once=whole or len(groups) > _KEPT)
         return values
 
     def jacobian(self, x: Array, rows: Any) -> Array:

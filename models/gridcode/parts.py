@@ -46,30 +46,36 @@ class Part(ABC):
         self._point: Array | None = None
         self._loop: tuple[Any, Loop] | None = None
         self._known: Any = None
+        self._reached = 0.0
 
     def fresh(self, free: Any) -> Self:
         other = copy(self)
         other._free = np.ones_like(self._free) if free is None else np.asarray(free, bool)
         return other
 
-    def values(self, x: Array, once: bool = False) -> Array:
-        """Every output. With `once`, nothing large is kept."""
-        if self._point is not None and np.array_equal(x, self._point):
-            return self._known[0]
+    def values(self, x: Array, rows: Any, once: bool = False) -> Array:
+        """These outputs. With `once`, nothing large is kept."""
+        until = self._until(rows)
+        if self._point is not None and until <= self._reached and np.array_equal(x, self._point):
+            return self._known[0][rows]
         if once:
-            return self._evaluate(x, x != self.decision.base, once)[0]
+            return self._evaluate(x, x != self.decision.base, until, once)[0][rows]
         self._point = None
-        self._known = self._evaluate(x, next(self._batches(x)), once)
-        self._point = np.array(x)
-        return self._known[0]
+        self._known = self._evaluate(x, next(self._batches(x)), until, once)
+        self._point, self._reached = np.array(x), until
+        return self._known[0][rows]
 
     def jacobian(self, x: Array, rows: Any) -> Array:
-        self.values(x)
+        self.values(x, rows)
         jacobian = np.zeros((len(rows), len(x)))
         for count, chosen in enumerate(self._batches(x)):
             if chosen.any():
                 jacobian[:, chosen] = self._slopes(x, rows, chosen, count == 0)[:, chosen]
         return jacobian
+
+    def _until(self, rows: Any) -> float:
+        """For how many seconds these outputs need the event to be followed."""
+        return 0.0
 
     def _batches(self, x: Array) -> Iterator[Any]:
         """Masks that hold all that is built, and between them all that is free. At least one."""
@@ -91,7 +97,7 @@ class Part(ABC):
         return loop
 
     @abstractmethod
-    def _evaluate(self, x: Array, chosen: Any, once: bool) -> tuple[Any, ...]:
+    def _evaluate(self, x: Array, chosen: Any, until: float, once: bool) -> tuple[Any, ...]:
         """The outputs, and then whatever their derivatives need."""
 
     @abstractmethod
@@ -123,18 +129,20 @@ class Peaks(Part):
             self._aftermath.append(aftermath)
         return aftermath
 
-    def _evaluate(self, x: Array, chosen: Any, once: bool) -> tuple[Any, ...]:
+    def _until(self, rows: Any) -> float:
+        return EDGES[1 + (rows % self.width).max(initial=0) // self._signals]
+
+    def _evaluate(self, x: Array, chosen: Any, until: float, once: bool) -> tuple[Any, ...]:
         aftermath = self._after(not once)
-        response = Response(
-            aftermath, self._joined(aftermath.system, chosen, not once), x, self.step
-        )
-        rising = self.event.lost(self.system) < 0
+        loop = self._joined(aftermath.system, chosen, not once)
+        response = Response(aftermath, loop, x, self.step, until)
+        rising, edges = self.event.lost(self.system) < 0, EDGES[: EDGES.index(until) + 1]
         peaks = np.array(
-            [response.peaks(name, self.code.at, EDGES, rising) for name in self.limits]
+            [response.peaks(name, self.code.at, edges, rising) for name in self.limits]
         )
         # A site that has tripped keeps its outputs, at zero. Those after it move up.
-        padded = np.zeros((*peaks.shape[:3], self._signals))
-        padded[..., : peaks.shape[3]] = peaks
+        padded = np.zeros((*peaks.shape[:2], len(EDGES) - 1, self._signals))
+        padded[:, :, : peaks.shape[2], : peaks.shape[3]] = peaks
         values, times, signs = padded.swapaxes(0, 1).reshape(3, -1)
         return values, times, signs, response
 
@@ -142,9 +150,8 @@ class Peaks(Part):
         _, times, signs, response = self._known
         if not first:
             aftermath = self._after(True)
-            response = Response(
-                aftermath, self._joined(aftermath.system, chosen, False), x, self.step
-            )
+            loop = self._joined(aftermath.system, chosen, False)
+            response = Response(aftermath, loop, x, self.step, self._until(rows))
         slopes = np.zeros((len(rows), len(x)))
         signals = np.where(signs[rows] == 0, -1, rows % self._signals)
         rates = np.array(self.limits)[rows // self.width] == "rocof"
@@ -162,7 +169,7 @@ class Modes(Part):
 
     limits, width = ("damping",), MODES
 
-    def _evaluate(self, x: Array, chosen: Any, once: bool) -> tuple[Any, ...]:
+    def _evaluate(self, x: Array, chosen: Any, until: float, once: bool) -> tuple[Any, ...]:
         modes = damping.eigenvalues(self._joined(self.system, chosen, not once).close(x))
         modes = modes[modes.imag > 0]
         shortfall = 2 * self.code.limits["damping"] - damping.graded(modes)[0]

@@ -24,9 +24,16 @@ _RUNAWAY = 1e100
 
 
 class Response:
-    """The closed loop's states for 30 s. Frequencies are deviations in Hz."""
+    """The closed loop's states for `until` seconds. Frequencies are deviations in Hz."""
 
-    def __init__(self, aftermath: Aftermath, loop: Loop, x: Array, step: float = STEP) -> None:
+    def __init__(
+        self,
+        aftermath: Aftermath,
+        loop: Loop,
+        x: Array,
+        step: float = STEP,
+        until: float = DURATION,
+    ) -> None:
         closed, system = loop.close(x), aftermath.system
         self.loop, self.gain, self._into, self._out = loop, closed.gain, closed.into, closed.out
         self.a = compressed(closed.a)
@@ -37,7 +44,7 @@ class Response:
         for halvings in range(_HALVINGS + 1):
             self._stepper = Stepper(self.a, step / 2**halvings)
             with np.errstate(over="ignore", invalid="ignore"):
-                self.states = self._stepper.run(loop.widened(aftermath.start), force, DURATION)
+                self.states = self._stepper.run(loop.widened(aftermath.start), force, until)
                 self.sites = self.states.mixed(self._sites)
             if not np.abs(self.sites.coefficients).max() < _RUNAWAY:
                 raise UnstableError(

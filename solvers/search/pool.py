@@ -71,7 +71,9 @@ def working_set(search: Search) -> tuple[Limits, list[Array]]:
         if not helps.any() or chosen in tried:
             break
         tried.add(chosen)
-        progress.info("%d candidates would help; solving with %d", helps.sum(), len(chosen))
+        progress.info(
+            "solving with %d candidates, since %d more would help", len(chosen), helps.sum()
+        )
         within = limits.only(sorted(chosen))
         start = run.amounts if kept.size else Starts(placement, within).water_filling()
         run = search.solve([(start, within)])[0]

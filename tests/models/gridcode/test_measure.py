@@ -119,6 +119,17 @@ def test_rows_touch_only_their_own_events(monkeypatch):
     assert [given[0].system.sites for given in followed] == [(1, 3, 4)]
 
 
+def test_an_event_is_followed_only_as_far_as_the_rows_need():
+    decision, x = allocation("devices")
+    measure = measure_of(decision, EVENTS[:1])
+    every = np.arange(len(measure.owner))
+    values, slopes = measure.values(x), measure.fresh().jacobian(x, every)
+    for rows, pieces in (([0, 1], 6), ([4, 14], 16), ([12], 120), ([2], 120)):
+        assert measure.values(x, rows) == pytest.approx(values[rows], rel=1e-6)
+        assert measure.jacobian(x, rows) == pytest.approx(slopes[rows], rel=1e-5, abs=1e-12)
+        assert len(measure._parts[0]._known[3].states.coefficients) == pieces
+
+
 def test_an_unbuilt_device_has_no_mode_and_a_built_one_has():
     decision = Devices(kundur(), GridForming([7], damping=1.0))
     measure = measure_of(decision)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
+import click
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
@@ -70,8 +71,16 @@ def working(stage: str) -> Iterator[Status]:
             ticker.join()
             for note in status.notes:
                 tell(f"Note: {note}")
-            for warning in dict.fromkeys([*(str(w.message) for w in caught), *status.warnings]):
-                tell(f"Warning: {warning}")
+            _warn([*(str(w.message) for w in caught), *status.warnings])
+
+
+def _warn(found: list[str]) -> None:
+    """A command gives each warning once, though several of its stages may come upon it."""
+    told = click.get_current_context().meta.setdefault("gridinertia.warnings", set())
+    for warning in found:
+        if warning not in told:
+            told.add(warning)
+            tell(f"Warning: {warning}")
 
 
 def _show_lines(status: Status, done: threading.Event) -> None:

@@ -124,6 +124,13 @@ def test_evaluate_scores_a_plan_as_plan_did_and_a_search_can_start_from_it():
     assert built(again) == pytest.approx(built(plan))
 
 
+def test_a_warning_of_the_reader_is_given_once():
+    copy_kundur("kundur")
+    write("kundur.dyr", Path("kundur.dyr").read_text().replace("4 'TGOV1'", "4 'OTHERGOV'"))
+    said = run(f"plan kundur.raw --step 7:200 --mva 100 {QUICK}").stderr.splitlines()
+    assert any("OTHERGOV" in line for line in said) and len(said) == len(set(said))
+
+
 def test_verify_designs_to_the_nonlinear_run():
     for path, name in zip(andes_files("andes-kundur"), ("k.raw", "k.dyr"), strict=True):
         shutil.copy(path, name)

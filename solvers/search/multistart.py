@@ -16,6 +16,7 @@ from ...models.limits.region import Limits
 from ..backend import Backend, Reason, Run, Stop, check_clock
 from ..threads import blas_threads
 from ..workers import Workers
+from .crossing import crossed
 from .scouts import Scout, Scouting
 from .starts import Starts
 
@@ -131,10 +132,14 @@ class Search:
         """
         starts, plan = Starts(self.placement, limits), len(self.runs) + count
         first = [*seeds, starts.water_filling()][: max(count, len(seeds))]
-        scouted = count > len(first) and self._scouts_serve(starts.limits)
+        plain = count > len(first) and self._is_plain(starts.limits)
+        scouted = plain and self.placement.order <= _SCOUTED_ORDER
         runs = self.solve([(start, limits) for start in first], 0 if scouted else plan)
         if scouted:
             return self._scout(starts, limits, runs, count)
+        if plain:
+            # Crossing makes up to one more solve for each of these but the first.
+            count = max(count // 2 + 1, len(first))
         size = _ROUND if self.starts or not self._smooth else _ROUND // 2
         while len(runs) < count and (self.starts or len(runs) <= self._patience * _optima(runs)):
             best, drawn = _best(runs), len(runs) - len(first)
@@ -143,7 +148,20 @@ class Search:
             numbers = range(drawn, min(drawn + size, count - len(first)))
             around = best.amounts if best.feasible else None
             runs += self.solve([(starts.draw(k, self.rng, around), limits) for k in numbers], plan)
-        return _best(runs)
+        return self._cross(limits, runs) if plain else _best(runs)
+
+    def _cross(self, limits: Limits, runs: list[Run]) -> Run:
+        """Let the best optimum take over the better parts of each other one in turn."""
+        best, cost = _best(runs), self.backend.measure.fresh()
+        for other in sorted((run for run in runs if run.success), key=_LEVEL):
+            if not best.beats(other, SAME) or self.enough(best):
+                continue
+            check_clock(self.deadline)
+            with blas_threads(self.placement.order):
+                start, gain = crossed(self.placement, cost, limits, best.amounts, other.amounts)
+            if gain > SAME * best.objective:
+                best = _best([best, *self.solve([(start, limits)])])
+        return best
 
     @property
     def _smooth(self) -> bool:
@@ -157,13 +175,13 @@ class Search:
             return 2 * _ROUND
         return _ROUND if self.placement.ceilings else _ROUND // 2
 
-    def _scouts_serve(self, limits: Limits) -> bool:
-        """Scouts know of one smooth cost of ours, bounds and quotas, and of nothing else."""
+    def _is_plain(self, limits: Limits) -> bool:
+        """Scouts and crossing know of one smooth cost of ours, bounds and quotas, and of nothing else."""
         placement, side = self.placement, self.backend.side_limits()
         simple = not (placement.aggregate.robust or placement.ceilings or self._smooth)
         ours = self.starts is None and side is not None and side[1] and not len(side[0][1])
         room = bool((limits.reach > limits.lower).any())
-        return simple and ours and room and placement.order <= _SCOUTED_ORDER
+        return simple and ours and room
 
     def _scout(self, starts: Starts, limits: Limits, runs: list[Run], count: int) -> Run:
         """Send out rounds of scouts, and solve from those that end in the lead or close to it."""
@@ -226,7 +244,7 @@ def _party(
 
 def _persistence(scouting: Scouting, order: int) -> int:
     """How many scouts in a row may fail to gain before the search ends."""
-    parties = 3 if order <= _RUGGED_SITES else 1
+    parties = 6 if order <= _RUGGED_SITES else 1
     if scouting.unanimous():
         return _PARTY * max(parties, min(1 + scouting.movable // _PARTY, 2))
     return max(parties * _PARTY, 5 * scouting.movable // 2) + _PER_OPTIMUM * scouting.optima()

@@ -176,7 +176,7 @@ class Search:
         return _ROUND if self.placement.ceilings else _ROUND // 2
 
     def _is_plain(self, limits: Limits) -> bool:
-        """Scouts and crossing know of one smooth cost of ours, bounds and quotas, and of nothing else."""
+        """Scouts and crossing know of one smooth cost of ours, bounds and quotas, and no more."""
         placement, side = self.placement, self.backend.side_limits()
         simple = not (placement.aggregate.robust or placement.ceilings or self._smooth)
         ours = self.starts is None and side is not None and side[1] and not len(side[0][1])

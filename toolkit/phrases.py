@@ -94,7 +94,11 @@ def rivals(plan: Scored[Any]) -> str:
         return f"{'fall' if share <= 0 else 'rise'} by {percent(abs(share))}"
 
     changes = [f"{change(cost)} with the {RULES[name]}" for name, cost in plan.rule_costs.items()]
-    return f" It would {', and '.join(changes)}." if changes else ""
+    if not changes:
+        return ""
+    limited = plan.problem.code is not None and plan.problem.code.limits
+    caveat = ", but a spread need not meet the grid code" if limited else ""
+    return f" It would {', and '.join(changes)}{caveat}."
 
 
 def advice(plan: Scored[Any]) -> str:
@@ -256,6 +260,14 @@ def price_text(problem: Statement, price: float) -> str:
     decision = problem._decision
     unit = f" {decision.unit}" if (decision.price == 1).all() else ""
     return f"{quantity(price * decision.unit_scale)}{unit}"
+
+
+def margin(solution: Answer[Any]) -> str:
+    """What was spent beyond the least price, if anything was."""
+    if not (least := solution.least_price) or solution.price <= least * (1 + 1e-6):
+        return ""
+    price, more = price_text(solution.problem, least), percent(solution.price / least - 1)
+    return f"{price} just meets the code. {more} more (--margin) went to a lower cost."
 
 
 class Price(NamedTuple):

@@ -56,9 +56,8 @@ def _overload(outcome: Outcome, after: str) -> str:
 
 def _headroom(outcome: Outcome, after: str) -> str:
     worst, *rest = outcome.saturated
-    others = (
-        f", and with {len(rest)} more it is {outcome.shortfall_mw:,.0f} MW beyond" if rest else ""
-    )
+    together = f". In all, {len(rest) + 1} governors pass theirs by {outcome.shortfall_mw:,.0f} MW"
+    others = together if rest else ""
     return (
         f"{after} the governor of {worst.bus}:{worst.id} picks up {worst.mw:,.1f} MW with a "
         f"headroom of {worst.headroom_mw:,.1f} MW{others}. The linear model has no such limit, so "

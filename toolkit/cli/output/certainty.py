@@ -101,10 +101,8 @@ def certainty(page: Page, solution: Solution) -> None:
         lines.append(("Search:", f"{reached} reached the best point (seed {solution.seed})."))
     elif solution.status != "optimal":
         lines.append(("Search:", f"{counted(solution.starts, 'start')} (seed {solution.seed})."))
-    if (least := solution.least_price) and solution.price > least * (1 + 1e-6):
-        price, more = phrases.price_text(problem, least), percent(solution.price / least - 1)
-        text = f"{price} just meets the code. {more} more (--margin) went to a lower cost."
-        lines.append(("Least price:", text))
+    if margin := phrases.margin(solution):
+        lines.append(("Least price:", margin))
     if solution.status != "optimal" and phrases.proof(solution):
         what, bound = phrases.objective_noun(solution), figure(solution.lower_bound)
         lines.append(

@@ -66,9 +66,9 @@ class Trip:
         vars(self).update(bus=bus, id=id)
 
     def __str__(self) -> str:
-        return f"trip of {_CHOICES.get(self.bus, self.bus)}" + (
-            "" if self.id is None else f":{self.id}"
-        )
+        if self.id is not None:
+            return f"trip of {self.bus}:{self.id}"
+        return f"trip of {_CHOICES.get(self.bus, f'bus {self.bus}')}"
 
     def on(self, system: System) -> list["Event"]:
         """The events that this stands for on one grid, with the bus as that grid names it."""

@@ -41,7 +41,7 @@ def test_a_run_that_ends_early_fails_and_is_printed_first():
     table = found.verification.to_pandas()
     assert found.compliance.passes and list(table.passes) == [True, False]
     assert np.isnan(table.nadir[1]) and "lose synchronism" in table.failure[1]
-    assert "nonlinear run of the trip of 4 fails" in found.warnings[0]
+    assert "nonlinear run of the trip of bus 4 fails" in found.warnings[0]
     assert "ended early" in str(found.verification).splitlines()[2]
     saved = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert saved["passes"] is saved["verified"] is False

@@ -122,7 +122,7 @@ def test_an_event_that_leaves_the_grid_unstable_fails(monkeypatch, few, loss):
     monkeypatch.setattr(gi.Trip, "aftermath", undamped)
     found = gi.GridCode([gi.Trip(2), gi.Trip(4)]).assess(kundur())
     assert [outcome.passes for outcome in found.outcomes] == [False, True]
-    assert found.warnings[0].startswith("After the trip of 2 the grid is unstable")
+    assert found.warnings[0].startswith("After the trip of bus 2 the grid is unstable")
     if loss > 2:
         assert found.rows()[0]["nadir"] is None and found.to_pandas().nadir.max() == np.inf
         json.dumps(found.to_dict(), allow_nan=False)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ...models.basics.errors import InputError
-from ..files.text import Source, integer, real, split_fields, unquoted
+from ..files.text import Source, counted, integer, real, split_fields, unquoted
 from .layout import KINDS, Layout, RawFile, Record, layout, layouts, sections, typed
 
 # A line's number, its fields, and its comment.
@@ -172,7 +172,7 @@ class Scanner:
         count = len(fields)
         if count < shape.least or any(fields[shape.most :]):
             need = f"at least {shape.least}" if count < shape.least else f"at most {shape.most}"
-            raise self._misfit(section, f"has {count} fields, and needs {need}")
+            raise self._misfit(section, f"has {counted(count, 'field')}, and needs {need}")
         if "'" in fields or '"' in fields:
             raise self._misfit(section, "has a quote that is not closed")
         record: Record = {"where": self.source.where(self.line), "line": self.line}

@@ -68,8 +68,9 @@ def _content(path: str) -> dict[str, Any]:
 
     if len(data := read_bytes(Path(path))) > _MOST_BYTES:
         raise InputError(f"{path} is over 1 MB, so it is no study file. Check the name.")
+    text = decode(Path(path), data).text
     try:
-        return tomllib.loads(decode(Path(path), data).text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not TOML: {error}. Write each option once, as key = value, with text in "

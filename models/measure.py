@@ -49,6 +49,10 @@ class Measure(ABC):
         """
         return self
 
+    def rough(self, free: Any = None) -> "Measure":
+        """As `fresh`, but good only to 1e-5, and its gradient to 1e-3, where that is quicker."""
+        return self.fresh(free)
+
     def direct(self) -> "Measure":
         """The same outputs by a path that shares no iteration or approximation with this one."""
         return self.fresh()

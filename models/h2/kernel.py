@@ -66,10 +66,13 @@ class Kernel:
             point = self._last = Point(self._plant, inertia, self.method, self._memory)
         return point
 
-    def fresh(self) -> "Kernel":
-        """A kernel that shares what is constant, and remembers no earlier point."""
+    def fresh(self, slack: float = 1.0) -> "Kernel":
+        """A kernel that shares what is constant, and remembers no earlier point.
+
+        Its iterations may stop at `slack` times the usual error.
+        """
         kernel = object.__new__(Kernel)
-        vars(kernel).update(vars(self), _last=None, _memory=Memory())
+        vars(kernel).update(vars(self), _last=None, _memory=Memory(slack))
         return kernel
 
 

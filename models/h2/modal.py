@@ -43,9 +43,14 @@ class _Earlier(NamedTuple):
 
 
 class Memory:
-    """What one point's solves pass on to the next: their solutions, and how they went."""
+    """What one point's solves pass on to the next: their solutions, and how they went.
 
-    def __init__(self) -> None:
+    Their errors may be `slack` times the usual tolerances.
+    """
+
+    def __init__(self, slack: float = 1.0) -> None:
+        self.cost_tolerance = slack * _COST_TOLERANCE
+        self.gradient_tolerance = slack * _GRADIENT_TOLERANCE
         self.solutions: dict[bytes, _Earlier] = {}
         self.basis: Single | None = None
         self.lock = RLock()
@@ -159,14 +164,14 @@ class ModalSolver:
         iteration, sizes = self._start_p()
         # Most of a kinetic cost is constant, so its gradient needs more of P's digits.
         margin = max(3, self._ringing / 2) * (30 if self.plant.weights.kinetic else 1)
-        iteration.until(_COST_TOLERANCE / margin)
+        iteration.until(self._memory.cost_tolerance / margin)
         first, spread = iteration.solution.copy(), self._modes @ _symmetric_part(iteration)
         costs, steps = np.abs(np.vecdot(spread, self._modes)), iteration.steps
         while True:
             deviation, factor = iteration.deviation()
             error = np.abs(np.vecdot(self._single_modes @ deviation, self._single_modes))
             worst = factor * (error / (costs + 1e-9 * costs.max() + _TINY)).max()
-            if self._finished(b"", iteration, worst / _COST_TOLERANCE):
+            if self._finished(b"", iteration, worst / self._memory.cost_tolerance):
                 break
         if iteration.steps > steps:
             # What the further steps changed is small enough for single precision.
@@ -206,14 +211,14 @@ class ModalSolver:
         # A gradient that vanishes, as at an optimum, is wanted only to a small part of the cost.
         floor = 1e-4 * np.abs(v * self.site_costs) + _TINY
         iteration = self._start(key, self._project(v / (2 * m * self._decay)), 0.0, self._p[2])
-        iteration.until(_GRADIENT_TOLERANCE / max(3, self._ringing))
+        iteration.until(self._memory.gradient_tolerance / max(3, self._ringing))
         while True:
             slopes = self._slopes(self._modes, 2 * _symmetric_part(iteration), iteration.solution)
             size = np.maximum(np.abs(slopes), floor)
             deviation, factor = iteration.deviation()
             error = np.abs(self._slopes(self._single_modes, deviation + deviation.T, deviation))
             worst = factor * max(error.max() / size.max(), (error / m).max() / (size / m).max())
-            if self._finished(key, iteration, worst / _GRADIENT_TOLERANCE):
+            if self._finished(key, iteration, worst / self._memory.gradient_tolerance):
                 return -unit * slopes / m
 
 

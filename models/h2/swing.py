@@ -39,6 +39,9 @@ class SwingCost(Measure):
     def fresh(self, free: Any = None) -> "SwingCost":
         return replace(self, kernel=self.kernel.fresh())
 
+    def rough(self, free: Any = None) -> "SwingCost":
+        return replace(self, kernel=self.kernel.fresh(slack=1e3))
+
     def direct(self) -> "SwingCost":
         return replace(self, kernel=Kernel(self.grid, self.weights, "schur"))
 

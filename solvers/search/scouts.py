@@ -87,7 +87,7 @@ class Scouting:
     def descend(self, scouts: list[Scout], deadline: float) -> None:
         """Take each scout as far as it goes. They step together, to share the work on arrays."""
         size, starts = self._limits.size, np.array([scout.x for scout in scouts])
-        costs = [self._cost.fresh(self._free) for _ in scouts]
+        costs = [self._cost.rough(self._free) for _ in scouts]
 
         def evaluate(rows: Iterable[int], points: Array) -> tuple[Array, Array]:
             found = []

@@ -165,3 +165,19 @@ def test_threads_and_older_points_may_share_a_kernel():
     for point in points:
         assert_agrees(point, grid)
         assert point.backend == "modal"
+
+
+@pytest.mark.parametrize("damping", ["typical", "light"])
+@pytest.mark.parametrize("metric", ["local", "kinetic"])
+def test_a_rough_cost_takes_fewer_steps_and_keeps_its_promise(steps, damping, metric):
+    grid = generate(N, seed=3, damping=damping)
+    cost = gi.Problem(grid, "uniform", metric=metric, kernel="modal")._placement.cost
+    m, mix, counts = grid.inertia * np.linspace(1, 3, N), np.ones(1), []
+    for path in (cost.fresh(), cost.rough()):
+        steps.clear()
+        value, gradient = path.values(m), path.gradient(m, mix)
+        counts.append(len(steps))
+    assert counts[1] < 0.8 * counts[0]
+    expected = cost.direct().gradient(m, mix)
+    assert_allclose(value, cost.direct().values(m), rtol=1e-5)
+    assert_allclose(gradient, expected, rtol=0, atol=1e-3 * np.abs(expected).max())

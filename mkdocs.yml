@@ -18,5 +18,5 @@ nav:
   - index.md
   - Planners: [study.md, planning.md]
   - Researchers: [model.md, solving.md, modelling.md, benchmarking.md, paper.md]
-  - Reference: [input.md, cli.md, api.md, performance.md]
+  - Reference: [input.md, Commands: cli.md, Python: api.md, performance.md]
   - Contributors: [architecture.md]

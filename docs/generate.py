@@ -116,7 +116,8 @@ def api():
 
 
 def commands(command, parent=None, name="gridinertia"):
-    context = click.Context(command, parent, name, terminal_width=96, max_content_width=96)
+    settings = {**command.context_settings, "terminal_width": 96, "max_content_width": 96}
+    context = click.Context(command, parent, name, **settings)
     yield context.command_path, re.sub(r" +$", "", command.get_help(context), flags=re.M)
     if isinstance(command, click.Group):
         for child in command.list_commands(context):

@@ -1,5 +1,6 @@
 """Local solves of the compiled Pyomo model, with the min-max dual's rows generated as needed."""
 
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -27,6 +28,8 @@ _NEAR, _NEW_ROWS = 0.2, 16
 _NEW_CEILINGS = 8
 # A solve is scaled afresh and repeated if its objective fell by more than this factor.
 _RESCALE = 8.0
+# A start for the least price is scaled back, in so many bisections, if it has this share to spare.
+_PARINGS, _SPARE = 10, 0.05
 
 
 class NlpBackend:
@@ -178,6 +181,8 @@ class NlpBackend:
         first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
         if first.unstable:
             return replace(first, evaluations=1)
+        if self.placement.price is not None and first.feasible:
+            first = self._pared(first, limits, oracle, deadline)
         free = np.less(*self._bounds(limits))
         movable = np.append(free, np.full(len(oracle.names), free[:n].any()))
         live = (self.program.pattern & movable).sum(axis=1) > 0
@@ -195,6 +200,30 @@ class NlpBackend:
             evaluations=max(part.evaluations for part in parts),
             unstable=sum(part.unstable for part in parts),
         )
+
+    def _pared(self, start: Run, limits: Limits, oracle: Measure, deadline: float) -> Run:
+        """A feasible start, scaled back until a ceiling nearly binds.
+
+        Far inside, the ceilings are flat. A solver's first step then overshoots them, and may land
+        where more devices do harm, from which there is no way back.
+        """
+        program, added = self.program, start.amounts - limits.lower
+        best = trial = start
+        low, high = 0.0, 1.0
+        for _ in range(_PARINGS):
+            if trial is best:
+                excess = program.excess(self._with_costs(best, oracle))[program.deferred]
+                if excess.max(initial=-np.inf) > -_SPARE:
+                    break
+            if time.time() > deadline:
+                break
+            share = (low + high) / 2
+            x = np.append(limits.lower + share * added, start.x[program.sites :])
+            if (trial := self._score(x, oracle)).feasible:
+                best, high = trial, share
+            else:
+                low = share
+        return best
 
     def _with_costs(self, run: Run, oracle: Measure) -> Array:
         return np.append(run.x, self._outputs(oracle, run.amounts))

@@ -92,6 +92,23 @@ def test_a_code_is_met_though_the_first_devices_do_harm():
     assert 0.98 * code.nadir < code.check(plan(code)).nadir[0] <= code.nadir
 
 
+@pytest.mark.parametrize("start", [[2e4, 1e4, 2e4], [1e4, 1e4, 3e4], [3e4, 5e3, 1.5e4]])
+def test_a_start_with_much_to_spare_still_reaches_the_least_price(start):
+    """A long first step would land among the small plans, which do harm."""
+    code = gi.GridCode(gi.Trip(3), nadir=0.12)
+
+    def spare(gva):
+        return 1 - figure(code, "nadir", dict(zip(THREE.buses, 1e3 * gva, strict=True))) / 0.12
+
+    peer = optimize.minimize(
+        np.sum, [4, 1, 7], bounds=[(0, 20)] * 3, constraints={"type": "ineq", "fun": spare}
+    )
+    problem = gi.Problem(kundur(), devices=THREE, code=code)
+    found = problem.solve(start=start, starts=1, jobs=1, check=False)
+    assert peer.success and found.status == "locally_optimal"
+    assert found.least_price == pytest.approx(1e3 * peer.fun, rel=1e-4)
+
+
 def test_the_margin_is_spent_on_a_lower_cost():
     problem = nadir_plan().problem
     tight, loose = (problem.solve(starts=1, margin=margin) for margin in (0, 0.2))

@@ -1,6 +1,9 @@
 """What a solver must provide. Ours and the user's are run, searched with and checked alike."""
 
-from collections.abc import Callable, Mapping
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -40,23 +43,57 @@ class Solver(Protocol):
 class Guard:
     """Keeps the first error of any evaluation, such as a user's callback, from a solver's library.
 
-    The library sees `signal` instead, then and at every later call.
+    The library sees `stand_in` instead, then and at every later call.
     """
 
-    def __init__(self, signal: type[Exception]) -> None:
-        self._signal = signal
+    def __init__(self, stand_in: type[Exception]) -> None:
+        self._stand_in, self._evaluating = stand_in, False
         self.error: BaseException | None = None
 
     def __call__(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
-            if self.error is None:
-                try:
-                    return function(*arguments)
-                except BaseException as error:
-                    self.error = error
-            raise self._signal
+            try:
+                self._evaluating = True
+                result = function(*arguments) if self.error is None else None
+                self._evaluating = False
+            except BaseException as error:
+                self._evaluating = False
+                self.error = self.error or error
+            if self.error is not None:
+                raise self._stand_in
+            return result
 
         return call
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Let the library run, then raise the error that was kept.
+
+        Ctrl-C cuts an evaluation short, but is only noted anywhere else: raised in cyipopt's own
+        code, it may be lost, or crash the process.
+        """
+        usual: Any = signal.getsignal(signal.SIGINT)
+
+        def note(*arguments: Any) -> None:
+            try:
+                usual(*arguments)
+            except BaseException as error:
+                self.error = error
+                if self._evaluating:
+                    self._evaluating = False
+                    raise
+
+        # Python runs handlers in the main thread alone.
+        held = callable(usual) and threading.current_thread() is threading.main_thread()
+        try:
+            if held:
+                signal.signal(signal.SIGINT, note)
+            yield
+        finally:
+            if held:
+                signal.signal(signal.SIGINT, usual)
+        if self.error is not None:
+            raise self.error
 
 
 def refused_options(solver: str, options: Mapping[str, Any], cause: object) -> InputError:

@@ -131,12 +131,13 @@ def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Att
     settings.setdefault("warm_start_init_point", "yes" if guesses else "no")
     bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
     # MUMPS is not safe in threads, but cyipopt holds the interpreter's lock whenever it runs.
-    with closing(cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)) as ipopt:
+    with (
+        closing(cyipopt.Problem(len(start), len(nlp.low), callbacks, *bounds)) as ipopt,
+        guard.running(),
+    ):
         for key, value in settings.items():
             ipopt.add_option(key, value)
         x, info = ipopt.solve(start, *(guess.tolist() for guess in guesses))
-    if guard.error is not None:
-        raise guard.error
     message = info["status_msg"].decode()
     if info["status"] == _INVALID_OPTION:
         raise refused_options("IPOPT", options, message)
@@ -185,7 +186,8 @@ def _accepted(options: Mapping[str, Any]) -> dict[str, Any]:
     with closing(cyipopt.Problem(1, 0, constant, [0.0], [0.0])) as silent:
         for key in ("print_level", "sb", "option_file_name"):
             silent.add_option(key, _OPTIONS[key])
-        silent.solve(np.zeros(1))
+        with Guard(cyipopt.CyIpoptEvaluationError).running():
+            silent.solve(np.zeros(1))
         return {key: _typed(silent, key, value) for key, value in options.items()}
 
 

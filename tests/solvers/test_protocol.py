@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -113,6 +115,39 @@ def test_an_interrupt_keeps_the_best_point_so_far(call):
     assert not PROBLEM.violations(solution.inertia)
     assert solution.cost == pytest.approx(PROBLEM.cost(solution.inertia))
     assert solution.cost <= solution.base_cost
+
+
+@pytest.mark.parametrize("callback", ["jacobianstructure", "hessianstructure", "objective"])
+def test_ctrl_c_between_evaluations_is_kept_from_cyipopt(callback):
+    """In its own process, since cyipopt may crash."""
+    script = f"""
+import signal, cyipopt, gridinertia as gi
+usual, Problem, running = signal.getsignal(signal.SIGINT), cyipopt.Problem, []
+
+class Pressed(Problem):
+    def __init__(self, n, m, callbacks, *bounds):
+        real = callbacks.{callback}
+        def pressed(*arguments):
+            if running and running.pop():
+                try:
+                    signal.raise_signal(signal.SIGINT)
+                except KeyboardInterrupt:
+                    print("cyipopt saw it")
+                    raise
+            return real(*arguments)
+        callbacks.{callback} = pressed
+        super().__init__(n, m, callbacks, *bounds)
+
+    def solve(self, *arguments):
+        running.append(True)
+        return super().solve(*arguments)
+
+cyipopt.Problem = Pressed
+found = gi.Problem(gi.load("three-region"), add=100).solve(solver="ipopt", starts=3, jobs=1)
+print(found.status, "interrupted" in found.message, signal.getsignal(signal.SIGINT) is usual)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "stopped True True\n"), done.stderr
 
 
 def test_an_interrupt_during_the_check_keeps_the_finished_answer(monkeypatch):

@@ -7,6 +7,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import click
@@ -171,9 +172,10 @@ def interrupted(line, sign):
     screen, terminal = os.openpty()
     process = spawn(line, {"TERM": "xterm"}, stderr=terminal, start_new_session=True)
     os.close(terminal)
-    shown, pressed = b"", False
+    shown, pressed, deadline = b"", False, time.monotonic() + 120
     try:
         while select.select([screen], [], [], 120)[0] and process.poll() is None:
+            assert time.monotonic() < deadline, "it ran on"
             try:
                 shown += os.read(screen, 4096)
             except OSError:

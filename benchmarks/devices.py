@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import gridinertia as gi
 from gridinertia.toolkit.bench.devices import at_largest_loads, network
-from gridinertia.toolkit.bench.trials import Peer, scipy_lyapunov
+from gridinertia.toolkit.bench.workloads import Peer, scipy_lyapunov
 
 
 def timed(call):

@@ -10,7 +10,7 @@ from .backend import Backend, Reason, Run, Stop, reason
 from .check.proof import Prover
 from .check.verdict import Verdict, check
 from .search.multistart import Search, progress
-from .search.pool import is_crowd, working_set
+from .search.pool import needs_working_set, working_set
 from .search.sites import SiteSearch
 from .search.starts import Starts
 from .search.units import DeviceSearch, rounded_down
@@ -83,7 +83,7 @@ def _fall_back(search: Search) -> float:
     search.score(_least(search.backend), limits)
     seconds = time.perf_counter() - began
     # Water filling would build every one of many candidates, which is dear to score.
-    alone = (search.seeds and search.starts == 1) or is_crowd(placement, limits)
+    alone = (search.seeds and search.starts == 1) or needs_working_set(placement, limits)
     for start in (
         search.seeds if alone else [*search.seeds, Starts(placement, limits).water_filling()]
     ):

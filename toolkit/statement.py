@@ -21,7 +21,7 @@ from ..models.grid import Grid
 from ..models.gridcode.events import Code
 from ..models.gridcode.measure import CodeMeasure
 from ..models.gridcode.outcome import TOLERANCE
-from ..models.h2.cost import METHODS, Scene
+from ..models.h2.cost import METHODS, Scenario
 from ..models.limits.amounts import addition
 from ..models.limits.feasibility import check_discrete, make_limits, unit_slips, violations
 from ..models.limits.rocof import RocofLimit
@@ -119,7 +119,7 @@ class Statement:
                 "several grids, give code=GridCode(events=[...], rocof=Hz/s)."
             )
 
-    def _scene(self, grid: Grid) -> Scene:
+    def _scene(self, grid: Grid) -> Scenario:
         chosen = self._arguments["disturbance"]
         at_buses = self.devices or (self.code and self.code.limits)
         if chosen is None:
@@ -133,7 +133,7 @@ class Statement:
             system = grid.bus_system if at_buses or classical else grid.system
             if self.devices and grid is not self.grid:
                 system.places(self._decision.buses)
-            return Scene(grid, system, weights(self._metric, grid), struck)
+            return Scenario(grid, system, weights(self._metric, grid), struck)
         except InputError as error:
             if len(self.grids) == 1:
                 raise

@@ -8,14 +8,14 @@ from ..models.basics.checks import Array
 from ..models.basics.errors import listing
 from ..models.decisions.devices import Devices
 from ..models.gridcode.events import NOUNS, UNITS, Code
-from ..models.h2.cost import Scene
+from ..models.h2.cost import Scenario
 from ..models.limits.rocof import RocofLimit
 from ..models.metric import Metric
 from ..models.placement import Placement
 
 
 def describe(
-    scenes: Sequence[Scene],
+    scenes: Sequence[Scenario],
     placement: Placement,
     metric: str | Metric,
     rocof: RocofLimit | None,
@@ -77,7 +77,7 @@ def limit_text(limit: str, value: float) -> str:
     return f"{value:.4g} {UNITS[limit]}" if UNITS[limit] else f"{value:.2%}"
 
 
-def _grid(scene: Scene) -> str:
+def _grid(scene: Scenario) -> str:
     grid = scene.grid
     network = grid.network if scene.system is grid.system else "classical"
     model = f"{network} network" if grid.model == "swing" else f"{grid.model} model"

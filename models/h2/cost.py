@@ -17,7 +17,7 @@ METHODS = tuple(dict.fromkeys([*kernel.METHODS, *loop.METHODS]))
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Scenario:
     """One grid, as `system` models it, with the metric and the disturbances checked against it."""
 
     grid: Grid

@@ -11,7 +11,7 @@ lies above its chord, and the chord plus k/m has its minimum in closed form.
 import numpy as np
 
 from ..basics.checks import Array
-from .trial import Samples, Swing, Terms
+from .certificate import Samples, SwingData, Terms
 
 
 def spaced(lower: Array, upper: Array, count: int) -> Array:
@@ -41,7 +41,13 @@ class Pieces:
     """A bound's terms on `count` pieces of each interval, less an allowance for rounding."""
 
     def __init__(
-        self, swing: Swing, terms: Terms, rounding: Array, lower: Array, upper: Array, count: int
+        self,
+        swing: SwingData,
+        terms: Terms,
+        rounding: Array,
+        lower: Array,
+        upper: Array,
+        count: int,
     ) -> None:
         samples = Samples(swing, spaced(lower, upper, count + 1))
         size = samples.evaluate(np.abs(terms.top), np.abs(terms.rest))[0]

@@ -1,7 +1,7 @@
 """The separable bound on the optimum of a placement: what it covers, and its first box.
 
-`trial` holds the inequality, `boxes` minimises it, and `tuning` makes it tight. It is close where
-damping is ample, and poor where resonances rule the cost and the limits are wide.
+`certificate` holds the inequality, `boxes` minimises it, and `tuning` makes it tight. It is
+close where damping is ample, and poor where resonances rule the cost and the limits are wide.
 """
 
 import math
@@ -16,7 +16,7 @@ from ..h2.swing import SwingCost, lossless
 from ..limits.region import Limits
 from ..placement import Placement
 from .boxes import tightened
-from .trial import Swing
+from .certificate import SwingData
 from .tuning import Boxes, Relaxation, Stage, tune
 
 Rows = tuple[Array, Array]
@@ -113,7 +113,9 @@ def relax(
         return None
     if point is None:
         point = replace(limits, upper=upper).fill(cost.leading(), placement.sparsity)
-    swing = Swing(grid.laplacian, grid.damping, weights.angle, weights.frequency, weights.kinetic)
+    swing = SwingData(
+        grid.laplacian, grid.damping, weights.angle, weights.frequency, weights.kinetic
+    )
     corners, shares = _corners(placement, cost, point, mix)
     problem = Relaxation(swing, corners, matrix, sides, placement.sparsity, grid.inertia)
     box = Boxes.untuned(lower, upper, point, shares)

@@ -1,7 +1,7 @@
 """Tuning of the separable bound on a batch of boxes. It affects tightness only, never truth.
 
 Each site's minimum is replaced by a soft one, −ε·log Σ exp(−(φ + price·m)/ε) over a few points,
-and the result is raised by L-BFGS in the trial, the rows' prices and the disturbance.
+and the result is raised by L-BFGS in the certificate, the rows' prices and the disturbance.
 """
 
 import math
@@ -15,9 +15,9 @@ import numpy as np
 from ..basics.checks import Array
 from .ascent import ascend, dot
 from .boxes import Pieces, spaced, tightened
-from .trial import Modes, Samples, Swing, Terms
+from .certificate import ModalBasis, Samples, SwingData, Terms
 
-# The units of the variables that are not the trial's, found by trying grids of 4 to 295 sites.
+# The units of the variables outside the certificate, found by trying grids of 4 to 295 sites.
 _LOWERING, _PRICING, _MIXING = 5.0, 1.0, 0.3
 # From so many sites on, the time goes to arithmetic on matrices, which single precision halves.
 _SINGLE_FROM = 100
@@ -30,7 +30,7 @@ class Relaxation:
     The limits are rows·m ≤ sides, and a box.
     """
 
-    swing: Swing
+    swing: SwingData
     corners: Array
     rows: Array
     sides: Array
@@ -43,7 +43,7 @@ class Boxes:
     """A batch of boxes, each with its proved bound and the tuning that it has had so far.
 
     `centre` is where the bound is least, on average. `lowered` is what was taken off s and c.
-    `mix` weighs the corners. `strain` is how sharply the trial worsens as each site's inertia
+    `mix` weighs the corners. `strain` is how sharply the certificate worsens as each site's inertia
     moves. `alpha` is NaN before any tuning.
     """
 
@@ -51,7 +51,7 @@ class Boxes:
     upper: Array
     bound: Array
     centre: Array
-    trial: Array
+    certificate: Array
     alpha: Array
     lowered: Array
     mix: Array
@@ -72,7 +72,7 @@ class Boxes:
         """Several batches as one."""
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def without_trial(self) -> "Boxes":
+    def without_certificate(self) -> "Boxes":
         """The same boxes and bounds, to be tuned from the beginning."""
         return replace(self, alpha=np.full(len(self), np.nan))
 
@@ -132,14 +132,14 @@ def _first_prices(problem: Relaxation, boxes: Boxes, weights: Array) -> Array:
 class _Dual:
     """The bound as a function of one vector z per box, whose entries are all of about one size.
 
-    z holds the trial's coordinates, log α, and the square roots of what must not be negative.
+    z holds the certificate's coordinates, log α, and the square roots of what must not be negative.
     """
 
     def __init__(self, problem: Relaxation, boxes: Boxes, stage: Stage) -> None:
         self.problem, self.boxes, self.stage = problem, boxes, stage
         swing, m = problem.swing, boxes.centre.clip(boxes.lower, boxes.upper)
         count, n = m.shape
-        self.modes = modes = Modes(swing, m)
+        self.modes = modes = ModalBasis(swing, m)
         self.samples = Samples(swing, spaced(boxes.lower, boxes.upper, stage.points))
 
         # The cost's leading term, Σ v·u/(2d·m), gives everything its scale.
@@ -150,7 +150,7 @@ class _Dual:
         shares = v * u / (2 * dm)
         self.unit = shares.sum(axis=1)
         self._epsilon = stage.softness * (shares + self.unit[:, None] / n) / 2
-        self._trial_unit = np.sqrt(self.unit)[:, None, None, None]
+        self._certificate_unit = np.sqrt(self.unit)[:, None, None, None]
         # Lowering a site's weights costs the less, the smaller its share.
         weights, share = np.stack([u, u / m], axis=1), (n * shares / self.unit[:, None])[:, None]
         self._lowered_unit = _LOWERING * weights / (share + 0.03)
@@ -160,13 +160,13 @@ class _Dual:
         self._alpha, lowered, prices = boxes.alpha, boxes.lowered, boxes.prices
         if np.isnan(boxes.alpha).any():
             self._alpha = (dot(v, v / dm) / (64 * dot(u, u / dm))) ** 0.25
-            z = modes.guess(self._alpha, v) / self._trial_unit
+            z = modes.guess(self._alpha, v) / self._certificate_unit
             lowered, prices = (
                 stage.lowering * weights / (share + 0.01),
                 _first_prices(problem, boxes, shares * m),
             )
         else:
-            z = modes.coordinates(boxes.trial, boxes.alpha) / self._trial_unit
+            z = modes.coordinates(boxes.certificate, boxes.alpha) / self._certificate_unit
         # At zero a square has no slope, so each is lifted off it.
         lift = 1e-3 * stage.softness
         parts = [
@@ -183,31 +183,37 @@ class _Dual:
 
     def _try_single(self) -> None:
         """Tune in single precision, unless the terms cancel too far or are out of its range."""
-        trial, alpha, *roots = self._split(self.start)
+        certificate, alpha, *roots = self._split(self.start)
         lowered, prices, mix = self._settings(*roots)
         single, values = self.modes.single(), []
         for modes in (self.modes, single):
-            terms = self._terms(modes, trial, alpha, lowered, mix)[0]
+            terms = self._terms(modes, certificate, alpha, lowered, mix)[0]
             values.append(terms.constant + self._soft(terms, self._linear(prices)[0])[0])
         if (np.abs(values[1] - values[0]) < 0.01 * self.stage.softness * self.unit).all():
             self._tuning, self.start = single, self.start.astype(np.float32)
 
     def _split(self, z: Array) -> tuple[Array, ...]:
         n, (a, b, c, d) = self.boxes.lower.shape[1], self._cuts
-        trial = self._trial_unit.astype(z.dtype) * z[:, :a].reshape(-1, 2, n, n)
+        certificate = self._certificate_unit.astype(z.dtype) * z[:, :a].reshape(-1, 2, n, n)
         alpha, lowering, pricing, mixing = np.hsplit(z[:, a:].astype(float), [b - a, c - a, d - a])
-        return trial, self._alpha * np.exp(alpha[:, 0]), lowering.reshape(-1, 2, n), pricing, mixing
+        return (
+            certificate,
+            self._alpha * np.exp(alpha[:, 0]),
+            lowering.reshape(-1, 2, n),
+            pricing,
+            mixing,
+        )
 
     def _settings(self, lowering: Array, pricing: Array, mixing: Array) -> tuple[Array, ...]:
         mix = mixing**2 / dot(mixing, mixing)[:, None]
         return self._lowered_unit * lowering**2, self._price_unit * pricing**2, mix
 
     def _terms(
-        self, modes: Modes, trial: Array, alpha: Array, lowered: Array, mix: Array
+        self, modes: ModalBasis, certificate: Array, alpha: Array, lowered: Array, mix: Array
     ) -> tuple[Terms, Any]:
         swing = self.problem.swing
         s, c = swing.frequency - lowered[:, 0], swing.kinetic - lowered[:, 1]
-        return modes.terms(trial, alpha, s, c, mix @ self.problem.corners)
+        return modes.terms(certificate, alpha, s, c, mix @ self.problem.corners)
 
     def _linear(self, prices: Array) -> tuple[Array, Array]:
         """What the rows and the penalty add: a price on each site's inertia, and a constant."""
@@ -228,17 +234,17 @@ class _Dual:
     def smoothed(self, z: Array) -> tuple[Array, Array]:
         """The soft bound in units of the leading term, and its gradient."""
         problem, powers = self.problem, self.samples.powers
-        trial, alpha, lowering, pricing, mixing = self._split(z)
+        certificate, alpha, lowering, pricing, mixing = self._split(z)
         lowered, prices, mix = self._settings(lowering, pricing, mixing)
-        terms, adjoint = self._terms(self._tuning, trial, alpha, lowered, mix)
+        terms, adjoint = self._terms(self._tuning, certificate, alpha, lowered, mix)
         price, offset = self._linear(prices)
         soft, hard, weights, y = self._soft(terms, price)
         by_rest = np.einsum("pkbi,kbi->pbi", powers, weights)
         by_top = 2 * np.einsum("pkbi,kbi->pbi", powers[:3], weights * y)
-        by_trial, by_alpha, by_s, by_c, by_v = adjoint(by_top, by_rest)
+        by_certificate, by_alpha, by_s, by_c, by_v = adjoint(by_top, by_rest)
         by_mix = by_v @ problem.corners.T
         parts = [
-            by_trial * self._trial_unit.astype(z.dtype),
+            by_certificate * self._certificate_unit.astype(z.dtype),
             by_alpha * alpha,
             -2 * self._lowered_unit * lowering * np.stack([by_s, by_c], axis=1),
             2 * self._price_unit * pricing * (by_rest[2] @ problem.rows.T - problem.sides),
@@ -258,9 +264,9 @@ class _Dual:
     def proved(self, z: Array, enough: float) -> Boxes:
         """The boxes, with what z proves of them."""
         problem, boxes, modes = self.problem, self.boxes, self.modes
-        trial, alpha, *roots = self._split(z.astype(float))
+        certificate, alpha, *roots = self._split(z.astype(float))
         lowered, prices, mix = self._settings(*roots)
-        terms = self._terms(modes, trial, alpha, lowered, mix)[0]
+        terms = self._terms(modes, certificate, alpha, lowered, mix)[0]
         price, offset = self._linear(prices)
         pieces = Pieces(
             problem.swing, terms, modes.rounding, boxes.lower, boxes.upper, self.stage.pieces
@@ -269,7 +275,7 @@ class _Dual:
         lower, upper = tightened(box[0], box[1], problem.rows, problem.sides)
         centre = (self._soft(terms, price)[2] * self.samples.m).sum(axis=0)
         centre = np.where(np.isfinite(centre), centre, modes.centre)
-        matrices = modes.trial(trial, alpha)
+        matrices = modes.certificate(certificate, alpha)
         slope = matrices[:, 2] @ problem.swing.laplacian
         return replace(
             boxes,
@@ -277,7 +283,7 @@ class _Dual:
             upper=upper,
             bound=np.where((lower > upper).any(axis=1), np.inf, np.fmax(bound, boxes.bound)),
             centre=centre,
-            trial=matrices,
+            certificate=matrices,
             alpha=alpha,
             lowered=lowered,
             mix=mix,

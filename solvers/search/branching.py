@@ -1,6 +1,6 @@
 """Branch and bound on the sites' intervals, which closes the separable bound's gap on small grids.
 
-One trial has to serve a whole box, so the bound's gap falls as the square of the box's width. The
+One certificate serves a whole box, so the bound's gap falls as the square of the box's width. The
 boxes with the lowest bounds are halved, many at a time, and each half is tuned from its parent's.
 """
 
@@ -23,7 +23,7 @@ _BATCH = 128
 # Numbers kept for the open boxes, before branching gives up: about 400 MB.
 _ROOM = 5e7
 # The worst disturbance changes from box to box, and tuning cannot leave its parent's for another
-# that needs a wholly different trial. So one batch in so many starts afresh.
+# that needs a wholly different certificate. So one batch in so many starts afresh.
 _AFRESH = 3
 
 
@@ -60,17 +60,17 @@ def branch(
         boxes = _halves(problem, boxes[boxes.bound < enough], placement)
         if len(boxes):
             if len(problem.corners) > 1 and batch % _AFRESH == 0:
-                boxes = tune(problem, boxes.without_trial(), first, enough)
+                boxes = tune(problem, boxes.without_certificate(), first, enough)
             else:
                 boxes = tune(problem, boxes, stage, enough)
             count += max(len(boxes), _BATCH // 4)
 
 
 def _halves(problem: Relaxation, boxes: Boxes, placement: Placement) -> Boxes:
-    """Cut each box across the site whose width strains its trial most. Empty halves are dropped."""
+    """Halve each box at the site whose width loosens its bound most. Empty halves are dropped."""
     lower, upper = boxes.lower, boxes.upper
     strain = np.nan_to_num(boxes.strain * boxes.centre**2)
-    # A trial can avoid strain by ignoring a site, so width counts for something by itself.
+    # A certificate can avoid strain by ignoring a site, so width counts for something by itself.
     strain += 0.01 * strain.mean(axis=1, keepdims=True) + 1e-300
     site = (strain * np.log(upper / lower) ** 2).argmax(axis=1)
     cut, middle = np.eye(lower.shape[1], dtype=bool)[site], np.sqrt(lower * upper)

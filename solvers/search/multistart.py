@@ -17,7 +17,7 @@ from ..backend import Backend, Reason, Run, Stop, check_clock
 from ..threads import blas_threads
 from ..workers import Workers
 from .crossing import crossed
-from .scouts import Scout, Scouting
+from .screening import Descent, Screening
 from .starts import Starts
 
 progress = logging.getLogger("gridinertia.progress")
@@ -26,13 +26,13 @@ progress = logging.getLogger("gridinertia.progress")
 _ROUND = 8
 # Objectives this close, relatively, count as the same optimum.
 SAME = 1e-6
-# Scouts go out in parties, up to this order of model. So many take the time of one local solve.
-_PARTY, _SCOUTED_ORDER = 16, 160
-# The most scouts for each start of a full search, and those that each optimum seen adds.
-_SCOUTS, _PER_OPTIMUM = 10, 12
+# Descents run in batches, up to this order of model. So many take the time of one local solve.
+_BATCH, _SCREENED_ORDER = 16, 160
+# The most descents for each start of a full search, and those that each optimum seen adds.
+_DESCENTS, _PER_OPTIMUM = 10, 12
 # The flips in one party, and the size of grid on which a narrow optimum is often the best.
 _FLIPS, _RUGGED_SITES = 12, 20
-# A scout that settles this close to the best objective may yet lead to a better one.
+# A descent that settles this close to the best objective may yet lead to a better one.
 _CLOSE = 1e-3
 _LEVEL = attrgetter("objective")
 
@@ -133,10 +133,10 @@ class Search:
         starts, plan = Starts(self.placement, limits), len(self.runs) + count
         first = [*seeds, starts.water_filling()][: max(count, len(seeds))]
         plain = count > len(first) and self._is_plain(starts.limits)
-        scouted = plain and self.placement.order <= _SCOUTED_ORDER
-        runs = self.solve([(start, limits) for start in first], 0 if scouted else plan)
-        if scouted:
-            return self._scout(starts, limits, runs, count)
+        screened = plain and self.placement.order <= _SCREENED_ORDER
+        runs = self.solve([(start, limits) for start in first], 0 if screened else plan)
+        if screened:
+            return self._screen(starts, limits, runs, count)
         if plain:
             # Crossing makes up to one more solve for each of these but the first.
             count = max(count // 2 + 1, len(first))
@@ -176,78 +176,78 @@ class Search:
         return _ROUND if self.placement.ceilings else _ROUND // 2
 
     def _is_plain(self, limits: Limits) -> bool:
-        """Scouts and crossing know of one smooth cost of ours, bounds and quotas, and no more."""
+        """Descents and crossing know of one smooth cost of ours, bounds and quotas, and no more."""
         placement, side = self.placement, self.backend.side_limits()
         simple = not (placement.aggregate.robust or placement.ceilings or self._smooth)
         ours = self.starts is None and side is not None and side[1] and not len(side[0][1])
         room = bool((limits.reach > limits.lower).any())
         return simple and ours and room
 
-    def _scout(self, starts: Starts, limits: Limits, runs: list[Run], count: int) -> Run:
-        """Send out rounds of scouts, and solve from those that end in the lead or close to it."""
-        scouting = Scouting(self.placement, self.backend.measure, starts.limits)
-        solved = {Scout(run.amounts, run.objective): run for run in runs if run.feasible}
-        scouting.ends += solved
+    def _screen(self, starts: Starts, limits: Limits, runs: list[Run], count: int) -> Run:
+        """Run batches of descents, and solve from those that end in the lead or close to it."""
+        screening = Screening(self.placement, self.backend.measure, starts.limits)
+        solved = {Descent(run.amounts, run.objective): run for run in runs if run.feasible}
+        screening.ends += solved
         sent = gained = 0
         flips = starts.flips(_best(runs).amounts, self.rng)
-        while sent < min(count * _SCOUTS, gained + _persistence(scouting, self.placement.order)):
+        while sent < min(count * _DESCENTS, gained + _persistence(screening, self.placement.order)):
             if self.enough(before := _best(runs)):
                 break
-            bases = [end.x for end in scouting.leaders(3)] if sent else []
-            scouts = [Scout(point) for point in _party(starts, bases, flips, self.rng)]
-            self._send(scouting, scouts, limits)
-            sent += len(scouts)
-            for scout in sorted(scouts, key=_LEVEL):
-                close = scout.objective < _best(runs).objective * (1 + _CLOSE)
-                if close and scout.follows is None and not scout.hopeless:
-                    self.scored += scout.evaluations
-                    runs += self.solve([(scout.x, limits)])
+            bases = [end.x for end in screening.leaders(3)] if sent else []
+            descents = [Descent(point) for point in _batch(starts, bases, flips, self.rng)]
+            self._descend(screening, descents, limits)
+            sent += len(descents)
+            for descent in sorted(descents, key=_LEVEL):
+                close = descent.objective < _best(runs).objective * (1 + _CLOSE)
+                if close and descent.follows is None and not descent.hopeless:
+                    self.scored += descent.evaluations
+                    runs += self.solve([(descent.x, limits)])
                     if runs[-1].feasible:
-                        scout.follows = Scout(runs[-1].amounts, runs[-1].objective)
-                        scouting.ends.append(scout.follows)
-                        solved[scout.follows] = runs[-1]
+                        descent.follows = Descent(runs[-1].amounts, runs[-1].objective)
+                        screening.ends.append(descent.follows)
+                        solved[descent.follows] = runs[-1]
                 else:
-                    self._abandon(scout, solved.get(scout.leader), limits)
+                    self._abandon(descent, solved.get(descent.leader), limits)
             if _best(runs).beats(before, 10 * SAME):
                 gained, flips = sent, starts.flips(_best(runs).amounts, self.rng)
             progress.info("start %s, best objective %.7g", len(self.runs), _best(runs).objective)
         return _best(runs)
 
-    def _send(self, scouting: Scouting, scouts: list[Scout], limits: Limits) -> None:
-        """Let scouts descend. If they are stopped, the best point that any has reached is kept."""
+    def _descend(self, screening: Screening, descents: list[Descent], limits: Limits) -> None:
+        """Run the descents. If they are stopped, the best point that any has reached is kept."""
         try:
             with blas_threads():
-                scouting.descend(scouts, self.deadline)
+                screening.descend(descents, self.deadline)
         except (Stop, KeyboardInterrupt):
-            self.keep(self.backend.score(min(scouts, key=_LEVEL).x), limits)
+            self.keep(self.backend.score(min(descents, key=_LEVEL).x), limits)
             raise
 
-    def _abandon(self, scout: Scout, end: Run | None, limits: Limits) -> None:
-        """Record a scout as a start, which reached the `end` of the solve that it came upon."""
-        run = Run(scout.x, amounts=scout.x, objective=scout.objective, violation=0.0)
+    def _abandon(self, descent: Descent, end: Run | None, limits: Limits) -> None:
+        """Record a descent as a start, which reached the `end` of the solve that it came upon."""
+        run = Run(descent.x, amounts=descent.x, objective=descent.objective, violation=0.0)
         run = run if end is None else run.moved_to(end)
         self.runs.append(
-            replace(run, evaluations=scout.evaluations, unstable=scout.unstable, limits=limits)
+            replace(run, evaluations=descent.evaluations, unstable=descent.unstable, limits=limits)
         )
 
 
-def _party(
+def _batch(
     starts: Starts, bases: list[Array], flips: Iterator[Array], rng: np.random.Generator
 ) -> Array:
     """Starts from anywhere, and once there are `bases`, some flips and some hops from those."""
     if not bases:
-        return starts.spread(_PARTY, rng)
+        return starts.spread(_BATCH, rng)
     flipped = list(islice(flips, _FLIPS))
-    spread = starts.spread(max((_PARTY - len(flipped)) // 2, _PARTY // 4), rng)
+    spread = starts.spread(max((_BATCH - len(flipped)) // 2, _BATCH // 4), rng)
     return np.vstack([*flipped, spread, starts.hops(np.resize(bases, spread.shape), rng)])
 
 
-def _persistence(scouting: Scouting, order: int) -> int:
-    """How many scouts in a row may fail to gain before the search ends."""
-    parties = 6 if order <= _RUGGED_SITES else 1
-    if scouting.unanimous():
-        return _PARTY * max(parties, min(1 + scouting.movable // _PARTY, 2))
-    return max(parties * _PARTY, 5 * scouting.movable // 2) + _PER_OPTIMUM * scouting.optima()
+def _persistence(screening: Screening, order: int) -> int:
+    """How many descents in a row may fail to gain before the search ends."""
+    batches = 6 if order <= _RUGGED_SITES else 1
+    if screening.unanimous():
+        return _BATCH * max(batches, min(1 + screening.movable // _BATCH, 2))
+    return max(batches * _BATCH, 5 * screening.movable // 2) + _PER_OPTIMUM * screening.optima()
 
 
 def _best(runs: Sequence[Run]) -> Run:

@@ -38,7 +38,7 @@ def worth(search: Search, run: Run) -> tuple[Array, Array]:
     return own + search.placement.unit_price - (prices * ceiling) @ slopes, own - prices @ slopes
 
 
-def is_crowd(placement: Placement, limits: Limits) -> bool:
+def needs_working_set(placement: Placement, limits: Limits) -> bool:
     """Whether there are too many entries to solve for together."""
     return placement.decision.sparse and int((limits.reach > limits.lower).sum()) > _TOGETHER
 
@@ -51,7 +51,7 @@ def working_set(search: Search) -> tuple[Limits, list[Array]]:
     """
     placement, limits = search.placement, search.backend.limits
     movable = limits.reach > limits.lower
-    if not is_crowd(placement, limits):
+    if not needs_working_set(placement, limits):
         return limits, []
     start = limits.repair(search.seeds[0]) if search.seeds else search.backend.fallback()
     run, pool = search.score(start, limits.only(np.flatnonzero(start > limits.lower))), set[int]()

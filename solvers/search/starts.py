@@ -61,7 +61,7 @@ class Starts:
         return self.limits.repair(size - self.limits.offset)
 
     def spread(self, count: int, rng: np.random.Generator) -> Array:
-        """Starts for scouts, as rows: at vertices, on faces, inside, and near water filling."""
+        """Starts for descents, as rows: at vertices, on faces, inside, and near water filling."""
         shape = count, len(self._weights)
         share, level = rng.random(shape), rng.random((count, 1))
         kind = np.arange(count)[:, None] % 4

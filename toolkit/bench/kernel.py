@@ -20,7 +20,7 @@ from ...models.basics.errors import InputError
 from ...models.basics.size import check_size
 from ...models.grid import Grid
 from .devices import network
-from .trials import DeviceTrial, Evaluate, RotorTrial
+from .workloads import DeviceWorkload, Evaluate, RotorWorkload
 
 _SIZES, _NETWORKS = (100, 500, 1500), (100,)
 _ALGORITHM1_SITES = 100
@@ -81,21 +81,23 @@ def bench_kernel(
     rows: list[dict[str, Any]] = []
     history: dict[tuple[type, str], tuple[int, _Timing]] = {}
     for name, grid in sorted(cases, key=lambda case: len(case[1])):
-        kind = RotorTrial if grid.model == "swing" else DeviceTrial
-        trial = kind(grid, max(repeats, _MOST_POINTS) + 2)
+        kind = RotorWorkload if grid.model == "swing" else DeviceWorkload
+        workload = kind(grid, max(repeats, _MOST_POINTS) + 2)
         timings: dict[str, _Timing] = {}
         notes = {}
-        for backend, start in trial.backends().items():
-            size, earlier = history.get((kind, backend), (trial.order, None))
+        for backend, start in workload.backends().items():
+            size, earlier = history.get((kind, backend), (workload.order, None))
             # Small grids' times are mostly overhead, and say nothing about large ones.
-            expected = earlier.seconds * (trial.order / size) ** 3 if earlier and size >= 100 else 0
+            expected = (
+                earlier.seconds * (workload.order / size) ** 3 if earlier and size >= 100 else 0
+            )
             notes[backend] = _obstacle(backend, len(grid), expected, longest)
             if not notes[backend]:
                 if progress:
                     progress(f"{name} ({len(grid)} sites): {backend}")
                 threads = earlier.threads if earlier else None
-                timings[backend] = _measure(start, trial.points, repeats, threads)
-                history[kind, backend] = trial.order, timings[backend]
+                timings[backend] = _measure(start, workload.points, repeats, threads)
+                history[kind, backend] = workload.order, timings[backend]
         for backend, note in notes.items():
             figures = _figures(timings[backend], timings) if backend in timings else {}
             rows.append({"grid": name, "sites": len(grid), "backend": backend, "note": note})

@@ -25,7 +25,7 @@ from ..problem import Problem
 from .entrant import DEFAULT, Entrant
 from .folder import save_record
 from .sandbox import Lost, Sandbox, borrowed
-from .suite import Case
+from .suite import Instance
 
 # What loading a solver and scoring its answer may take, beyond the time limit.
 _PATIENCE = 120.0
@@ -142,7 +142,7 @@ def _prepare(task: Task) -> None:
 
 
 def _time(task: Task) -> _Timed:
-    case: Case = pickle.loads(task.case)
+    case: Instance = pickle.loads(task.case)
     solver = None if task.entrant.name == DEFAULT else task.entrant.load()
     if solver and task.entrant.pickles and task.entrant.formulation == "pyomo":
         solver = _Watched(solver)
@@ -177,12 +177,12 @@ def _time(task: Task) -> _Timed:
     return _Timed(runs, len(runs), time.perf_counter() - began, len(sys.modules) > modules)
 
 
-def _backend(case: Case, entrant: Entrant, solver: Any) -> Any:
+def _backend(case: Instance, entrant: Entrant, solver: Any) -> Any:
     return case.problem.formulate(str(entrant.formulation))._backend(solver, {})
 
 
 def _score(task: Task, timed: _Timed) -> dict[str, Any]:
-    case: Case = pickle.loads(task.case)
+    case: Instance = pickle.loads(task.case)
     runs, limits = timed.runs, case.problem._placement.limits
     record: dict[str, Any] = {
         "time_s": timed.seconds,
@@ -217,13 +217,13 @@ def _score(task: Task, timed: _Timed) -> dict[str, Any]:
     }
 
 
-def _allocation(case: Case, run: Run) -> dict[str, Any]:
+def _allocation(case: Instance, run: Run) -> dict[str, Any]:
     if case.problem.devices:
         return {"mva": run.amounts.tolist()}
     return {"inertia": run.amounts.tolist(), "inertia_unit": "model units"}
 
 
-def _false_claim(task: Task, case: Case, runs: list[Run]) -> str | None:
+def _false_claim(task: Task, case: Instance, runs: list[Run]) -> str | None:
     """What is wrong with the first success that our check refutes, in any of the starts."""
     if task.entrant.name == DEFAULT or case.searched:
         broken = case.problem.violations(runs[0].amounts)

@@ -21,7 +21,7 @@ from .folder import Folder, Key, Record, save_record
 from .results import SolverBenchmark, report, scored, write_rows
 from .run import Task, run_task
 from .sandbox import release
-from .suite import Case, Suite, find_suite
+from .suite import Instance, Suite, find_suite
 
 log = logging.getLogger("gridinertia")
 
@@ -124,11 +124,11 @@ def bench_solvers(
     return result
 
 
-def _cases(own: Mapping[str, Problem] | None, suite: Suite, seed: int) -> list[Case]:
+def _cases(own: Mapping[str, Problem] | None, suite: Suite, seed: int) -> list[Instance]:
     if not isinstance(own, Mapping | None):
         raise InputError("cases must be a dictionary from a name to a Problem.")
-    added = [Case(*item, suite.starts, suite.blind) for item in (own or {}).items()]
-    cases = [Case(*item, suite.starts, suite.blind) for item in suite.problems(seed).items()]
+    added = [Instance(*item, suite.starts, suite.blind) for item in (own or {}).items()]
+    cases = [Instance(*item, suite.starts, suite.blind) for item in suite.problems(seed).items()]
     cases += added
     if not cases:
         raise InputError("There is nothing to run. Give cases, or choose a suite.")
@@ -156,7 +156,7 @@ def _check_distinct(what: str, names: Iterable[str]) -> None:
         raise InputError(f"{count} {what} have the name {name!r}. Give each a name of its own.")
 
 
-def _plan(cases: list[Case], entrants: list[Entrant], settings: Record) -> dict[Key, Record]:
+def _plan(cases: list[Instance], entrants: list[Entrant], settings: Record) -> dict[Key, Record]:
     """What each run's record holds before it starts, and by which a saved one is recognised."""
     plan = {}
     for case in cases:

@@ -14,7 +14,7 @@ from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, unknown
 from ...models.proofs.exact import closed_form
 from ...solvers.backend import no_limit
-from ...solvers.search.pool import is_crowd
+from ...solvers.search.pool import needs_working_set
 from ...solvers.search.starts import Starts
 from ..problem import Problem
 from .devices import device_cases
@@ -88,7 +88,7 @@ def find_suite(name: str | None) -> Suite:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Instance:
     """A problem under its name in the benchmark, with `count` starts that may be `blind`."""
 
     name: str
@@ -121,7 +121,11 @@ class Case:
     def searched(self) -> bool:
         """Whether a local solve is not enough, so that each solver runs inside our search."""
         placement = self.problem._placement
-        return self.discrete or bool(placement.ceilings) or is_crowd(placement, placement.limits)
+        return (
+            self.discrete
+            or bool(placement.ceilings)
+            or needs_working_set(placement, placement.limits)
+        )
 
     @property
     def kind(self) -> str:

@@ -14,11 +14,11 @@ from ...measure import Measure
 from ...metric import Weights
 from ...systems.ports import System
 from ...systems.swing import Swing
-from .crowd import CrowdPoint
+from .low_rank import LowRankPoint
 from .lyapunov import LyapunovPoint
 from .ports import PortPoint
-from .quadrature import Point, Quadrature, Walk
-from .setting import Setting
+from .problem import H2Problem
+from .quadrature import NodeCache, Point, Quadrature
 
 METHODS = ("auto", "schur", "quadrature")
 # Below this many states a Schur form takes less time than laying the nodes.
@@ -47,11 +47,11 @@ def loop_cost(
     n, used = len(system.sites), np.flatnonzero(np.any(patterns, axis=0))
     driven = tuple(buses[i - n] for i in used[used >= n].tolist())
     strengths = checks.frozen(patterns[:, used])
-    setting = Setting(system, decision, weights, strengths, used[used < n], driven)
+    problem = H2Problem(system, decision, weights, strengths, used[used < n], driven)
     large = suited and method == "auto" and len(system.drift) >= _QUADRATURE_STATES
     always = method == "quadrature"
-    quadrature = Quadrature(setting, always) if always or large else None
-    return LoopCost(setting, tuple(range(len(patterns)) if names is None else names), quadrature)
+    quadrature = Quadrature(problem, always) if always or large else None
+    return LoopCost(problem, tuple(range(len(patterns)) if names is None else names), quadrature)
 
 
 class LoopCost(Measure):
@@ -59,26 +59,26 @@ class LoopCost(Measure):
 
     def __init__(
         self,
-        setting: Setting,
+        problem: H2Problem,
         names: tuple[Any, ...],
         quadrature: Quadrature | None,
         free: Index | None = None,
     ) -> None:
-        self.setting, self.names, self._quadrature = setting, names, quadrature
+        self.problem, self.names, self._quadrature = problem, names, quadrature
         self.approximate = quadrature is not None
-        self._free = positions(free, len(setting.decision.base))
-        self._walk = quadrature and Walk(quadrature, self._free)
+        self._free = positions(free, len(problem.decision.base))
+        self._nodes = quadrature and NodeCache(quadrature, self._free)
         self._last: Point | LyapunovPoint | None = None
         self._slopes: dict[bytes, Array] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LoopCost, (self.setting, self.names, self._quadrature, self._free)
+        return LoopCost, (self.problem, self.names, self._quadrature, self._free)
 
     def fresh(self, free: Any = None) -> "LoopCost":
-        return LoopCost(self.setting, self.names, self._quadrature, free)
+        return LoopCost(self.problem, self.names, self._quadrature, free)
 
     def direct(self) -> "LoopCost":
-        return LoopCost(self.setting, self.names, None)
+        return LoopCost(self.problem, self.names, None)
 
     def values(self, x: Array, rows: Any = None) -> Array:
         return self._at(x).values[slice(None) if rows is None else rows].copy()
@@ -95,9 +95,9 @@ class LoopCost(Measure):
 
     def hessian(self, x: Array, mix: Array) -> Array:
         """From the ports where they are in use, or else one Lyapunov solve for each free entry."""
-        point = self._at(x) if self._walk else None
+        point = self._at(x) if self._nodes else None
         if not (isinstance(point, PortPoint) and point.covers(self._free)):
-            point = self._exact(x, np.union1d(self._free, self.setting.built(x)))
+            point = self._exact(x, np.union1d(self._free, self.problem.built(x)))
         return point.hessian(np.asarray(mix, float))
 
     def backend(self, x: Array) -> str:
@@ -111,7 +111,7 @@ class LoopCost(Measure):
             return np.zeros((len(mixes), len(x)))
         if new:
             rows = np.array(list(new.values()))
-            assert not isinstance(point, CrowdPoint)
+            assert not isinstance(point, LowRankPoint)
             found = point.jacobian(rows, self._free)
             self._slopes.update(zip(new, found, strict=True))
         return np.array([self._slopes[mix.tobytes()] for mix in mixes]).reshape(len(mixes), len(x))
@@ -122,7 +122,7 @@ class LoopCost(Measure):
     def _values_only(self, point: Point | LyapunovPoint) -> bool:
         if isinstance(point, PortPoint):
             return not point.covers(self._free)
-        return isinstance(point, CrowdPoint)
+        return isinstance(point, LowRankPoint)
 
     def _at(self, x: Array, slopes: bool = False) -> Point | LyapunovPoint:
         last = self._kept(x)
@@ -131,15 +131,15 @@ class LoopCost(Measure):
         # The last point's matrices are freed before the next one's are made.
         self._last = last = None
         self._slopes, x = {}, checks.frozen(x)
-        point = self._walk.at(x, slopes) if self._walk else None
-        self._last = point or LyapunovPoint(self.setting, x, self.setting.built(x))
+        point = self._nodes.at(x, slopes) if self._nodes else None
+        self._last = point or LyapunovPoint(self.problem, x, self.problem.built(x))
         return self._last
 
     def _exact(self, x: Array, chosen: Index) -> LyapunovPoint:
         last = self._kept(x)
         if isinstance(last, LyapunovPoint) and np.array_equal(last.loop.chosen, chosen):
             return last
-        point = LyapunovPoint(self.setting, checks.frozen(x), chosen)
-        if not self._walk and np.array_equal(chosen, self.setting.built(x)):
+        point = LyapunovPoint(self.problem, checks.frozen(x), chosen)
+        if not self._nodes and np.array_equal(chosen, self.problem.built(x)):
             self._last, self._slopes = point, {}
         return point

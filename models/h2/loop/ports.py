@@ -24,7 +24,7 @@ class Ports:
         sites, nodes, self.logs = inverses.sites, inverses.nodes, inverses.logs
         self.sites, self.nodes, self.loop, self.alone = sites, nodes, wiring.loop, alone
         self.admittance = self.loop.admittance(nodes.points)
-        patterns, n, p = sites.setting.patterns, sites.size, len(wiring.spread)
+        patterns, n, p = sites.problem.patterns, sites.size, len(wiring.spread)
         inputs = np.vstack([sites.force, wiring.felt])
         width = self.width(patterns, p)
         merged = width < inputs.shape[1]

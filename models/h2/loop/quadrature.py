@@ -10,16 +10,16 @@ from ...basics.checks import Array
 from ...basics.lazy import lazy
 from ...decisions.feedback import DeviceLoop, Index
 from ...systems.modes import Complex
-from .crowd import CrowdPoint
+from .low_rank import LowRankPoint
 from .lyapunov import LyapunovPoint
 from .nodes import Nodes, design
 from .ports import PortPoint, Ports
-from .setting import Setting
+from .problem import H2Problem
 from .sites import Inverses, SitePoint, Sites, Wirings, spaced
 
 logger = logging.getLogger(__name__)
 
-Point = SitePoint | PortPoint | CrowdPoint
+Point = SitePoint | PortPoint | LowRankPoint
 
 # The test counts every mode in full. On a large grid each has a small share of the cost.
 TOLERANCE = 1e-4
@@ -36,19 +36,19 @@ _EXACT_BASE_STATES = 1000
 
 
 class Quadrature:
-    """What the points of one cost share. With `always`, it is used even where it is slower."""
+    """The rule's data for one cost. With `always`, it is used even where it is slower."""
 
-    def __init__(self, setting: Setting, always: bool) -> None:
-        self.setting, self._always = setting, always
-        self.wirings = Wirings(setting)
-        self.sites = Sites(self.wirings, setting.decision.base)
-        self.exact_base = not always and len(setting.system.drift) <= _EXACT_BASE_STATES
+    def __init__(self, problem: H2Problem, always: bool) -> None:
+        self.problem, self._always = problem, always
+        self.wirings = Wirings(problem)
+        self.sites = Sites(self.wirings, problem.decision.base)
+        self.exact_base = not always and len(problem.system.drift) <= _EXACT_BASE_STATES
         self._nodes: dict[int, Nodes | None] = {}
         self._base: SitePoint | None = None
         self._ports: list[Ports] = []
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Quadrature, (self.setting, self._always)
+        return Quadrature, (self.problem, self._always)
 
     @lazy
     def _poles(self) -> Complex:
@@ -66,13 +66,13 @@ class Quadrature:
     def base(self, nodes: Nodes) -> SitePoint:
         """The grid alone. Every set of ports starts from its cost."""
         if self._base is None or self._base.inverses.nodes is not nodes:
-            self._base = SitePoint(Inverses(self.sites, nodes), self.setting.decision.base)
+            self._base = SitePoint(Inverses(self.sites, nodes), self.problem.decision.base)
         return self._base
 
     @lazy
     def _alone(self) -> Array:
-        base = self.setting.decision.base
-        return LyapunovPoint(self.setting, base, self.setting.built(base)).values
+        base = self.problem.decision.base
+        return LyapunovPoint(self.problem, base, self.problem.built(base)).values
 
     def having(self, nodes: Nodes, chosen: Index) -> Ports | None:
         """Ports that are made already, and include those of these entries."""
@@ -81,7 +81,7 @@ class Quadrature:
 
     def ports(self, nodes: Nodes, chosen: Index) -> Ports:
         if kept := self.having(nodes, chosen):
-            return kept.restricted(self.setting.decision.loop(self.setting.system, chosen))
+            return kept.restricted(self.problem.decision.loop(self.problem.system, chosen))
         base = self.base(nodes)
         alone = self._alone if self.exact_base else base.values
         ports = Ports(base.inverses, self.wirings.of(chosen), alone)
@@ -93,11 +93,11 @@ class Quadrature:
 
         Work is counted as the cube of a matrix's order, which is about nanoseconds on one core.
         """
-        order = len(self.setting.system.drift) + 2 * built * self.wirings.at_buses
+        order = len(self.problem.system.drift) + 2 * built * self.wirings.at_buses
         return inf if self._always else (1 + solves / 8) * (order + 60) ** 3 / (work + 60**3)
 
 
-class Walk:
+class NodeCache:
     """The points of one local solve. They keep their nodes, so that the cost stays smooth."""
 
     def __init__(self, shared: Quadrature, free: Index) -> None:
@@ -107,8 +107,8 @@ class Walk:
 
     def at(self, x: Array, slopes: bool) -> Point | None:
         """None where the state space is quicker, or no affordable nodes pass the test."""
-        shared, setting = self._shared, self._shared.setting
-        built, n, patterns = setting.built(x), shared.sites.size, setting.patterns
+        shared, problem = self._shared, self._shared.problem
+        built, n, patterns = problem.built(x), shared.sites.size, problem.patterns
         solves = min(len(patterns), 16)
         if shared.exact_base and not len(built):
             return None
@@ -131,13 +131,13 @@ class Walk:
         if shared.exact_base:
             return None
         if not slopes and len(built) and (kept := shared.having(first, built)):
-            point = PortPoint(kept.restricted(setting.decision.loop(setting.system, built)), x)
+            point = PortPoint(kept.restricted(problem.decision.loop(problem.system, built)), x)
             if point.error <= TOLERANCE:
                 return point
         if not slopes and len(built) > max(n / 2, 100):
-            by_crowd = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
-            most = shared.affordable(len(built), by_crowd, solves)
-            return self._tested(most, lambda nodes: CrowdPoint(shared.sites, nodes, x))
+            by_low_rank = n * n * (n + patterns.shape[1]) / 2 + len(built) ** 3 / 40
+            most = shared.affordable(len(built), by_low_rank, solves)
+            return self._tested(most, lambda nodes: LowRankPoint(shared.sites, nodes, x))
         # In the state space, each hundred candidates that are not built take about one more solve.
         most = shared.affordable(len(built), by_sites, solves + len(self._free) // 100)
         return self._tested(most, lambda nodes: SitePoint(shared.base(nodes).inverses, x))

@@ -19,7 +19,7 @@ from ...systems.classical import Classical
 from ...systems.modes import Complex
 from ...systems.swing import Swing
 from .nodes import SINGLE, Factors, Nodes, closed, times
-from .setting import Setting
+from .problem import H2Problem
 
 _KEPT_BYTES = 600e6
 # The ports' admittances differ in a few parameters, so a few functions of s span them this well.
@@ -30,17 +30,17 @@ _BATCH = 8
 class Wiring:
     """A loop's ports, as the sites see them."""
 
-    def __init__(self, setting: Setting, loop: Loop) -> None:
-        self.loop, system = loop, cast(Classical, setting.system)
+    def __init__(self, problem: H2Problem, loop: Loop) -> None:
+        self.loop, system = loop, cast(Classical, problem.system)
         if loop.buses:
             self.shares, self.spread = system.shares(loop.buses), system.spread(loop.buses)
-            self.felt = setting.jump(loop.buses)
+            self.felt = problem.jump(loop.buses)
         else:
             self.spread = np.eye(len(system.sites))[
                 loop.sites if isinstance(loop, RotorLoop) else []
             ]
             self.shares = self.spread.T
-            self.felt = np.zeros((len(self.spread), setting.patterns.shape[1]))
+            self.felt = np.zeros((len(self.spread), problem.patterns.shape[1]))
 
     @lazy
     def direct(self) -> Array:
@@ -50,34 +50,34 @@ class Wiring:
 class Wirings:
     """Makes them. That of all the entries is kept, since it takes many solves of the network."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, self.everyone = setting, setting.decision.loop(setting.system, None)
+    def __init__(self, problem: H2Problem) -> None:
+        self.problem, self.everyone = problem, problem.decision.loop(problem.system, None)
         self.at_buses = bool(self.everyone.buses)
 
     def of(self, chosen: Index) -> Wiring:
         if len(chosen) == len(self.everyone.chosen):
             return self._all
-        return Wiring(self.setting, self.setting.decision.loop(self.setting.system, chosen))
+        return Wiring(self.problem, self.problem.decision.loop(self.problem.system, chosen))
 
     @lazy
     def _all(self) -> Wiring:
-        return Wiring(self.setting, self.everyone)
+        return Wiring(self.problem, self.everyone)
 
 
 class Sites:
     """The grid at one allocation's inertia, with its disturbance and its metric."""
 
     def __init__(self, wirings: Wirings, x: Array) -> None:
-        setting, inertia = wirings.setting, wirings.everyone.inertia(x)
-        self.wirings, self.setting, self.system = wirings, setting, cast(Swing, setting.system)
+        problem, inertia = wirings.problem, wirings.everyone.inertia(x)
+        self.wirings, self.problem, self.system = wirings, problem, cast(Swing, problem.system)
         if not np.array_equal(inertia, self.system.inertia):
             self.system = self.system.with_inertia(inertia)
-        self.force, self.size = setting.shares, len(inertia)
-        self._frequency = setting.weights.frequency_at(inertia)
+        self.force, self.size = problem.shares, len(inertia)
+        self._frequency = problem.weights.frequency_at(inertia)
 
     def weighed(self, s: complex, angles: Complex) -> Complex:
         """Q(s)·θ."""
-        result = times(self.setting.weights.angle, angles)
+        result = times(self.problem.weights.angle, angles)
         result += (abs(s) ** 2 * self._frequency).astype(angles.real.dtype)[:, None] * angles
         return result
 
@@ -144,7 +144,7 @@ class SitePoint:
     def __init__(self, inverses: Inverses, x: Array) -> None:
         sites, nodes, logs = inverses.sites, inverses.nodes, inverses.logs.copy()
         # Inertia at the rotors is in Z already.
-        built = sites.wirings.of(sites.setting.built(x)[: None if sites.wirings.at_buses else 0])
+        built = sites.wirings.of(sites.problem.built(x)[: None if sites.wirings.at_buses else 0])
         self._sites, self._nodes, self._built, self.x = sites, nodes, built, x
         self.inverses, self._inputs = inverses, np.vstack([sites.force, built.felt])
         self._gains = built.loop.gain(x) * built.loop.admittance(nodes.points)
@@ -178,7 +178,7 @@ class SitePoint:
         for s, weight, response in self._responses():
             angles = response[: self._sites.size]
             gram += weight * (_stacked(angles).T @ _stacked(self._sites.weighed(s, angles)))
-        return self._sites.setting.patterns @ np.vecdot(self._inputs.T @ gram, self._inputs.T)
+        return self._sites.problem.patterns @ np.vecdot(self._inputs.T @ gram, self._inputs.T)
 
     def jacobian(self, mixes: Array, entries: Index) -> Array:
         """The last is kept, since every search asks for that of the grid alone."""
@@ -190,7 +190,7 @@ class SitePoint:
     def _jacobian(self, mixes: Array, entries: Index) -> Array:
         """∂cost/∂K_j = −2·Re ∫ Y_j·r_j·conj(μ_j), where μ_j = (θ from port j)ᴴ·Q·θ."""
         wanted = self._sites.wirings.of(entries)
-        loop, built, strengths = wanted.loop, self._built, mixes @ self._sites.setting.patterns
+        loop, built, strengths = wanted.loop, self._built, mixes @ self._sites.problem.patterns
         reads, feeds = wanted.spread, wanted.shares
         if built.loop.buses:
             reads = np.hstack([reads, built.loop.jump(loop.buses)])
@@ -203,7 +203,7 @@ class SitePoint:
         else:
             parts = [self._mixed(v, reads, feeds, wanted.felt, admittance) for v in strengths]
             slopes, variance = map(np.array, zip(*parts, strict=True))
-        kinetic = self._sites.setting.weights.kinetic
+        kinetic = self._sites.problem.weights.kinetic
         return loop.to_amounts(-2 * slopes) + [loop.inertia_slopes(kinetic * v) for v in variance]
 
     def _by_input(

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import gridinertia as gi
 from gridinertia.models.proofs import tuning
 from gridinertia.models.proofs.boxes import Pieces, spaced
+from gridinertia.models.proofs.certificate import ModalBasis, Samples, SwingData
 from gridinertia.models.proofs.separable import relax, separable_bound
-from gridinertia.models.proofs.trial import Modes, Samples, Swing
 from support import limited, random_grid, real_grid, reference, scipy_site_costs
 
 GRID = gi.load("three-region")
@@ -45,11 +45,13 @@ def bound_of(problem, *rows, **settings):
 
 
 @given(st.integers(0, 10**6), st.integers(2, 6))
-def test_any_trial_lies_below_the_cost_at_any_inertia(seed, n):
+def test_any_certificate_lies_below_the_cost_at_any_inertia(seed, n):
     problem, rng = random_problem(seed, n)
     grid, weights = problem.grid, problem._placement.cost.weights
-    swing = Swing(grid.laplacian, grid.damping, weights.angle, weights.frequency, weights.kinetic)
-    modes, v = Modes(swing, grid.inertia[None]), rng.random((1, n))
+    swing = SwingData(
+        grid.laplacian, grid.damping, weights.angle, weights.frequency, weights.kinetic
+    )
+    modes, v = ModalBasis(swing, grid.inertia[None]), rng.random((1, n))
     alpha = rng.lognormal(size=1) / np.sqrt(8 * weights.frequency_at(grid.inertia).mean() + 1)
     z = modes.guess(alpha, v) * rng.normal(1, 0.01, (1, 2, n, n))
     terms = modes.terms(z, alpha, weights.frequency, np.full((1, n), weights.kinetic), v)[0]

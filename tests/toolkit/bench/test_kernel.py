@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 import gridinertia as gi
-from gridinertia.toolkit.bench import trials
+from gridinertia.toolkit.bench import workloads
 from gridinertia.toolkit.bench.kernel import bench_kernel
 from support import random_grid
 
@@ -45,8 +45,8 @@ def test_the_quadrature_and_the_peers_agree_on_a_loop_with_devices():
 
 
 def test_a_wrong_peer_shows_in_its_errors(monkeypatch):
-    solve = trials.solve_continuous_lyapunov
-    monkeypatch.setattr(trials, "solve_continuous_lyapunov", lambda a, q: 1.01 * solve(a, q))
+    solve = workloads.solve_continuous_lyapunov
+    monkeypatch.setattr(workloads, "solve_continuous_lyapunov", lambda a, q: 1.01 * solve(a, q))
     table = bench_kernel({"mine": random_grid(0)}, sizes=[], repeats=1).set_index("backend")
     assert table.cost_error["scipy"] == pytest.approx(0.01)
     assert table.gradient_error["scipy"] > 0.005

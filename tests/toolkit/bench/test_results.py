@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import gridinertia as gi
 from gridinertia.toolkit.bench.results import report
-from gridinertia.toolkit.bench.suite import KINDS, SUITES, Case
+from gridinertia.toolkit.bench.suite import KINDS, SUITES, Instance
 from support import random_grid
 
 
@@ -65,9 +65,9 @@ def test_a_benchmark_with_nothing_to_draw_still_reports(tmp_path, objective):
 
 def test_the_default_suite_has_each_kind_at_several_sizes_and_follows_its_seed():
     def digests(seed):
-        return [Case(*item).fingerprint() for item in SUITES["default"].problems(seed).items()]
+        return [Instance(*item).fingerprint() for item in SUITES["default"].problems(seed).items()]
 
-    cases = [Case(*item) for item in SUITES["default"].problems(0).items()]
+    cases = [Instance(*item) for item in SUITES["default"].problems(0).items()]
     assert all(case.name.startswith(f"{case.kind}/") for case in cases)
     for kind in KINDS:
         assert len({len(case.problem.grid) for case in cases if case.kind == kind}) >= 3
@@ -79,7 +79,7 @@ def test_the_default_suite_has_each_kind_at_several_sizes_and_follows_its_seed()
 def test_starts_are_feasible_and_none_gives_away_an_exact_optimum(seed, metric, priced):
     grid = random_grid(seed)
     limit = {"sparsity": 1e-3} if priced else {"budget": 1.5 * grid.inertia.sum()}
-    case = Case("case", gi.Problem(grid, metric=metric, **limit))
+    case = Instance("case", gi.Problem(grid, metric=metric, **limit))
     starts = case.starts(seed)
     assert not any(case.problem.violations(start) for start in starts)
     assert np.array_equal(starts, case.starts(seed))
@@ -91,4 +91,4 @@ def test_the_optimum_of_an_exact_worst_case_is_the_level_of_the_valley():
     grid = random_grid(0)
     level = 2 * grid.inertia.max()
     problem = gi.Problem(grid, "worst", "primary-control", budget=len(grid) * level)
-    assert Case("case", problem).optimum(60) == pytest.approx(0.5 / level, rel=1e-6)
+    assert Instance("case", problem).optimum(60) == pytest.approx(0.5 / level, rel=1e-6)

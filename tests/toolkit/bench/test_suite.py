@@ -5,7 +5,7 @@ import pytest
 
 import gridinertia as gi
 from gridinertia.toolkit.bench.rugged import rugged_problem
-from gridinertia.toolkit.bench.suite import SUITES, Case, Suite
+from gridinertia.toolkit.bench.suite import SUITES, Instance, Suite
 
 
 def test_the_rugged_suite_is_as_it_is_described():
@@ -47,6 +47,6 @@ def test_a_fingerprint_tells_devices_models_and_codes_apart():
     codes = [gi.GridCode(events=[gi.Step(7, mw=mw)], nadir=1.0) for mw in (100, 200)]
     problems = [with_devices(), with_devices(h=4), with_devices("swing")]
     problems += [with_devices().with_(code=code) for code in codes]
-    prints = [Case("case", problem).fingerprint() for problem in [*problems, with_devices()]]
+    prints = [Instance("case", problem).fingerprint() for problem in [*problems, with_devices()]]
     assert len(set(prints)) == len(problems)
     assert prints[0] == prints[-1]

@@ -7,7 +7,7 @@ import pytest
 
 import gridinertia as gi
 from gridinertia.models.h2.loop import sites
-from gridinertia.models.h2.loop.crowd import CrowdPoint
+from gridinertia.models.h2.loop.low_rank import LowRankPoint
 from gridinertia.models.h2.loop.nodes import design
 from gridinertia.models.h2.loop.ports import PortPoint
 from gridinertia.models.h2.loop.quadrature import TOLERANCE
@@ -23,7 +23,7 @@ EVERY = np.arange(len(MVA))
 FORMS = {
     "sites": lambda shared, nodes, x: SitePoint(Inverses(shared.sites, nodes), x),
     "ports": lambda shared, nodes, x: PortPoint(shared.ports(nodes, EVERY), x),
-    "crowd": lambda shared, nodes, x: CrowdPoint(shared.sites, nodes, x),
+    "low rank": lambda shared, nodes, x: LowRankPoint(shared.sites, nodes, x),
 }
 # The ports merge more inputs than there are ports, unless the patterns are several.
 DISTURBANCES = {
@@ -118,7 +118,7 @@ def test_inertia_at_the_rotors_is_as_in_the_state_space(name):
 def test_a_real_grid_agrees_with_scipy_from_a_few_devices_to_one_at_every_load():
     problem = gi.Problem(case("wecc240"), devices=gi.GridForming(), kernel="quadrature")
     few = np.where(np.arange(len(problem.upper)) % 20 == 0, 700.0, 0.0)
-    for x, form in (np.linspace(10, 60, len(few)), CrowdPoint), (few, SitePoint):
+    for x, form in (np.linspace(10, 60, len(few)), LowRankPoint), (few, SitePoint):
         assert problem.cost(x) == pytest.approx(scipy_cost(problem, x), rel=1e-5)
         assert isinstance(problem._last[1]._last, form)
     assert close(problem.gradient(few), problem.with_(kernel="schur").gradient(few))

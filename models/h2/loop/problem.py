@@ -1,4 +1,4 @@
-"""What every point of one cost shares."""
+"""The H2 cost's data that does not depend on the allocation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -18,10 +18,10 @@ _KEPT_LOOPS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Setting:
+class H2Problem:
     """White noise drives the rotors `rotors`, and then injects active power at `buses`.
 
-    Each row of `patterns` gives the strengths of those inputs. The setting is their source.
+    Each row of `patterns` gives the strengths of those inputs. It is their `Source`.
     """
 
     system: System

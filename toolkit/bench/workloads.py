@@ -44,7 +44,7 @@ def _walk(start: Array, count: int) -> Array:
     return start * rng.uniform(1, 1.6, len(start)) * moves.cumprod(axis=0)
 
 
-class RotorTrial:
+class RotorWorkload:
     """The swing model's inertia, under the default metric and disturbance."""
 
     def __init__(self, grid: Grid, count: int) -> None:
@@ -90,7 +90,7 @@ class RotorTrial:
         return evaluate
 
 
-class DeviceTrial:
+class DeviceWorkload:
     """Devices at the largest loads. Every back end gets the same closed loop."""
 
     def __init__(self, grid: Grid, count: int) -> None:
@@ -126,10 +126,10 @@ class Peer:
     """A device problem's cost from one Lyapunov solve, and its adjoint gradient from a second."""
 
     def __init__(self, problem: Problem, lyapunov: Lyapunov) -> None:
-        self._setting = setting = cast(LoopCost, problem._placement.cost).setting
-        self._loop = loop = setting.loop(np.arange(len(problem.upper)))
-        self._lyapunov, self._v = lyapunov, setting.patterns[0]
-        system, metric = setting.system, setting.weights
+        self._h2 = h2 = cast(LoopCost, problem._placement.cost).problem
+        self._loop = loop = h2.loop(np.arange(len(problem.upper)))
+        self._lyapunov, self._v = lyapunov, h2.patterns[0]
+        system, metric = h2.system, h2.weights
         angle, speed = loop.widened(system.angle), loop.widened(system.speed)
         frequency = metric.frequency_at(system.inertia)
         self._q = angle.T @ metric.angle @ angle + speed.T * frequency @ speed
@@ -138,8 +138,8 @@ class Peer:
     def cost(self, mva: Array) -> float:
         if self._x is None or not np.array_equal(mva, self._x):
             self._x, self._closed = mva.copy(), self._loop.close(mva)
-            self._a = self._closed.a - self._setting.system.discount * np.eye(len(self._q))
-            self._force, self._const = self._closed.drive(self._setting)
+            self._a = self._closed.a - self._h2.system.discount * np.eye(len(self._q))
+            self._force, self._const = self._closed.drive(self._h2)
             self._p = self._lyapunov(self._a.T, self._q)
         return float(np.vecdot(self._force.T @ self._p, self._force.T) @ self._v)
 

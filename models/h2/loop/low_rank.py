@@ -18,9 +18,9 @@ _SKETCH = 48
 _BATCH = 16
 
 
-class CrowdPoint:
+class LowRankPoint:
     def __init__(self, sites: Sites, nodes: Nodes, x: Array) -> None:
-        built = sites.wirings.of(sites.setting.built(x))
+        built = sites.wirings.of(sites.problem.built(x))
         self.x, self.error, n = x, np.inf, sites.size
         gains = built.loop.gain(x) * built.loop.admittance(nodes.points)
         static, *rest = _without_reactive(built, gains[0].real)
@@ -46,7 +46,7 @@ class CrowdPoint:
                 angles, own = factors.inverse(), forces[k % _BATCH]
                 h = angles.T.astype(SINGLE) @ sites.weighed(s, angles).conj().astype(SINGLE)
                 costs += nodes.weights[k] * np.vecdot(own, own @ h).real
-        self.values = sites.setting.patterns @ costs
+        self.values = sites.problem.patterns @ costs
         self.error = sites.error(nodes, logs) + hidden
 
 

@@ -8,7 +8,7 @@ from scipy import optimize
 
 import gridinertia as gi
 from gridinertia.models.limits.region import Limits, Quota
-from gridinertia.solvers.search.scouts import Scout, Scouting
+from gridinertia.solvers.search.screening import Descent, Screening
 from gridinertia.solvers.search.starts import Starts, nearest
 from support import limited, random_grid, real_grid, reference, scipy_site_costs
 
@@ -36,18 +36,18 @@ def test_a_seed_gives_one_answer_and_one_account():
     assert (first.starts, first.evaluations) == (second.starts, second.evaluations)
 
 
-def test_a_cost_with_one_optimum_takes_one_local_solve_and_few_scouts():
+def test_a_cost_with_one_optimum_takes_one_local_solve_and_few_descents():
     solution = limited(real_grid("wecc240"), "rating").solve(jobs=1)
     assert solution.starts_at_best == solution.starts < 49
     assert sum(run.iterations > 0 for run in solution.runs) == 1
 
 
-def test_scouts_settle_where_scipy_does_on_a_convex_cost():
+def test_descents_settle_where_scipy_does_on_a_convex_cost():
     grid = random_grid(1)
     placement = limited(grid, "uniform", metric="primary-control")._placement
     limits, rng = placement.limits, np.random.default_rng(0)
-    scouts = [Scout(x) for x in Starts(placement, limits).spread(8, rng)]
-    Scouting(placement, placement.cost, limits).descend(scouts, math.inf)
+    descents = [Descent(x) for x in Starts(placement, limits).spread(8, rng)]
+    Screening(placement, placement.cost, limits).descend(descents, math.inf)
     found = optimize.minimize(
         lambda m: scipy_site_costs(grid, m, 0 * grid.laplacian, grid.damping).mean(),
         limits.lower,
@@ -55,8 +55,8 @@ def test_scouts_settle_where_scipy_does_on_a_convex_cost():
         constraints={"type": "ineq", "fun": lambda m: limits.quotas[0].total - m.sum()},
         tol=1e-12,
     )
-    assert min(scout.objective for scout in scouts) == pytest.approx(found.fun, rel=1e-4)
-    assert all(limits.violation(scout.x) < 1e-12 for scout in scouts)
+    assert min(descent.objective for descent in descents) == pytest.approx(found.fun, rel=1e-4)
+    assert all(limits.violation(descent.x) < 1e-12 for descent in descents)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -13,8 +13,8 @@ any symmetric X, symmetric E with a zero diagonal, skew T, and Ω with sym(Fᵀ�
     φᵢ(m) = max over y of (2a⁺y − dᵢy²)/m − m·EᵢDEᵢᵀ − rLrᵀ/dᵢ − tD⁻¹tᵀ/m
     r = m·Eᵢ + y·eᵢ − (LX)ᵢ        t = m·(ΩL)ᵢ + Tᵢ − a⁻·eᵢ
 
-Such a choice is a trial. Lowering s or c cannot raise f, so that is part of the trial too. At any
-one m the best trial is exact. Every array here has a leading axis, with one entry for each trial.
+Such a choice is a certificate. Lowering s or c cannot raise f, so that is part of it too. At any
+one m the best certificate is exact. Every array here has a leading axis, with one entry for each.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ _ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Swing:
+class SwingData:
     """What the cost depends on, besides m and v: L, d, N, and S = diag(s + c·m)."""
 
     laplacian: Array
@@ -70,8 +70,8 @@ def _ratio(a: Array, b: Array) -> Array:
     return np.divide(a, b, out=np.zeros(np.broadcast_shapes(a.shape, b.shape)), where=b != 0)
 
 
-class Modes:
-    """Coordinates for trials, in which the bound near an inertia m₀ is about equally curved.
+class ModalBasis:
+    """Coordinates for certificates, in which the bound near an inertia m₀ is about equally curved.
 
     With M₀^-½LM₀^-½ = UΛUᵀ, Φ = M₀^-½U and F = M₀ΦΛ^½, the matrices E, X and Ω are written in the
     basis Φ. Each entry is scaled by its curvature, which is small where two modes resonate. The
@@ -79,7 +79,7 @@ class Modes:
     those of the second what is left of X and T.
     """
 
-    def __init__(self, swing: Swing, centre: Array) -> None:
+    def __init__(self, swing: SwingData, centre: Array) -> None:
         self.swing, self.centre = swing, centre
         d, mass = swing.damping, centre[:, :, None]
         values, vectors = np.linalg.eigh(swing.laplacian / np.sqrt(mass * _t(mass)))
@@ -110,12 +110,12 @@ class Modes:
         self._share = weight / (weight + _t(weight))
         self._t = np.sqrt(2 * self._share * _t(weight)) / 2
 
-    def single(self) -> "Modes":
+    def single(self) -> "ModalBasis":
         """A copy whose `terms` work in single precision: twice as quick, and no proof."""
         other = copy(self)
         for name, array in vars(self).items():
             if isinstance(array, np.ndarray):
-                # Modes die away along a large grid, and products that underflow are slow.
+                # ModalBasis die away along a large grid, and products that underflow are slow.
                 kept = np.abs(array) > 1e-12 * np.abs(array).max()
                 setattr(other, name, array.astype(np.float32) * kept)
         return other
@@ -139,7 +139,7 @@ class Modes:
         return self._share * (q + _t(q)) - q
 
     def guess(self, alpha: Array, v: Array) -> Array:
-        """The trial that would be exact at m₀ if damping did not couple the modes."""
+        """The certificate that would be exact at m₀ if damping did not couple the modes."""
         swing, m, a = self.swing, self.centre, alpha[:, None]
         z = np.zeros((len(m), 2, *swing.laplacian.shape))
         adjoint = self.terms(z, alpha, swing.frequency, np.full_like(m, swing.kinetic), v)[1]
@@ -148,15 +148,15 @@ class Modes:
         z[:, 0] += 2 * self._e * (_t(self.basis) @ (plus[:, :, None] * self.basis))
         return z
 
-    def trial(self, z: Array, alpha: Array) -> Array:
+    def certificate(self, z: Array, alpha: Array) -> Array:
         """E, X, Ω and T, along the second axis. They mean the same in any coordinates."""
         e, _, x, of, _, t = self._matrices(z, alpha)
         left = _ratio(self.basis, self.root)
         return np.stack([e, left @ x @ _t(left), of @ _t(left), t], axis=1)
 
-    def coordinates(self, trial: Array, alpha: Array) -> Array:
-        """The inverse of `trial`."""
-        e, x, omega, t = trial.swapaxes(0, 1)
+    def coordinates(self, certificate: Array, alpha: Array) -> Array:
+        """The inverse of `certificate`."""
+        e, x, omega, t = certificate.swapaxes(0, 1)
         inverse = _t(self.centre[:, :, None] * self.basis)
         even = inverse @ e @ _t(inverse) / self._e
         rest = _ratio(_t(self.factor) @ x @ self.factor - self._xe * even, self._x)
@@ -169,7 +169,7 @@ class Modes:
     def terms(
         self, z: Array, alpha: Array, s: Array, c: Array, v: Array
     ) -> tuple[Terms, Callable[[Array, Array], tuple[Array, ...]]]:
-        """The bound of these trials, and its adjoint.
+        """The bound of these certificates, and its adjoint.
 
         The adjoint turns derivatives by `top` and `rest` into those of C + Σφ by the arguments.
         """
@@ -226,9 +226,9 @@ class Modes:
 
 
 class Samples:
-    """Points m, as (point, trial, site), at which φ is wanted again and again."""
+    """Points m, as (point, certificate, site), at which φ is wanted again and again."""
 
-    def __init__(self, swing: Swing, m: Array) -> None:
+    def __init__(self, swing: SwingData, m: Array) -> None:
         self.m, d = m, swing.damping
         self.powers = np.array([1 / m, np.ones_like(m), m, m * m])
         self._give = 1 / (d / m + np.diag(swing.laplacian) / d)

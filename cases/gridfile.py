@@ -1,11 +1,12 @@
 """Our own grid file: JSON that holds a Grid whole.
 
 Version 2 adds `origin`: the network, loads, machines and governors, and any RAW and DYR text. Its
-keys are those records' fields, so a field may be added, with a default, never renamed.
+keys are those records' fields, so a field may be added, with a default, never renamed. Version 3
+keeps every DYR record of each unit, the units without inertia, and the loads' records and models.
 """
 
 import json
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -24,13 +25,16 @@ from .files.json_file import check_version
 from .files.records import reader, to_plain
 from .files.text import FilePath, Source, fault
 from .machines.machine import check_machine
-from .network.equipment import check_network, log
+from .network.assemble import select
+from .network.equipment import check_network, log, silenced
 from .network.operating_point import by_bus
-from .origin import Case
+from .origin import DynamicCase
+from .psse.dyr import read_dyr
 from .psse.models import GOVERNORS
+from .psse.raw import read_raw
 
 FORMAT = "gridinertia-grid"
-VERSION = 2
+VERSION = 3
 
 _UNITS = "model units, but base_mva and ratings in MVA and frequency in Hz"
 # The fields that JSON holds as they are, with the type of each.
@@ -115,7 +119,7 @@ def _grid(content: dict[str, Any]) -> Grid:
     for key in ("assumptions", "warnings"):
         arguments[key] = [str(note) for note in given.get(key, ())]
     if "origin" in given:
-        arguments["origin"] = _case(given["origin"], given.get("labels"))
+        arguments["origin"] = _case(given["origin"], given.get("labels"), given["format_version"])
     if "buses" in given:
         arguments["buses"] = _buses(given["buses"], len(arguments["laplacian"]))
     if "inventory" in given:
@@ -146,9 +150,9 @@ def _made(arguments: dict[str, Any], simulator_notes: list[str]) -> Grid:
     return Grid(**arguments)
 
 
-def _case(saved: Any, labels: Any) -> Case:
+def _case(saved: Any, labels: Any, version: int) -> DynamicCase:
     """The network and the machines, checked as those of a case file are."""
-    case: Case = reader(Case)(saved)
+    case: DynamicCase = _from_version_2(saved) if version < 3 else reader(DynamicCase)(saved)
     network = case.network
     check_network(network)
     used = {bus for branch in network.branches for bus in (branch.start, branch.end)}
@@ -165,6 +169,35 @@ def _case(saved: Any, labels: Any) -> Case:
         ):
             raise ValueError(f"{record.title} lacks some values")
     return case
+
+
+def _from_version_2(saved: Any) -> DynamicCase:
+    """It kept the values of machines and governors only, but mostly the files' text as well."""
+    for unit in (machine["unit"] for machine in saved["machines"]):
+        roles = {"machine": [unit["machine"]], "governor": [unit["governor"]]}
+        roles |= {"converter": unit.pop("controls"), "unknown": unit.pop("unread")}
+        unit["records"] = [d | {"role": role} for role, some in roles.items() for d in some if d]
+    case: DynamicCase = reader(DynamicCase)(saved)
+    if case.files is None:
+        return replace(case, complete="dynamic records read" not in case.network.totals)
+    with silenced():
+        network = read_raw(case.files.raw.source)
+        dynamics = [read_dyr(file.source) for file in case.files.dyr]
+        machines, others = select(network, dynamics, [], case.modelling)
+    read = {(u.generator.bus, u.generator.id): u for u in [*(m.unit for m in machines), *others]}
+    generators = [
+        g._replace(baseload=read[key].generator.baseload) if (key := g[:2]) in read else g
+        for g in case.network.generators
+    ]
+    now = {generator[:2]: generator for generator in generators}
+    units = {key: replace(unit, generator=now[key]) for key, unit in read.items() if key in now}
+    loads = {"load_records": network.load_records, "load_models": network.load_models}
+    return replace(
+        case,
+        network=replace(case.network, generators=generators, **loads),  # type: ignore[arg-type]
+        machines=tuple(m._replace(unit=units[m.unit.generator[:2]]) for m in case.machines),
+        others=tuple(units[key] for unit in others if (key := unit.generator[:2]) in units),
+    )
 
 
 def _symmetric(key: str, rows: list[Any]) -> Array:

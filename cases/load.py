@@ -17,12 +17,12 @@ from .files.text import FilePath, option
 from .machines.machine import Modelling
 from .network.assemble import select
 from .network.equipment import Network
-from .origin import Case
+from .origin import DynamicCase
 from .psse.files import PsseFiles
 
 BUILT_IN = {"three-region": builtin.three_region, "two-area": builtin.two_area}
-# Built-in cases that are a RAW and a DYR file of that name in DATA.
-BUILT_IN_FILES = ("kundur",)
+# Built-in cases whose RAW and DYR files are in DATA, by the stems of the two.
+BUILT_IN_FILES = {"kundur": ("kundur", "kundur"), "kundur-full": ("kundur", "kundur-full")}
 DATA = Path(__file__).parent / "data"
 
 Files = FilePath | Sequence[FilePath] | None
@@ -46,9 +46,10 @@ def load(
 ) -> Grid:
     """Read a grid. What had to be assumed is in its `assumptions`, and the rest in `inventory`.
 
-    `case` is "three-region", "two-area" or "kundur"; a network file (PSS/E RAW or RAWX, MATPOWER,
-    PowerModels, pandapower, PowerWorld AUX or PowSyBl IIDM); a live pandapower net; a file written
-    by `save`; or a table of sites, with its `lines`.
+    `case` is "three-region", "two-area", "kundur" or "kundur-full" (with exciters and
+    stabilisers); a network file (PSS/E RAW or RAWX, MATPOWER, PowerModels, pandapower, PowerWorld
+    AUX or PowSyBl IIDM); a live pandapower net; a file written by `save`; or a table of sites, with
+    its `lines`.
 
     `model` is "swing", "governors" or "detailed". The swing model's `network` is "lossless" or
     "classical". Each is the first unless a saved grid says otherwise. On the other two models,
@@ -73,11 +74,13 @@ def load(
     dynamic_files, tables = _paths(dynamics), _paths(machines)
     name = _built_in_name(case)
     if name in BUILT_IN_FILES:
-        case, dynamic_files = DATA / f"{name}.raw", dynamic_files or [DATA / f"{name}.dyr"]
+        raw, dyr = BUILT_IN_FILES[name]
+        case, dynamic_files = DATA / f"{raw}.raw", dynamic_files or [DATA / f"{dyr}.dyr"]
     found = BUILT_IN[name]() if name in BUILT_IN else read_case(case, lines)
     if lines is not None and name in BUILT_IN:
         raise no_use_for_lines(name)
     if isinstance(found, Network):
+        found.name = f"{name}.raw" if name else found.name
         grid = _with_dynamics(case, found, dynamic_files, tables, modelling)
     else:
         grid = found
@@ -149,9 +152,9 @@ def _with_dynamics(
             f"{option('typical_h')}."
         )
     dyr_files, tables = read_dynamics(network, dynamics, machines)
-    found = select(network, dyr_files, tables, modelling)
+    found, others = select(network, dyr_files, tables, modelling)
     whole = dyr_files and not tables and not any("h" in machine.assumed for machine in found)
     # A pipe cannot be read again.
     kept = whole and network.has_ids and all(map(os.path.isfile, [case, *dynamics]))
     files = PsseFiles.read(case, dynamics) if kept and open_file(case)[0] == "raw" else None
-    return Case(network, tuple(found), modelling, files).grid()
+    return DynamicCase(network, tuple(found), modelling, files, others=tuple(others)).grid()

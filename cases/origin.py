@@ -17,6 +17,7 @@ from ..models.systems.governor import Governor
 from ..models.systems.ports import Infeed, System, chosen, remaining_inertia
 from .files.text import counted, option
 from .machines.machine import Machine, Modelling, machine_notes
+from .machines.matching import Unit
 from .network import assemble, governors, power_flow
 from .network.circuit import make_circuit
 from .network.equipment import Network
@@ -24,7 +25,7 @@ from .psse.files import PsseFiles
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Case:
+class DynamicCase:
     """One island in service, with its machines and infinite buses. `network` is never altered."""
 
     network: Network
@@ -33,6 +34,10 @@ class Case:
     files: PsseFiles | None = None
     retired: tuple[tuple[Label, str], ...] = ()
     opened: tuple[tuple[Label, Label, str | None], ...] = ()
+    # The units in service that have no inertia: converters, and generators with no machine record.
+    others: tuple[Unit, ...] = ()
+    # False for a grid saved before all DYR records were kept, which lacks its exciters.
+    complete: bool = True
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -56,25 +61,36 @@ class Case:
         return 2 * pi * assemble.frequency(self.network, self.modelling)
 
     @lazy
-    def solved(self) -> "Case":
+    def solved(self) -> "DynamicCase":
         """This case, or where its voltages are no power flow, the case after one."""
         return self if power_flow.is_solved(self.network) else self._flowing(self._scratch(), [])
 
-    def _flowing(self, network: Network, opened: Sequence[Any]) -> "Case":
+    def _flowing(self, network: Network, opened: Sequence[Any]) -> "DynamicCase":
         power_flow.solve(network, opened)
         now = {(generator.bus, generator.id): generator for generator in network.generators}
         buses = {bus.label for bus in network.buses}
 
-        def moved(machine: Machine) -> Machine:
-            old = machine.unit.generator
+        def moved(unit: Unit) -> Unit:
+            old = unit.generator
+            return replace(unit, generator=now.get((old.bus, old.id), old))
+
+        for old in (machine.unit.generator for machine in self.machines):
             if old.bus not in buses:
                 raise InputError(f"The outage cuts off {old.title}. Retire it, or choose another.")
-            unit = replace(machine.unit, generator=now.get((old.bus, old.id), old))
-            return machine._replace(unit=unit)
+        machines = tuple(machine._replace(unit=moved(machine.unit)) for machine in self.machines)
+        others = tuple(moved(unit) for unit in self.others if unit.generator.bus in buses)
+        return replace(self, network=network, machines=machines, others=others)
 
-        return replace(self, network=network, machines=tuple(map(moved, self.machines)))
+    def require_records(self) -> None:
+        """Refuse the detailed model where the exciters' values were not saved."""
+        if not self.complete:
+            raise InputError(
+                f"The grid of {self.network.name} was saved in format version 2, which kept no "
+                "exciters, stabilisers or load models, so it has no detailed model. Load its case "
+                "and DYR files, and save the grid again."
+            )
 
-    def without(self, machines: Sequence[Any], branches: Sequence[Any]) -> "Case":
+    def without(self, machines: Sequence[Any], branches: Sequence[Any]) -> "DynamicCase":
         """Machines are (bus, id or None), and branches (from, to, circuit or None)."""
         case = self
         for bus, id in machines:
@@ -90,7 +106,7 @@ class Case:
         files = self.files and replace(self.files, retired=case.retired, outages=case.opened)
         return replace(case, files=files)
 
-    def _retiring(self, bus: object, id: str | None) -> "Case":
+    def _retiring(self, bus: object, id: str | None) -> "DynamicCase":
         finite = [machine for machine in self.machines if not machine.infinite]
         if all(str(machine.bus) != str(bus) for machine in finite):
             sites = listing(dict.fromkeys(machine.bus for machine in finite), 12)
@@ -208,11 +224,12 @@ class Case:
         """ANDES takes seconds, so all the copies of a grid share its answer."""
         from .andes.linear import detailed
 
+        self.require_records()
         if grid.load_exponent not in self._simulations:
             self._simulations[grid.load_exponent] = detailed(grid)
         return self._simulations[grid.load_exponent]
 
-    def carry(self, grid: Grid, other: "Case") -> dict[str, Any]:
+    def carry(self, grid: Grid, other: "DynamicCase") -> dict[str, Any]:
         """The arguments that move a grid of this case to the other, with the user's changes."""
         before, after = self.grid(), other.grid()
         kept = [grid.index(label) for label in after.labels]

@@ -18,7 +18,7 @@ from ...models.systems.ports import Infeed
 from . import library, records
 from .equations import into_event, jacobian, mass, residual
 from .library import AndesError, quietly
-from .start import Case, Started, Unit, start
+from .start import AndesUnit, Setup, Started, start
 
 # After a trip, the model is linearised about this many seconds into the event.
 _INTO_EVENT = 1.0
@@ -26,7 +26,7 @@ _INTO_EVENT = 1.0
 
 def detailed(grid: Grid) -> Given:
     """The full linearised model. Its `notes` say what ANDES substitutes or leaves out."""
-    return _detailed(Case.of(grid))
+    return _detailed(Setup.of(grid))
 
 
 def obstacle(grid: Grid) -> str | None:
@@ -44,7 +44,7 @@ def seconds(grid: Grid) -> float:
     It is infinite where ANDES is absent, or the grid is not from RAW and DYR files.
     """
     try:
-        files = Case.of(grid).files
+        files = Setup.of(grid).files
     except AndesError:
         return inf
     if not library.installed():
@@ -55,7 +55,7 @@ def seconds(grid: Grid) -> float:
 
 
 @lru_cache(maxsize=2)
-def _detailed(case: Case) -> Given:
+def _detailed(case: Setup) -> Given:
     with _at_rest(case) as started:
         equations = _equations(started, case, np.zeros(len(started.system.dae.xy)))
     try:
@@ -70,12 +70,12 @@ def _detailed(case: Case) -> Given:
 
 
 @lru_cache(maxsize=1)
-def _started(andes: Any, case: Case) -> Started:
+def _started(andes: Any, case: Setup) -> Started:
     return start(andes, case)
 
 
 @contextmanager
-def _at_rest(case: Case) -> Iterator[Started]:
+def _at_rest(case: Setup) -> Iterator[Started]:
     """The case in ANDES. It is kept for the next trip, so it is left as it was found."""
     with quietly() as andes:
         started = _started(andes, case)
@@ -87,7 +87,7 @@ def _at_rest(case: Case) -> Iterator[Started]:
 
 
 def _equations(
-    started: Started, case: Case, force: Array, lost: Sequence[Infeed] = ()
+    started: Started, case: Setup, force: Array, lost: Sequence[Infeed] = ()
 ) -> Equations:
     system, network = started.system, started.network
     # The rotor of an infinite bus does not move.
@@ -112,7 +112,7 @@ def _equations(
     )
 
 
-def _rotor(started: Started, unit: Unit) -> Rotor:
+def _rotor(started: Started, unit: AndesUnit) -> Rotor:
     generator, governed = unit.generator, False
     top = generator.p_max or generator.mva / started.network.base_mva
     for model in started.system.TurbineGov.models.values():
@@ -130,7 +130,7 @@ def _rotor(started: Started, unit: Unit) -> Rotor:
     )
 
 
-def _without(case: Case, lost: tuple[Infeed, ...]) -> Equations:
+def _without(case: Setup, lost: tuple[Infeed, ...]) -> Equations:
     """The equations without these units, linearised where the event takes the grid.
 
     With T·z' = F(z), that point z₁ is one backward Euler step from the operating point z₀. Then

@@ -17,7 +17,7 @@ from ...models.systems.ports import chosen
 from .equations import into_event, residual
 from .library import quietly
 from .records import Key
-from .start import Case, Started, Unit, start
+from .start import AndesUnit, Setup, Started, start
 
 # The trapezoidal rule's step, in seconds. A first short one lets the network's voltages jump.
 _STEP, _FIRST_STEP = 0.05, 1e-4
@@ -43,7 +43,7 @@ class Run:
 
 
 def run(
-    case: Case, devices: Sequence[Key], event: Event, duration: float = frequency.DURATION
+    case: Setup, devices: Sequence[Key], event: Event, duration: float = frequency.DURATION
 ) -> Run:
     """Follow one event on a case in which the generators `devices` are no existing machines."""
     with quietly() as andes:
@@ -71,7 +71,7 @@ def run(
     return Run(trace, failure, nadir, rocof, float(lowest[bus]), bus, tuple(started.notes))
 
 
-def _begin(started: Started, devices: Sequence[Key], event: Event) -> tuple[list[Unit], float]:
+def _begin(started: Started, devices: Sequence[Key], event: Event) -> tuple[list[AndesUnit], float]:
     """Apply the event. Returns the existing machines that are left, and the power that is lost."""
     units = {k: unit for k, unit in started.infeeds().items() if (k.bus, k.id) not in devices}
     if isinstance(event, Step):
@@ -90,7 +90,12 @@ def _begin(started: Started, devices: Sequence[Key], event: Event) -> tuple[list
 
 
 def _trace(
-    started: Started, case: Case, machines: list[Unit], added: list[Unit], time: Array, rows: Array
+    started: Started,
+    case: Setup,
+    machines: list[AndesUnit],
+    added: list[AndesUnit],
+    time: Array,
+    rows: Array,
 ) -> Trace:
     sites = tuple(s for s in case.sites if any(unit.generator.bus == s for unit in machines))
     inertia = np.array([started.starting_time(unit) for unit in machines])
@@ -113,7 +118,7 @@ def _add_load(system: Any, power: float) -> None:
 
 
 def _integrate(
-    started: Started, rest: Array, machines: list[Unit], duration: float
+    started: Started, rest: Array, machines: list[AndesUnit], duration: float
 ) -> tuple[Array, Array, str | None]:
     """The times, all the variables at each, and why the run failed if it did."""
     dae, solver = started.system.dae, started.system.TDS

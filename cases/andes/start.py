@@ -31,7 +31,7 @@ _AT_REST = 1e-4
 
 
 @dataclass(frozen=True)
-class Case:
+class Setup:
     """All that ANDES needs. The island is that of the first site."""
 
     files: PsseFiles
@@ -40,12 +40,12 @@ class Case:
     load_exponent: float
 
     @classmethod
-    def of(cls, grid: Grid) -> "Case":
+    def of(cls, grid: Grid) -> "Setup":
         files = files_of(grid, "ANDES", AndesError)
         return cls(files, grid.labels, grid.frequency or 60.0, grid.load_exponent)
 
 
-class Unit(NamedTuple):
+class AndesUnit(NamedTuple):
     """A generator in service, and the model and index that ANDES has it under."""
 
     generator: Generator
@@ -58,10 +58,10 @@ class Unit(NamedTuple):
 class Started(NamedTuple):
     system: Any
     network: Network
-    units: dict[Key, Unit]
+    units: dict[Key, AndesUnit]
     notes: list[str]
 
-    def address(self, unit: Unit, variable: str) -> int:
+    def address(self, unit: AndesUnit, variable: str) -> int:
         """Where a variable of the unit's model is among the states, then the other variables."""
         model = self.system.models[unit.model]
         found = getattr(model, variable)
@@ -73,11 +73,11 @@ class Started(NamedTuple):
         places = zip(self.network.buses, first + model.a.a, first + model.v.a, strict=True)
         return {bus.label: (int(a), int(v)) for bus, a, v in places if not bus.hidden}
 
-    def starting_time(self, unit: Unit) -> float:
+    def starting_time(self, unit: AndesUnit) -> float:
         """2H, on the system base."""
         return float(self.system.dae.Tf[self.address(unit, "omega")])
 
-    def infeeds(self) -> dict[Infeed, Unit]:
+    def infeeds(self) -> dict[Infeed, AndesUnit]:
         """The units that can be tripped."""
         return {
             Infeed(*key, unit.generator.output.real, unit.machine): unit
@@ -86,7 +86,7 @@ class Started(NamedTuple):
         }
 
 
-def start(andes: Any, case: Case, spare_load: Label | None = None) -> Started:
+def start(andes: Any, case: Setup, spare_load: Label | None = None) -> Started:
     """`spare_load` is a bus that gets one more load, the last, which draws nothing."""
     cause: Exception
     try:
@@ -103,7 +103,7 @@ def start(andes: Any, case: Case, spare_load: Label | None = None) -> Started:
     ) from cause
 
 
-def _start(andes: Any, case: Case, spare_load: Label | None) -> Started:
+def _start(andes: Any, case: Setup, spare_load: Label | None) -> Started:
     network = case.files.solved(case.sites[0]).network
     system = empty_system(andes)
     system.config.mva, system.config.freq = network.base_mva, case.frequency
@@ -127,12 +127,12 @@ def _start(andes: Any, case: Case, spare_load: Label | None) -> Started:
         raise AndesError("Its power flow does not converge.")
     system.TDS.init()
     _check_at_rest(system)
-    units = {(g.bus, g.id): Unit(g, "PQ", g.title, False, False) for g in generators}
+    units = {(g.bus, g.id): AndesUnit(g, "PQ", g.title, False, False) for g in generators}
     for model in [*system.RenGen.models.values(), *system.SynGen.models.values()]:
         for index, number in zip(model.idx.v, model.gen.v, strict=True):
             g, infinite = generators[number - 1], number in dynamics.infinite
             machine = model.group == "SynGen" and not infinite
-            units[g.bus, g.id] = Unit(g, model.class_name, index, machine, infinite)
+            units[g.bus, g.id] = AndesUnit(g, model.class_name, index, machine, infinite)
     machines = {unit.generator.bus for unit in units.values() if unit.machine}
     if lacking := [site for site in case.sites if site not in machines]:
         raise AndesError(f"It has no model for the machines at bus {listing(lacking)}.")
@@ -216,7 +216,7 @@ def _check_at_rest(system: Any) -> None:
     )
 
 
-def _notes(units: list[Unit]) -> list[str]:
+def _notes(units: list[AndesUnit]) -> list[str]:
     notes = []
     if bare := [unit.generator for unit in units if unit.model == "PQ"]:
         notes.append(

@@ -22,7 +22,7 @@ class MachineData:
     mva: float | None = None
     gain: float | None = None
     gain_mva: float | None = None
-    # A DYR record's numbers, at their positions from 1.
+    # A DYR record's numbers, at their positions from 1. A word that is no number counts as 0.
     values: tuple[float, ...] = ()
     # A governor that has no droop, and so no gain that the model could use.
     isochronous: bool = False
@@ -30,6 +30,15 @@ class MachineData:
     partner: tuple[Label, str] | None = None
     # For a model that is not read: whether it could be a governor.
     may_govern: bool = False
+    # The words of the record that are quoted or are no numbers, each after its position.
+    words: tuple[tuple[int, str], ...] = ()
+    # "machine", "governor", "converter", "load", "control" (an exciter, a stabiliser, a limiter
+    # or a relay) or "unknown". A table's row has none.
+    role: str = ""
+
+    def text(self, position: int) -> str:
+        """The value at this position as a name, such as the id of a second machine."""
+        return dict(self.words).get(position, f"{self.values[position]:g}").upper()
 
     @property
     def title(self) -> str:

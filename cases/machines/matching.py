@@ -7,9 +7,11 @@ from ...models.basics.checks import Label
 from ...models.basics.errors import listing, unknown
 from ..files.text import counted, fault
 from ..network.equipment import Generator, Network
-from ..psse.dyr import DyrFile
+from ..psse.dyr import DyrFile, interpreted
 from ..psse.models import SHARES
 from .data import MachineData
+
+_NO_GENERATOR = "the network has no such generator"
 
 
 @dataclass
@@ -24,9 +26,13 @@ class Unit:
     # Whether a table adds it to the network.
     added: bool = False
     output_mw: float = 0.0
-    # Its converter's records, and those of models that are not read.
-    controls: list[MachineData] = field(default_factory=list)
-    unread: list[MachineData] = field(default_factory=list)
+    # All its DYR records, whole and in the files' order.
+    records: list[MachineData] = field(default_factory=list)
+
+    @property
+    def unread(self) -> list[MachineData]:
+        """Its records of models that we do not know."""
+        return [data for data in self.records if data.role == "unknown"]
 
     def overloaded(self, mva: float) -> bool:
         """Whether its output is so far above `mva` that this cannot be its rating."""
@@ -55,44 +61,54 @@ class Units:
         return next((unit for unit in units if unit.generator.id == data.id), None)
 
     def add_dyr(self, dyr: DyrFile) -> None:
-        network, strays = self.network, []
+        network, strays, doubtful = self.network, [], []
         network.skipped += dyr.skipped
-        groups = ("machine", dyr.machines), ("governor", dyr.governors), ("", dyr.converters)
-        for role, records in groups:
-            for data in records:
+        network.load_models += dyr.having("load")
+        for data in dyr.records:
+            # The reader has accounted for the others.
+            counts = data.role in ("machine", "governor", "converter")
+            if counts:
                 self._check_ids(data)
-                unit = self._find(data)
-                if unit is None:
-                    network.skip(data.where, data.title, "the network has no such generator")
-                    strays += [data] if role == "machine" else []
-                elif not unit.generator.live:
-                    network.skip(data.where, data.title, "its generator is out of service")
-                elif not role:
-                    unit.converter = True
-                    unit.controls.append(data)
-                    network.skip(data.where, data.title, "a converter has no inertia")
-                elif earlier := getattr(unit, role):
-                    raise fault(
-                        data.where,
-                        f"{data.title} is a duplicate of {earlier.where}. Remove one of the two.",
-                    )
-                else:
-                    setattr(unit, role, data)
-        self._check_fit(dyr, strays)
-        doubtful = []
-        for data in dyr.unknown:
-            if unit := self._find(data):
-                unit.unread.append(data)
-                doubtful.append(data.model)
-        for data in dyr.governors:
-            if data.partner and (unit := self._find(data)):
-                self._share_turbine(data, unit)
+            unit = None if data.role == "load" else self._find(data)
+            if unit and unit.generator.live:
+                self._attach(unit, data)
+                doubtful += [data.model] * (data.role == "unknown")
+            elif counts:
+                reason = "its generator is out of service" if unit else _NO_GENERATOR
+                network.skip(data.where, data.title, reason)
+                strays += [] if unit else [data]
+        self._check_fit(dyr, [data for data in strays if data.role == "machine"])
+        for unit in self.in_service():
+            if unit.governor and unit.governor.partner and unit.governor in unit.records:
+                self._share_turbine(unit.governor, unit)
         if doubtful:
             network.notes.append(
                 f"Skipped: {counted(len(doubtful), 'record')} of models that are not known "
                 f"({listing(sorted(set(doubtful)))}). A machine table can give the H or the droop "
                 "of any machine or governor among them."
             )
+
+    def _attach(self, unit: Unit, data: MachineData) -> None:
+        single = data.role in ("machine", "governor")
+        if single:
+            data = interpreted(data, unit.generator.reactance)
+        for earlier in unit.records:
+            if replace(earlier, where=data.where) == data:
+                return self.network.skip(data.where, data.title, f"repeats {earlier.where}")
+        if single and (first := getattr(unit, data.role)):
+            file, _, line = first.where.rpartition(":")
+            place = f"line {line}" if data.where.startswith(f"{file}:") else first.where
+            raise fault(
+                data.where,
+                f"{data.title} is a duplicate: {place} already gives that generator a "
+                f"{data.role} model. Remove one of the two.",
+            )
+        unit.records.append(data)
+        if single:
+            setattr(unit, data.role, data)
+        elif data.role == "converter":
+            unit.converter = True
+            self.network.skip(data.where, data.title, "a converter has no inertia")
 
     def _share_turbine(self, data: MachineData, first: Unit) -> None:
         """Each shaft of a cross-compound set has its stages' share, on the two bases summed."""
@@ -129,11 +145,12 @@ class Units:
         if not strays:
             return
         bare = any(not (unit.machine or unit.converter) for unit in self.in_service())
-        if len(strays) > len(dyr.machines) * (0.1 if bare else 0.5):
+        count = len(dyr.having("machine"))
+        if len(strays) > count * (0.1 if bare else 0.5):
             raise fault(
                 strays[0].where,
                 f"{dyr.name} does not match {self.network.name}: the network has no generator "
-                f"for {len(strays)} of its {counted(len(dyr.machines), 'machine record')} "
+                f"for {len(strays)} of its {counted(count, 'machine record')} "
                 f"({listing((f'bus {data.bus} id {data.id}' for data in strays), 4)}). "
                 "Give the DYR file of this case, or remove those records.",
             )

@@ -15,9 +15,9 @@ from ...models.inventory import Inventory
 from ...models.origin import Origin
 from ..files.text import counted, fault, option
 from ..machines.data import MachineData
-from ..machines.doubts import warn_of_doubts
 from ..machines.machine import Machine, Modelling, check_machine, make_machines
 from ..machines.matching import Unit, Units
+from ..machines.validation import validate
 from ..psse.dyr import DyrFile
 from . import operating_point, reduction, topology
 from .equipment import Network, check_network
@@ -28,8 +28,8 @@ def select(
     dyr_files: Sequence[DyrFile],
     tables: Sequence[Sequence[MachineData]],
     modelling: Modelling,
-) -> list[Machine]:
-    """Cut `network` down to one island in service, account for it, and give its machines."""
+) -> tuple[list[Machine], list[Unit]]:
+    """Cut `network` down to one island in service, and give its machines and its other units."""
     check_network(network)
     totals = {
         "buses read": sum(not bus.hidden for bus in network.buses),
@@ -38,7 +38,7 @@ def select(
         "generators read": len(network.generators),
     }
     if dyr_files:
-        totals["dynamic records read"] = sum(dyr.records for dyr in dyr_files)
+        totals["dynamic records read"] = sum(dyr.count for dyr in dyr_files)
     if tables:
         totals["machine table rows read"] = sum(map(len, tables))
     dead = [bus.label for bus in network.buses if not bus.live]
@@ -55,14 +55,17 @@ def select(
     machines = topology.keep_island(network, machines, modelling.island)
     for machine in machines:
         check_machine(machine, modelling)
-    warn_of_doubts(network, units.in_service(), machines)
-    network.totals = totals | _account(network, units.in_service(), machines)
+    kept = {bus.label for bus in network.buses if not bus.hidden}
+    inert = {id(machine.unit) for machine in machines}
+    others = [u for u in units.in_service() if id(u) not in inert and u.generator.bus in kept]
+    validate(network, machines, others)
+    network.totals = totals | _account(network, machines, others)
     _note_frequency(network, modelling.frequency)
-    return machines
+    return machines, others
 
 
 def _no_machines(network: Network, dyr_files: Sequence[DyrFile]) -> InputError:
-    models = sorted({data.model for dyr in dyr_files for data in dyr.unknown})
+    models = sorted({data.model for dyr in dyr_files for data in dyr.having("unknown")})
     found = f" These models are not known: {listing(models)}." if models else ""
     files = f" in {listing(dyr.name for dyr in dyr_files)}" if dyr_files else ""
     return InputError(
@@ -84,12 +87,9 @@ def _modelled(network: Network, machines: Sequence[Machine]) -> dict[str, float]
 
 
 def _account(
-    network: Network, units: Sequence[Unit], machines: Sequence[Machine]
+    network: Network, machines: Sequence[Machine], rest: Sequence[Unit]
 ) -> dict[str, float]:
     """The totals of what is modelled. Generators without inertia go into the account."""
-    kept = {bus.label for bus in network.buses if not bus.hidden}
-    modelled = {id(machine.unit) for machine in machines}
-    rest = [unit for unit in units if id(unit) not in modelled and unit.generator.bus in kept]
     converters = [unit.generator for unit in rest if unit.converter]
     bare = [unit.generator for unit in rest if not unit.converter]
     for unit in rest:

@@ -2,18 +2,30 @@
 
 import logging
 from cmath import inf, isfinite
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...models.basics.checks import Label
 from ...models.inventory import Skipped
 from ..files.text import fault
+from ..machines.data import MachineData
 
 # A reactance below this, in per unit, joins its two buses into one.
 NO_REACTANCE = 1e-9
 
 log = logging.getLogger("gridinertia")
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For reading a case again, whose warnings have been given once."""
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = before
 
 
 class Bus(NamedTuple):
@@ -80,10 +92,23 @@ class Generator(NamedTuple):
     # On the system base, like its output.
     p_max: float | None = None
     q_limits: tuple[float, float] = (-inf, inf)
+    # PSS/E's BASLOD: 1 if its governor may only lower its output, and 2 if it may not move it.
+    baseload: int = 0
 
     @property
     def title(self) -> str:
         return f"generator {self.id} at bus {self.bus}"
+
+
+class Load(NamedTuple):
+    """One load record in service: its part of `Network.loads`, and the groups that it is in."""
+
+    bus: Label
+    id: str
+    power: complex
+    area: Label | None = None
+    zone: int | None = None
+    owner: int | None = None
 
 
 @dataclass
@@ -112,6 +137,9 @@ class Network:
     skipped: list[Skipped] = field(default_factory=list)
     # Whether the buses' positions are (longitude, latitude) in degrees, rather than (x, y).
     geographic: bool = False
+    # The loads one by one, where the file has them so, and the DYR records of their models.
+    load_records: list[Load] = field(default_factory=list)
+    load_models: list[MachineData] = field(default_factory=list)
 
     @property
     def demand(self) -> dict[Label, float]:

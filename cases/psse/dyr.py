@@ -18,14 +18,15 @@ _NAME = re.compile(r"[A-Z][A-Z0-9_]{2,}")
 
 @dataclass
 class DyrFile:
+    """`count` takes in the records that do not start with a bus, which are only `skipped`."""
+
     name: str
-    machines: list[MachineData] = field(default_factory=list)
-    governors: list[MachineData] = field(default_factory=list)
-    converters: list[MachineData] = field(default_factory=list)
-    # Models that we do not know, among which there may be machines and governors.
-    unknown: list[MachineData] = field(default_factory=list)
+    records: list[MachineData] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
-    records: int = 0
+    count: int = 0
+
+    def having(self, role: str) -> list[MachineData]:
+        return [data for data in self.records if data.role == role]
 
 
 class Word(NamedTuple):
@@ -34,67 +35,84 @@ class Word(NamedTuple):
     starts_line: bool
 
 
+_BLANK = Word("", 0, False)
+
+
 def read_dyr(source: Source) -> DyrFile:
+    """Every record with all its values. Those in use are checked later, by `interpreted`."""
     dyr = DyrFile(source.path.name)
-    seen: dict[tuple[str, object, str | None], int] = {}
     for words in records(source):
-        dyr.records += 1
-        line, bus = words[0].line, integer(words[0].text)
-        where = source.where(line)
-        model = unquoted(words[1].text).upper() if len(words) > 1 else ""
-        if bus is None or not _NAME.fullmatch(model):
+        dyr.count += 1
+        data = parse(source, words)
+        if data is None:
             _check_stray(source, words)
             title = " ".join(word.text for word in words[:3])[:60]
+            where = source.where(words[0].line)
             dyr.skipped.append(Skipped(where, title, "does not start with a bus and a model"))
             continue
-        machine_id = unquoted(words[2].text).upper() if len(words) > 2 else ""
-        data, role, values = MachineData(bus, machine_id or "1", where, model), None, words[3:]
-        if model == "USRMDL" and values:
-            data, role, values = _user_model(data, values)
-        layout = MACHINES.get(data.model) or GOVERNORS.get(data.model)
-        if layout and (len(values) == layout.values or model in models.SETTLED):
-            kind = "machine" if data.model in MACHINES else "governor"
-            first = seen.setdefault((kind, bus, data.id), line)
-            if first != line:
-                raise source.error(
-                    line,
-                    f"{data.title} is a duplicate: line {first} already gives that generator a "
-                    f"{kind} model. Remove one of the two.",
-                )
-            data = replace(data, values=_values(source, data, values))
-            if kind == "machine":
-                dyr.machines.append(_machine(data))
-            else:
-                dyr.governors.append(_governor(data, values))
-        else:
-            _add_unread(dyr, data, role, values)
+        dyr.records.append(data)
+        if reason := _why_skipped(data):
+            dyr.skipped.append(Skipped(data.where, data.title, reason))
     return dyr
 
 
-def _user_model(data: MachineData, words: list[Word]) -> tuple[MachineData, int | None, list[Word]]:
-    """A record `bus 'USRMDL' id 'NAME' IC IT NI NC NS NV values`, with IC and its values."""
-    name = unquoted(words[0].text).upper()
-    # A user's model that shares a library model's name need not share its layout.
-    name = f"the user's {name}" if name in models.SETTLED else name
-    return replace(data, model=name), integer(words[1].text) if words[1:] else None, words[7:]
+def parse(source: Source, words: list[Word]) -> MachineData | None:
+    """A record and its role, or None if it does not start with a bus and a model.
+
+    Its values are its last words. A user's model is `bus 'USRMDL' id 'NAME' IC IT NI NC NS NV
+    values`, where IC says what it is.
+    """
+    bus = integer(words[0].text)
+    model, id, name, code = (unquoted(w.text).upper() for w in [*words, *[_BLANK] * 4][1:5])
+    if bus is None or not _NAME.fullmatch(model):
+        return None
+    rest, kind = words[3:], None
+    if model == "USRMDL" and name:
+        # A user's model that shares a library model's name need not share its layout.
+        model = f"the user's {name}" if name in models.SETTLED else name
+        rest, kind = words[10:], integer(code)
+    numbers = [real(unquoted(word.text)) for word in rest]
+    texts = tuple(
+        (position, unquoted(word.text))
+        for position, (word, number) in enumerate(zip(rest, numbers, strict=True), 1)
+        if number is None or word.text[0] in "'\""
+    )
+    values = (0.0, *(number or 0.0 for number in numbers))
+    role, at = _role(model, len(rest), kind), models.ONLY_H.get(model, 0)
+    return MachineData(
+        bus,
+        id or "1",
+        source.where(words[0].line),
+        model,
+        h=values[at] if 0 < at < len(values) else None,
+        values=values,
+        may_govern=role == "unknown" and kind != models.USER_MACHINE,
+        words=texts,
+        role=role,
+    )
 
 
-def _add_unread(dyr: DyrFile, data: MachineData, role: int | None, values: list[Word]) -> None:
-    if CONVERTER.match(data.model) or role == models.USER_CONVERTER:
-        dyr.converters.append(data)
-        return
-    rotor = role in (models.USER_MACHINE, models.USER_GOVERNOR)
-    if not rotor and (role or models.NEITHER.match(data.model)):
-        reason = "exciters, stabilisers, relays and load models are outside the swing equations"
-        dyr.skipped.append(Skipped(data.where, data.title, reason))
-        return
-    at = models.ONLY_H.get(data.model, 0)
-    h = real(values[at - 1].text) if 0 < at <= len(values) else None
-    dyr.unknown.append(replace(data, h=h, may_govern=role != models.USER_MACHINE))
-    reason = "not a known machine or governor model"
+def _role(model: str, count: int, kind: int | None) -> str:
+    layout = MACHINES.get(model) or GOVERNORS.get(model)
+    if layout and (count == layout.values or model in models.SETTLED):
+        return "machine" if model in MACHINES else "governor"
+    if CONVERTER.match(model) or kind == models.USER_CONVERTER:
+        return "converter"
+    if models.LOAD.match(model):
+        return "load"
+    rotor = kind in (models.USER_MACHINE, models.USER_GOVERNOR)
+    return "control" if not rotor and (kind or models.NEITHER.match(model)) else "unknown"
+
+
+def _why_skipped(data: MachineData) -> str | None:
+    if data.role in ("control", "load"):
+        return "exciters, stabilisers, relays and load models are outside the swing equations"
+    if data.role != "unknown":
+        return None
     if layout := MACHINES.get(data.model) or GOVERNORS.get(data.model):
-        reason = f"has {len(values)} values, but the layout that is known has {layout.values}"
-    dyr.skipped.append(Skipped(data.where, data.title, reason))
+        count = len(data.values) - 1
+        return f"has {count} values, but the layout that is known has {layout.values}"
+    return "not a known machine or governor model"
 
 
 def records(source: Source) -> Iterator[list[Word]]:
@@ -161,27 +179,26 @@ def _check_stray(source: Source, words: list[Word]) -> None:
         )
 
 
-def _values(source: Source, data: MachineData, words: list[Word]) -> tuple[float, ...]:
-    """The record's numbers, at their positions from 1."""
-    need = (MACHINES.get(data.model) or GOVERNORS[data.model]).values
-    values = [0.0]
+def interpreted(data: MachineData, reactance: float | None = None) -> MachineData:
+    """A machine's or a governor's record, checked, with its H, damping, reactance or gain.
+
+    Some programs repeat the generator's `reactance` after the two values of a GENCLS.
+    """
+    need, count = (MACHINES.get(data.model) or GOVERNORS[data.model]).values, len(data.values) - 1
+    # This second value is the id of a second machine, which may be letters.
     compound = data.model in GOVERNORS and GOVERNORS[data.model].compound
-    for word in words:
-        value = real(unquoted(word.text))
-        # This second value is the id of a second machine, which may be letters.
-        if value is None and not (compound and len(values) == 2):
-            raise source.error(
-                word.line, f"{data.title} has {word.text[:30]!r} where a number belongs."
-            )
-        values.append(value or 0.0)
-    count = len(values) - 1
-    if count != need:
+    for position, text in data.words:
+        if real(text) is None and not (compound and position == 2):
+            raise fault(data.where, f"{data.title} has {text[:30]!r} where a number belongs.")
+    if data.model == "GENCLS" and data.values[3:] == (reactance,):
+        data = replace(data, values=data.values[:3])
+    elif count != need:
         cause = "a missing slash or an extra value" if count > need else "a missing id or value"
         raise fault(
             data.where,
             f"{data.title} has {count} values, but that model has {need}. Look for {cause}.",
         )
-    return tuple(values)
+    return _machine(data) if data.role == "machine" else _governor(data)
 
 
 def _machine(data: MachineData) -> MachineData:
@@ -190,7 +207,7 @@ def _machine(data: MachineData) -> MachineData:
     return replace(data, h=values[at.h], damping=values[at.damping], reactance=reactance)
 
 
-def _governor(data: MachineData, words: list[Word]) -> MachineData:
+def _governor(data: MachineData) -> MachineData:
     """Position 0 holds 0, and stands for what a model lacks."""
     at, values = GOVERNORS[data.model], data.values
     if not (values[at.droop or 0] or at.gain) or (at.selector and not values[at.selector]):
@@ -202,5 +219,5 @@ def _governor(data: MachineData, words: list[Word]) -> MachineData:
         gain_mva=values[at.base or 0] or None,
     )
     if at.compound and values[1]:
-        return replace(data, partner=(abs(int(values[1])), unquoted(words[1].text).upper() or "1"))
+        return replace(data, partner=(abs(int(values[1])), data.text(2) or "1"))
     return data

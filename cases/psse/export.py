@@ -18,7 +18,7 @@ from ..files.text import FilePath, integer, real, split_fields, unquoted
 from ..network.assemble import site_values
 from ..network.equipment import Generator
 from ..network.power_flow import find_bus
-from ..origin import Case
+from ..origin import DynamicCase
 from . import dyr
 from .files import File, PsseFiles, files_of
 from .layout import Record, layouts
@@ -112,14 +112,14 @@ def exported(grid: Grid, devices: Iterable[Sequence], inertia: Array | None = No
 
 def own_inertia(grid: Grid) -> Array:
     """Each site's inertia as the files have it."""
-    assert isinstance(grid.origin, Case)
+    assert isinstance(grid.origin, DynamicCase)
     return site_values(grid.origin.network, grid.origin.machines, grid.origin.modelling)[0]
 
 
 def _factors(grid: Grid, inertia: Array | None) -> dict[Key, float]:
     """What to multiply H by, for the machines where that is not 1, as the DYR files name them."""
     case, own = grid.origin, own_inertia(grid)
-    assert isinstance(case, Case)
+    assert isinstance(case, DynamicCase)
     ratio = dict(
         zip(grid.labels, (grid.inertia if inertia is None else inertia) / own, strict=True)
     )

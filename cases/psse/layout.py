@@ -16,6 +16,8 @@ _DEFAULTS: dict[str, float | str] = dict.fromkeys(
 
 _WHOLE = {"I", "J", "K", "IDE", "AREA", "ZONE", "STAT", "NREG", "CW", "CZ", "CM", "COD", "TAB"}
 _WHOLE |= {"WMOD", "MET", "DGENF", "ZCOD", "IREG", "BP", "IS", "NI", "NJ"}
+# Programs fill these with anything, so what is no whole number counts as left out.
+_LOOSE = {"LAREA", "LZONE", "OWNER", "BASLOD"}
 _TEXT = {"NAME", "ID", "CKT", "VECGRP", "TYPE"}
 _LIMITS = {"PT", "QT", "QB", "RATEA"}
 KINDS = {int: "a whole number", float: "a finite number", str: "a name in quotes"}
@@ -56,6 +58,8 @@ def typed(word: str, name: str, kind: type) -> float | str | None:
     """A field's value, its default if it is empty, or None if it is not of its kind."""
     if not word:
         return _DEFAULTS.get(name, 0)
+    if name in _LOOSE:
+        return integer(word) or 0
     if kind is str:
         return word
     value: float | None = integer(word) if kind is int else real(word)
@@ -119,11 +123,11 @@ def layouts(revision: int) -> dict[str, Layout]:
     """The lines of the sections that we read."""
     new, nodes, owners = revision >= 34, revision >= 35, " ." * 8
     rates, more = " ." * (12 if new else 3), 2 * (revision == 36)
-    machine = f"MBASE ZR ZX . XT . STAT . PT . {'.' * nodes} {owners} WMOD"
+    machine = f"MBASE ZR ZX . XT . STAT . PT . {'BASLOD' * nodes} {owners} WMOD"
     lines = {
-        "bus": ("I NAME BASKV IDE AREA ZONE . VM VA", 1, 13),
+        "bus": ("I NAME BASKV IDE AREA ZONE OWNER VM VA", 1, 14),
         "load": (
-            "I ID STAT . . PL QL IP IQ YP YQ . . ." + " DGENP DGENQ DGENF" * new,
+            "I ID STAT LAREA LZONE PL QL IP IQ YP YQ OWNER . ." + " DGENP DGENQ DGENF" * new,
             1,
             18 + more,
         ),

@@ -72,7 +72,11 @@ CONVERTER = re.compile(
     r"|SVSMO"
 )
 MACHINE = re.compile(r"GEN|CGEN|CIMTR|FRECHG")
-# Exciters, stabilisers, limiters, relays and loads.
+# Models of loads and of their shedding. The last two letters say which loads they cover.
+LOAD = re.compile(
+    r"(IEEL|LDFR|LDS[H3T]|LVS[H3]|DLSH|UVUF|CLOD|CMLD|CIM[56W]|ACMT|EXTL)(BL|OW|ZN|AR|AL)|USRLOD"
+)
+# Exciters, stabilisers, limiters and relays.
 NEITHER = re.compile(
     r"ES[ADSU]|EX|IEEE[TX]|IEET|IEEX|SEXS|SCRX|(AC|DC|ST)\d|PSS|STAB|IEEEST|IEE2ST|IEEEVC|REXS|URST"
     r"|BBSEX|CELIN|EMAC|IVOEX|IVOST|PTIST|OSTB|COMP|REMCMP|M[AI][XN]EX|MNLEX|UEL|OEL|LCFB|VTG|FRQ"

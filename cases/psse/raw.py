@@ -8,13 +8,14 @@ from math import radians
 from ...models.basics.checks import Label
 from ...models.basics.errors import InputError, listing
 from ..files.text import Source, counted, fault
-from ..network.equipment import NO_REACTANCE, Bus, Generator, Network, capacity, limit
+from ..network.equipment import NO_REACTANCE, Bus, Generator, Load, Network, capacity, limit
 from . import substations
 from .branches import add_branches
 from .layout import RawFile, Record
 from .records import read_records
 
 SIGN = r"\A(?:\s*@!.*\n)*\s*[01][ \t,]+[0-9.]+[0-9., \t]*(/.*)?$"
+_GROUPS = {"LAREA": "AREA", "LZONE": "ZONE", "OWNER": "OWNER"}
 _SERIES = ("branch", "switching device", "transformer")
 
 
@@ -193,6 +194,7 @@ def _generator(record: Record, base_mva: float) -> Generator:
         filed_at=record.get("filed at"),
         p_max=limit(record["PT"], base_mva),
         q_limits=(record["QB"] / base_mva, record["QT"] / base_mva),
+        baseload=record.get("BASLOD", 0),
     )
 
 
@@ -202,6 +204,7 @@ def _add_demand(raw: RawFile, network: Network, voltages: Mapping[Label, complex
     def part(record: Record, real: str, imaginary: str) -> complex:
         return complex(record.get(real, 0), record.get(imaginary, 0)) / raw.base_mva
 
+    buses = {record["I"]: record for record in raw.records["bus"]}
     for section in ("bus", "load", "fixed shunt", "switched shunt"):
         for record in raw.records[section]:
             bus = record["I"]
@@ -213,7 +216,12 @@ def _add_demand(raw: RawFile, network: Network, voltages: Mapping[Label, complex
             # YQ has the sign of a susceptance.
             varying = v * part(record, "IP", "IQ") + v * v * part(record, "YP", "YQ").conjugate()
             made = part(record, "DGENP", "DGENQ") * record.get("DGENF", 0)
-            network.add_load(bus, part(record, "PL", "QL") + varying - made)
+            if power := part(record, "PL", "QL") + varying - made:
+                network.add_load(bus, power)
+                # A load is in the groups of its bus unless it names others.
+                groups = (record.get(own) or buses[bus].get(key) for own, key in _GROUPS.items())
+                id = record.get("ID", "1").upper()
+                network.load_records.append(Load(bus, id, power, *groups))
             network.add_shunt(bus, part(record, "GL", "BL"))
     network.totals["loads read"] = len(raw.records["load"]) + sum(
         bool(part(record, "PL", "QL")) for record in raw.records["bus"]

@@ -36,6 +36,8 @@ _COLUMNS = {
     "K": "kbus",
     "ID": "loadid shntid machid eqid",
     "CKT": "ckt swdid eqid",
+    "LAREA": "area",
+    "LZONE": "zone",
     "R": "rpu",
     "X": "xpu",
     "B": "bpu",

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import gridinertia as gi
 from gridinertia.cases.gridfile import save
+from gridinertia.cases.machines.loads import covered_loads
 from support import random_grid
 
 VERSION_1 = Path(__file__).parent / "data" / "grid-v1.json"
@@ -30,6 +31,7 @@ def assert_round_trip(grid, path):
             assert ours.details == theirs.details
         elif field.name == "origin" and theirs:
             assert (ours.network, ours.machines) == (theirs.network, theirs.machines)
+            assert (ours.others, ours.complete) == (theirs.others, theirs.complete)
             assert (ours.retired, ours.opened) == (theirs.retired, theirs.opened)
         else:
             assert ours == theirs
@@ -78,6 +80,32 @@ def test_a_grid_saved_on_the_detailed_model_opens_without_the_simulator(samples,
         gi.load(path, model="detailed")
 
 
+def test_every_record_comes_back_with_its_words(samples):
+    dyr = samples.dyr.replace("4 'GENROU'", "5 'GENROU'").replace("4 'TGOV1'", "/") + (
+        "1 'MINE' 1 2.5 'AB' 3 /\n4 'REGCA1' 1 1 0.02 /\n0 'IEELAL' * 1 0 0 /\n"
+    )
+    grid = samples.load(dyr=dyr.replace("5 'GENROU'", "/"))
+    assert_round_trip(grid, samples.folder / "grid.json")
+    case = gi.load(samples.folder / "grid.json").origin
+    mine = case.machines[0].unit.records[-1]
+    assert (mine.model, mine.values, mine.text(2)) == ("MINE", (0, 2.5, 0, 3), "AB")
+    assert case.others[0].records[0].values == (0, 1, 0.02)
+    assert [load.bus for load, _ in covered_loads(case.network, "IEEL")] == [7, 9]
+
+
+def test_version_2_gets_its_exciters_from_the_text_that_it_holds_or_says_so(samples):
+    content, full = json.loads(VERSION_2.read_text()), gi.load("kundur-full").origin
+    content["origin"]["files"]["dyr"][0]["data"] = full.files.dyr[0].data.decode()
+    unit = gi.load(samples.write("grid.json", json.dumps(content))).origin.machines[0].unit
+    assert [data.model for data in unit.records] == ["GENROU", "TGOV1", "EXST1", "IEEEST"]
+    assert unit.records[2].values[6] == 200
+    content["origin"]["files"] = None
+    path = samples.write("grid.json", json.dumps(content))
+    assert gi.load(path, model="governors").labels == (1, 2, 3, 4)
+    with pytest.raises(gi.InputError, match=r"version 2, which kept no exciters"):
+        gi.load(path, model="detailed")
+
+
 def test_version_1_has_no_governors_and_says_to_save_again():
     with pytest.raises(gi.InputError, match=r"version 1.*save the grid again"):
         gi.load(VERSION_1, model="governors")
@@ -110,7 +138,7 @@ def test_a_file_of_version_1_still_opens(samples):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "format version 3.*Upgrade"),
+        ({"format_version": 4}, "format version 4.*Upgrade"),
         ({"inertia": None}, "'inertia' is missing"),
         ({"inertia": [1, 2, -3, 4]}, "negative at bus 3"),
         ({"inertai": 1}, "Did you mean 'inertia'"),

@@ -9,7 +9,7 @@ import pytest
 import gridinertia as gi
 from gridinertia.cases.files.formats import open_file
 from gridinertia.cases.network import reduction
-from gridinertia.cases.psse.dyr import read_dyr
+from gridinertia.cases.psse.dyr import interpreted, read_dyr
 from gridinertia.cases.psse.raw import read_raw
 from support import real_grid, reference, scipy_site_costs, shared
 
@@ -68,8 +68,8 @@ def test_revision_30_gives_the_model_of_revision_33(samples):
 
 def test_matpower_with_a_machine_table_gives_the_cost_of_raw_with_dyr(tmp_path):
     dyr = read_dyr(open_file(shared("grids/texas2000.dyr"))[1])
-    machines = {(data.bus, data.id): data for data in dyr.machines}
-    governors = {(data.bus, data.id): data for data in dyr.governors}
+    machines = {(data.bus, data.id): interpreted(data) for data in dyr.having("machine")}
+    governors = {(data.bus, data.id): interpreted(data) for data in dyr.having("governor")}
     rows, position = ["bus,id,H,D,xd,droop"], Counter()
     for g in read_raw(open_file(shared("grids/texas2000.raw"))[1]).generators:
         position[g.bus] += 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...cases.andes import linear, nonlinear
 from ...cases.andes.nonlinear import Run
-from ...cases.andes.start import Case
+from ...cases.andes.start import Setup
 from ...cases.files.text import FilePath, counted
 from ...cases.psse import export
 from ...cases.psse.files import files_of
@@ -161,7 +161,7 @@ def verification(plan: Any, jobs: int | None = None, scheduler: str | None = Non
     for grid, system, case in zip(grids, systems, given.cases, strict=True):
         devices, inertia = _built(grid, case.decision, case.amounts)
         files, keys = export.exported(grid, devices, inertia)
-        setups.append((replace(Case.of(grid), files=files), keys))
+        setups.append((replace(Setup.of(grid), files=files), keys))
         heavier = system.with_inertia(system.inertia * grid.inertia / export.own_inertia(grid))
         spectra.append(modes(heavier, case.decision, case.amounts))
     places = [given.cases.index(outcome.case) for outcome in given.outcomes]

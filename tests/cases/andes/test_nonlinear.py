@@ -8,7 +8,7 @@ import pytest
 import gridinertia as gi
 from andes_support import andes, andes_grid
 from gridinertia.cases.andes import nonlinear
-from gridinertia.cases.andes.start import Case
+from gridinertia.cases.andes.start import Setup
 from gridinertia.cases.psse import export
 from gridinertia.models.decisions.devices import GridForming
 from gridinertia.models.gridcode.events import Step, Trip
@@ -18,7 +18,7 @@ from support import reference
 
 def run(grid, mva, event, duration=30.0):
     files, keys = export.exported(grid, [(bus, size, 8, 40, 0.2) for bus, size in mva.items()])
-    return nonlinear.run(replace(Case.of(grid), files=files), keys, event, duration)
+    return nonlinear.run(replace(Setup.of(grid), files=files), keys, event, duration)
 
 
 @pytest.mark.parametrize(("mw", "mva"), [(5.0, {}), (-5.0, {2: 100.0, 8: 200.0})])
@@ -56,5 +56,5 @@ def test_a_run_that_ends_early_has_no_figures(event, cause):
 
 def test_a_run_that_ends_early_says_so_where_no_machine_has_an_exciter():
     andes()
-    found = nonlinear.run(Case.of(gi.load("kundur")), [], Step(7, 400))
+    found = nonlinear.run(Setup.of(gi.load("kundur")), [], Step(7, 400))
     assert found.nadir is None and "No machine has an exciter" in found.failure

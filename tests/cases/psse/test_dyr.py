@@ -118,7 +118,7 @@ def test_a_missing_slash_is_named_on_any_line(samples, line):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("2 'GENCLS' 1 5 0 /", "duplicate: line 1"),
+        ("2 'GENCLS' 1 6 0 /", "duplicate: line 1"),
         ("1 'GENCLS' 1 5 /", "has 1 values, but that model has 2"),
         ("1 'GENCLS' 1 5,5 0 /", "has 3 values"),
         ("1 'GENCLS' 1 five 0 /", "'five' where a number belongs"),

@@ -14,11 +14,8 @@ from .matching import Unit
 _LEAST_H, _MOST_H, _MOST_REACTANCE, _MOST_GAIN = 0.1, 30.0, 3.0, 500.0
 
 
-def warn_of_doubts(network: Network, units: Sequence[Unit], machines: Sequence[Machine]) -> None:
-    """Warn of what may be wrong with the machines, once `network` is cut down to one island."""
-    kept = {bus.label for bus in network.buses}
-    inert = {id(machine.unit) for machine in machines}
-    idle = [unit for unit in units if unit.generator.bus in kept and id(unit) not in inert]
+def validate(network: Network, machines: Sequence[Machine], idle: Sequence[Unit]) -> None:
+    """Warn of what may be wrong with the machines, and with the units that have no inertia."""
     finite = [machine for machine in machines if not machine.infinite]
     for text in (*_skipped_machines(idle, finite), *_governors(finite), *_values(finite)):
         network.warn(text)
@@ -62,7 +59,7 @@ def _skipped_machines(idle: Sequence[Unit], machines: Sequence[Machine]) -> list
             f"No inertia comes from {_amount(silent)}, for want of a machine record. "
             f"{_inertia_remedy(silent[0])}"
         )
-    forming = [(u, data) for u in idle for data in u.controls if GRID_FORMING.match(data.model)]
+    forming = [(u, data) for u in idle for data in u.records if GRID_FORMING.match(data.model)]
     if forming:
         units = list({id(unit): unit for unit, _ in forming}.values())
         texts.append(

@@ -48,9 +48,9 @@ def test_no_file_imports_itself_through_others():
     assert set(TopologicalSorter(graph).static_order()) >= set(graph)
 
 
-def test_models_know_numpy_and_scipy_only():
+def test_models_know_numpy_scipy_and_casadi_only():
     libraries = {name.split(".")[0] for name in imported_by("models")} - sys.stdlib_module_names
-    assert libraries == {"gridinertia", "numpy", "scipy"}
+    assert libraries == {"gridinertia", "numpy", "scipy", "casadi"}
 
 
 def test_every_package_is_installed():

@@ -23,6 +23,8 @@ from .basics.labels import (
 from .basics.lazy import lazy
 from .basics.size import check_size
 from .buses import BusNetwork
+from .gridcode.simulator import Simulator
+from .gridcode.transient.simulator import LinearSimulator
 from .inventory import Inventory
 from .origin import MODELS, Origin, no_origin
 from .systems.ports import System
@@ -286,6 +288,11 @@ class Grid:
     def bus_system(self) -> System:
         """`system` with bus voltages. The swing model takes the classical network for them."""
         return self._origin("A device or an event at a bus").system(self)
+
+    @lazy
+    def simulator(self) -> Simulator:
+        """What runs the events of a grid code on `model`."""
+        return LinearSimulator(self.bus_system)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

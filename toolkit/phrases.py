@@ -9,7 +9,8 @@ from ..models.basics.checks import Array
 from ..models.basics.errors import listing
 from ..models.grid import Grid
 from ..models.gridcode.damping import growing
-from ..models.gridcode.events import NOUNS, UNITS, Trip
+from ..models.gridcode.events import Trip
+from ..models.gridcode.limits import LIMITS
 from ..models.gridcode.outcome import Outcome
 from ..models.limits.region import FEASIBLE
 from ..models.placement import Placement
@@ -17,7 +18,7 @@ from .results.answer import Answer
 from .results.scored import Scored
 from .statement import Statement
 from .studies.compliance import Compliance
-from .wording import limit_text
+from .wording import NOUNS, UNITS, limit_text
 
 COST = (
     "The cost is the squared H2 norm: how far and how long the grid swings after a disturbance. "
@@ -138,7 +139,6 @@ def verdict(compliance: Compliance, verification: Any = None) -> str:
         if compliance.code.limits:
             return f"The grid code is met{where}."
         return f"The grid stays stable{where}. No limit was given to hold it to."
-    ended = [run for run in runs if run.run.failure]
     whole_runs = [run.outcome for run in runs if not run.run.failure] if runs else outcomes
     stable = [o for o in whole_runs if o.growing is None]
     broken = [NOUNS[name] for name in NOUNS if any(name in o.broken for o in stable)]
@@ -149,7 +149,8 @@ def verdict(compliance: Compliance, verification: Any = None) -> str:
         causes.append(
             f"the grid is unstable after the {listing(map(compliance._where, unstable), 3)}"
         )
-    causes += ["the simulation ends early"] * bool(ended)
+    ended = [o for o in [run.outcome for run in runs] or outcomes if o.metrics.failure]
+    causes += ["the simulation ends early"] * any(o.growing is None for o in ended)
     what = "The grid code is not met" if compliance.code.limits else "The check fails"
     return f"{what}{where}: {', and '.join(causes)}."
 
@@ -158,6 +159,8 @@ def outcome_word(outcome: Outcome) -> str:
     """One event's verdict, for a table."""
     if outcome.growing is not None:
         return "unstable"
+    if outcome.metrics.failure:
+        return outcome.metrics.failure.kind
     if outcome.broken:
         return "breaks " + ", ".join(NOUNS[name] for name in outcome.broken)
     return "passes" if outcome.code.limits else ""
@@ -165,9 +168,7 @@ def outcome_word(outcome: Outcome) -> str:
 
 def level(limit: str, value: float) -> str:
     """A nadir, a RoCoF or a damping ratio, without its unit."""
-    return (
-        f"{value:.2%}" if limit == "damping" else f"{value:.4f}" if value < 10 else f"{value:.4g}"
-    )
+    return LIMITS[limit].level(value)
 
 
 def measured(outcome: Outcome, limit: str, at: str | None = None) -> str:
@@ -175,7 +176,7 @@ def measured(outcome: Outcome, limit: str, at: str | None = None) -> str:
     if limit != "damping" and outcome.growing is not None:
         return "-"
     return level(
-        limit, getattr(getattr(outcome.figures, limit), at) if at else outcome.figure(limit)
+        limit, getattr(outcome.metrics.extremes[limit], at) if at else outcome.figure(limit)
     )
 
 
@@ -202,8 +203,8 @@ def worst_event(after: Compliance, before: Compliance | None = None) -> str:
 def which_event(compliance: Compliance) -> str:
     """The worst event, or the only one, with its size."""
     worst = compliance.worst
-    event, lost = compliance._where(worst), worst.figures.lost_mw
-    size = f" ({quantity(lost)} MW)" if isinstance(worst.figures.event, Trip) else ""
+    event, lost = compliance._where(worst), worst.metrics.lost_mw
+    size = f" ({quantity(lost)} MW)" if isinstance(worst.metrics.event, Trip) else ""
     return f"the {'worst event, the ' * (len(compliance.outcomes) > 1)}{event}{size}"
 
 

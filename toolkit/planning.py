@@ -10,7 +10,6 @@ from ..models.aggregate import Aggregate, Ceilings
 from ..models.basics.checks import Array
 from ..models.basics.errors import InfeasibleError, listing
 from ..models.basics.lazy import lazy
-from ..models.gridcode.events import NOUNS
 from ..models.gridcode.measure import CodeMeasure
 from ..models.limits.region import Limits
 from ..models.placement import Placement
@@ -21,7 +20,6 @@ from .formulation import PyomoFormulation, Settings
 from .results.solution import Solution
 from .statement import Statement
 from .studies.screening import Screen
-from .wording import limit_text
 
 # With no limit on the amount, the search goes up to this many times the grid's load or inertia.
 _FARTHEST = 20.0
@@ -165,11 +163,11 @@ def _none_found(
     failing.sort(key=lambda c: -excess[c.rows].max())
 
     shortfalls = [
-        f"{code.describe(c)} is {limit_text(c.limit, code.figure(c, values))} against a limit of "
-        f"{limit_text(c.limit, code.code.limits[c.limit])}"
+        f"{code.describe(c)} is {c.limit.text(code.figure(c, values))} against a limit of "
+        f"{c.limit.text(code.code.bounds[c.limit])}"
         for c in failing
     ]
-    limits = " and ".join(dict.fromkeys(NOUNS[c.limit] for c in failing))
+    limits = " and ".join(dict.fromkeys(c.limit.noun for c in failing))
     why = f", before it stopped because {failure.stopped.value}" if failure.stopped else ""
     where = listing(decision.buses[i] for i in placement.used(x))
     return InfeasibleError(

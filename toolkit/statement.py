@@ -18,7 +18,7 @@ from ..models.decisions.devices import Devices, GridForming
 from ..models.decisions.rotors import Rotors
 from ..models.disturbance import Disturbances, disturbances, each_place
 from ..models.grid import Grid
-from ..models.gridcode.events import Code
+from ..models.gridcode.code import Code
 from ..models.gridcode.measure import CodeMeasure
 from ..models.gridcode.outcome import TOLERANCE
 from ..models.h2.cost import METHODS, Scenario
@@ -174,8 +174,9 @@ class Statement:
     def _code(self) -> CodeMeasure | None:
         if self.code is None or not self.code.limits:
             return None
-        systems = [scene.system for scene in self._scenes]
-        return CodeMeasure(systems, self._decision, self.code, self._names)
+        return CodeMeasure(
+            [g.simulator for g in self.grids], self._decision, self.code, self._names
+        )
 
     @property
     def _loads(self) -> dict[Label, float]:

@@ -55,18 +55,13 @@ def _corrected(plan: Solution[Any], ceilings: Ceilings) -> Array | None:
     binding, spare = np.zeros((2, len(code.conditions)))
     for k, condition in enumerate(code.conditions):
         run = runs.find(condition.grid, condition.event)
-        if condition.event and (run.run.failure or run.linear.figure("nadir") == np.inf):
+        if condition.event and (run.run.failure or run.linear.metrics.failure):
             return None
-        seen, linear = (one.figure(condition.limit) for one in (run.outcome, run.linear))
-        limit, ceiling = code.code.limits[condition.limit], most[condition.rows.start]
-        if condition.limit == "damping":
-            binding[k] = 2 * limit - linear > ceiling * (1 - _SPARE)
-            spare[k] = seen / limit - 1
-            # The outputs are 2·limit − ratio, and a ratio is corrected by a difference.
-            most[condition.rows] = max(limit * (1 - _AIM) + seen - linear, 1e-3 * limit)
-        else:
-            binding[k] = linear > ceiling * (1 - _SPARE)
-            spare[k] = 1 - seen / limit
-            most[condition.rows] = limit * (1 - _AIM) * linear / seen if seen else limit
+        limit, bound = condition.limit, code.code.bounds[condition.limit]
+        seen, linear = (one.figure(limit.name) for one in (run.outcome, run.linear))
+        binding[k] = limit.mirrored(linear, bound) > most[condition.rows.start] * (1 - _SPARE)
+        spare[k] = -limit.excess(seen, bound)
+        wanted = limit.corrected(bound * (1 - limit.sign * _AIM), linear, seen)
+        most[condition.rows] = max(limit.mirrored(wanted, bound), 1e-3 * bound)
     loose = binding.any() and plan.added.any() and spare.min() > _SPARE
     return most if spare.min() < -1e-6 or loose else None

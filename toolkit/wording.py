@@ -7,11 +7,15 @@ import numpy as np
 from ..models.basics.checks import Array
 from ..models.basics.errors import listing
 from ..models.decisions.devices import Devices
-from ..models.gridcode.events import NOUNS, UNITS, Code
+from ..models.gridcode.code import Code
+from ..models.gridcode.limits import LIMITS
 from ..models.h2.cost import Scenario
 from ..models.limits.rocof import RocofLimit
 from ..models.metric import Metric
 from ..models.placement import Placement
+
+NOUNS = {name: limit.noun for name, limit in LIMITS.items()}
+UNITS = {name: limit.unit for name, limit in LIMITS.items()}
 
 
 def describe(

@@ -1,18 +1,16 @@
 """One event in ANDES's nonlinear simulation."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 from math import pi
 from typing import Any
 
 import numpy as np
 
-from ...models.basics.checks import Array, Label
+from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
-from ...models.gridcode import frequency
 from ...models.gridcode.events import Event, Step
-from ...models.gridcode.figures import Extreme, Trace
+from ...models.gridcode.limits.limit import DURATION
+from ...models.gridcode.response import Built, Failure, Response
 from ...models.systems.ports import chosen
 from .equations import into_event, residual
 from .library import quietly
@@ -25,26 +23,7 @@ _STEP, _FIRST_STEP = 0.05, 1e-4
 _TOLERANCE = 1e-3
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Run:
-    """An event as far as it could be followed, at the existing machines that it leaves.
-
-    `failure` says why it ended early, and is None if it did not. Only then has it `nadir` and
-    `rocof`. The trace's `power` is each device's.
-    """
-
-    trace: Trace
-    failure: str | None
-    nadir: Extreme | None
-    rocof: Extreme | None
-    lowest_voltage: float
-    lowest_bus: Label
-    notes: tuple[str, ...]
-
-
-def run(
-    case: Setup, devices: Sequence[Key], event: Event, duration: float = frequency.DURATION
-) -> Run:
+def run(case: Setup, devices: Sequence[Key], event: Event, duration: float = DURATION) -> Response:
     """Follow one event on a case in which the generators `devices` are no existing machines."""
     with quietly() as andes:
         started = start(andes, case, event.bus if isinstance(event, Step) else None)
@@ -57,18 +36,25 @@ def run(
         added = [started.units[key] for key in devices]
         infinite = [unit for unit in started.units.values() if unit.infinite]
         time, rows, failure = _integrate(started, rest, machines + added + infinite, duration)
-    trace = _trace(started, case, machines, added, time, rows)
-    places = started.bus_places()
-    lowest = dict(zip(places, rows[:, [v for _, v in places.values()]].min(axis=0), strict=True))
-    bus = min(lowest, key=lowest.__getitem__)
-
-    def extreme(measure: Callable[[Array, Array], Array]) -> Extreme | None:
-        centre, sites = measure(time, trace.centre), measure(time, trace.frequency)
-        worst = Extreme(float(centre), float(sites.max()), trace.sites[int(sites.argmax())])
-        return None if failure else worst
-
-    nadir, rocof = extreme(partial(frequency.nadir, rising=lost < 0)), extreme(frequency.rocof)
-    return Run(trace, failure, nadir, rocof, float(lowest[bus]), bus, tuple(started.notes))
+    sites = tuple(s for s in case.sites if any(unit.generator.bus == s for unit in machines))
+    inertia = np.array([started.starting_time(unit) for unit in machines])
+    weights = inertia * [[unit.generator.bus == site for unit in machines] for site in sites]
+    hertz = (rows[:, [started.address(unit, "omega") for unit in machines]] - 1) * case.frequency
+    places, base = started.bus_places(), started.network.base_mva
+    return Response(
+        time=time,
+        sites=sites,
+        frequency=hertz @ weights.T / weights.sum(axis=1),
+        centres=hertz @ inertia[:, None] / inertia.sum(),
+        inertia=weights.sum(axis=1) / (2 * pi * case.frequency),
+        buses=tuple(places),
+        voltages=rows[:, [v for _, v in places.values()]],
+        built=tuple(Built(k, unit.generator.bus, None) for k, unit in enumerate(added)),
+        injections=rows[:, [started.address(unit, "Pe") for unit in added]] * base,
+        lost_mw=lost * base,
+        failure=failure,
+        notes=tuple(started.notes),
+    )
 
 
 def _begin(started: Started, devices: Sequence[Key], event: Event) -> tuple[list[AndesUnit], float]:
@@ -89,23 +75,6 @@ def _begin(started: Started, devices: Sequence[Key], event: Event) -> tuple[list
     return machines, lost
 
 
-def _trace(
-    started: Started,
-    case: Setup,
-    machines: list[AndesUnit],
-    added: list[AndesUnit],
-    time: Array,
-    rows: Array,
-) -> Trace:
-    sites = tuple(s for s in case.sites if any(unit.generator.bus == s for unit in machines))
-    inertia = np.array([started.starting_time(unit) for unit in machines])
-    weights = inertia * [[unit.generator.bus == site for unit in machines] for site in sites]
-    hertz = (rows[:, [started.address(unit, "omega") for unit in machines]] - 1) * case.frequency
-    power = rows[:, [started.address(unit, "Pe") for unit in added]] * started.network.base_mva
-    centre, at_sites = hertz @ inertia / inertia.sum(), hertz @ weights.T / weights.sum(axis=1)
-    return Trace(time, centre, at_sites, sites, power, tuple(unit.generator.bus for unit in added))
-
-
 def _add_load(system: Any, power: float) -> None:
     """ANDES has one blend for all loads. So it goes into each one's constants, but the last's."""
     loads, config = system.PQ, system.PQ.config
@@ -119,7 +88,7 @@ def _add_load(system: Any, power: float) -> None:
 
 def _integrate(
     started: Started, rest: Array, machines: list[AndesUnit], duration: float
-) -> tuple[Array, Array, str | None]:
+) -> tuple[Array, Array, Failure | None]:
     """The times, all the variables at each, and why the run failed if it did."""
     dae, solver = started.system.dae, started.system.TDS
     angles = [started.address(unit, "delta") for unit in machines]
@@ -135,9 +104,13 @@ def _integrate(
     rows = np.vstack([rest, np.reshape(dae.ts.xy, (-1, len(rest)))])
     if finished and np.isfinite(rows).all():
         return time, rows, None
-    cause = "the machines lose synchronism"
+    kind, cause = "loses synchronism", "the machines lose synchronism"
     if solver.check_criteria():
-        cause = "ANDES finds no solution, as when the voltage collapses"
+        kind, cause = "no solution", "ANDES finds no solution, as when the voltage collapses"
     if not started.system.Exciter.n:
         cause += ". No machine has an exciter to hold up its voltage"
-    return time, rows, f"The run ends after {time[-1]:.2f} s of {duration:g}: {cause}."
+    return (
+        time,
+        rows,
+        Failure(kind, f"The run ends after {time[-1]:.2f} s of {duration:g}: {cause}."),
+    )

@@ -97,6 +97,15 @@ class Loop(ABC):
     def feel(self, source: Source) -> tuple[Array, Array]:
         """The source's part of f at the joined states, and g."""
 
+    @property
+    def places(self) -> tuple[Label, ...]:
+        """The bus of each of the chosen entries."""
+        return self.buses
+
+    def ratings(self, gain: Array) -> Sequence[float | None]:
+        """The MVA of each of the chosen entries, where it has a rating."""
+        return list(map(float, gain[self.power] * self.system.base_mva))
+
     def gain(self, x: Array) -> Array:
         """K."""
         return self.scale * (x - self.base)[self.entries]
@@ -160,6 +169,13 @@ class RotorLoop(Loop):
     """Added inertia takes power in proportion to its site's acceleration: y = −speed·x′."""
 
     sites: Index
+
+    @property
+    def places(self) -> tuple[Label, ...]:
+        return tuple(self.system.sites[i] for i in self.sites.tolist())
+
+    def ratings(self, gain: Array) -> Sequence[float | None]:
+        return [None] * len(self.sites)
 
     @property
     def own(self) -> Array:

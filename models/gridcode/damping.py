@@ -7,8 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from ..basics.checks import Array
+from ..decisions.decision import Decision
 from ..decisions.feedback import Closed, Loop
 from ..systems.given import SLOW_GROWTH
+from ..systems.ports import System
 from .transient.shifted import Shifted, compressed
 
 # The frequencies in Hz between which a mode's damping is limited.
@@ -31,6 +33,11 @@ def eigenvalues(closed: Closed) -> Any:
             for own in linalg.eigvals(loop.own[i : i + 2, first + i : first + i + 2]):
                 values = np.delete(values, np.abs(values - own).argmin())
     return values[values.imag >= 0]
+
+
+def modes(system: System, decision: Decision, x: Array) -> Any:
+    """The `eigenvalues` of a system with an allocation."""
+    return eigenvalues(decision.loop(system, x != decision.base).close(x))
 
 
 def ratios(values: Any) -> Array:

@@ -1,19 +1,14 @@
-"""The events that a grid must ride through, and the limits that it must keep to."""
+"""The events that a grid must ride through."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import isfinite
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
-from ..basics import checks
 from ..basics.checks import Label
-from ..basics.errors import InputError, unknown
-from ..systems.ports import Aftermath, System, chosen
+from ..basics.errors import InputError
+from ..systems.ports import PostContingency, System, chosen
 
-UNITS = {"nadir": "Hz", "rocof": "Hz/s", "damping": ""}
-NOUNS = {"nadir": "nadir", "rocof": "RoCoF", "damping": "damping ratio"}
-_PLACES = ("centre", "sites")
 _CHOICES: dict[Label, str] = {"largest": "the largest machine", "all": "each machine in turn"}
 
 
@@ -41,7 +36,7 @@ class Step:
         """The power that the grid must make up, per unit."""
         return self.mw / system.base_mva
 
-    def aftermath(self, system: System) -> Aftermath:
+    def post_contingency(self, system: System) -> PostContingency:
         return system.after_step(self.bus, self.lost(system))
 
 
@@ -86,81 +81,11 @@ class Trip:
         units = system.generators
         return sum(units[i].output for i in chosen(units, self.bus, self.id))
 
-    def aftermath(self, system: System) -> Aftermath:
+    def post_contingency(self, system: System) -> PostContingency:
         return system.after_trip(self.bus, self.id)
 
 
 Event = Step | Trip
-
-
-@dataclass(frozen=True, init=False)
-class Code:
-    """Events, and optional limits: nadir in Hz, RoCoF in Hz/s, and the least damping ratio.
-
-    `at` is "centre" for the frequency of the centre of inertia, or "sites" for every site's.
-    """
-
-    events: tuple[Event, ...]
-    nadir: float | None
-    rocof: float | None
-    damping: float | None
-    at: str
-    assumptions: tuple[str, ...] = field(repr=False)
-
-    def __init__(
-        self,
-        events: Event | Iterable[Event] | None = None,
-        *,
-        nadir: float | None = None,
-        rocof: float | None = None,
-        damping: float | None = None,
-        at: str = "centre",
-    ) -> None:
-        many = isinstance(events, Iterable) and not isinstance(events, str)
-        given: tuple[Any, ...] = tuple(events) if many else () if events is None else (events,)  # type: ignore[arg-type]
-        for event in given:
-            if not isinstance(event, Event):
-                raise InputError(
-                    f"An event is a Step(bus, mw) or a Trip(bus), such as Trip('largest'), not "
-                    f"{event!r}."
-                )
-        limits = {
-            name: None
-            if value is None
-            else checks.number(f"The {name} limit", value, positive=True)
-            for name, value in zip(UNITS, (nadir, rocof, damping), strict=True)
-        }
-        if (ratio := limits["damping"]) and ratio >= 1:
-            raise InputError(
-                f"The damping limit is a ratio below 1: give {ratio:g}% as {ratio / 100:g}."
-            )
-        place = str(at).lower().replace("center", "centre")
-        if place not in _PLACES:
-            raise unknown("place for the limits", at, _PLACES)
-        assumed = "No event was given, so the machine with the most output is tripped."
-        vars(self).update(
-            limits,
-            events=given or (Trip("largest"),),
-            at=place,
-            assumptions=() if given else (assumed,),
-        )
-
-    def with_(self, **changes: Any) -> Self:
-        """A copy with some arguments changed."""
-        events = None if self.assumptions else self.events
-        return type(self)(**{"events": events, "at": self.at, **self.limits, **changes})
-
-    @property
-    def limits(self) -> dict[str, float]:
-        """The limits that are set, by name."""
-        return {name: value for name in UNITS if (value := getattr(self, name)) is not None}
-
-    def events_on(self, system: System, grid: str = "") -> list[Event]:
-        """Each single event on one grid, in the order given. An error names the `grid`."""
-        try:
-            return [single for event in self.events for single in event.on(system)]
-        except InputError as error:
-            raise InputError(f"In {grid}: {error}" if grid else str(error)) from None
 
 
 def _label(name: str, value: Any) -> Label:

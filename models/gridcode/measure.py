@@ -11,58 +11,63 @@ from ..basics.checks import Array
 from ..basics.lazy import lazy
 from ..decisions.decision import Decision
 from ..measure import Measure
-from ..systems.ports import System
-from .events import NOUNS, Code, Event
-from .parts import Modes, Part, Peaks
-from .response import STEP
+from .code import Code
+from .events import Event
+from .limits.limit import Limit, ModeLimit
+from .rows import Rows
+from .simulator import Simulator
 
 # With more events than this, what was computed for each is not kept for the next call.
 _KEPT = 40
 
 
 class Condition(NamedTuple):
-    """One limit in one event of one grid, given by position. Damping has no event."""
+    """One limit in one event of one grid, given by position. A limit on modes has no event."""
 
     grid: int
     event: Event | None
-    limit: str
+    limit: Limit
     rows: slice
 
 
 class CodeMeasure(Measure):
     """The code holds where `values` ≤ `ceilings`. Each of the `conditions` has several outputs.
 
-    Those of a nadir are in Hz and those of a RoCoF in Hz/s, and the largest is the figure itself.
-    Those of damping are 2·limit − ratio. `owner` gives each output's place in `conditions`.
-    `grids` are names for messages, one for each system.
+    A condition's largest output is its figure, `mirrored` if the limit is a least one. `owner`
+    gives each output's place in `conditions`. `grids` are names for messages, one per simulator.
     """
 
     def __init__(
-        self, systems: Sequence[System], decision: Decision, code: Code, grids: Sequence[str] = ()
+        self,
+        simulators: Sequence[Simulator],
+        decision: Decision,
+        code: Code,
+        grids: Sequence[str] = (),
     ) -> None:
-        self.code, self._grids = code, tuple(grids) or ("",) * len(systems)
-        parts: list[tuple[int, Part]] = []
-        for grid, system in enumerate(systems):
-            events = dict.fromkeys(code.events_on(system, self._grids[grid]))
-            own: list[Part] = [Peaks(system, decision, code, event, STEP) for event in events]
-            own += [Modes(system, decision, code)] * ("damping" in code.limits)
-            parts += [(grid, part) for part in own if part.limits]
+        self.code, self._grids = code, tuple(grids) or ("",) * len(simulators)
+        modal = [limit for limit in code.bounds if isinstance(limit, ModeLimit)]
+        parts: list[tuple[int, Rows]] = []
+        for grid, model in enumerate(simulators):
+            events = dict.fromkeys(code.events_on(model.system, self._grids[grid]))
+            if len(modal) < len(code.bounds):
+                parts += [(grid, model.event_rows(decision, code, event)) for event in events]
+            parts += [(grid, model.mode_rows(decision, code, limit)) for limit in modal]
         self._lay_out(parts)
 
-    def _lay_out(self, parts: Sequence[tuple[int, Part]]) -> None:
+    def _lay_out(self, parts: Sequence[tuple[int, Rows]]) -> None:
         """Give rows to these parts, each with the position of its grid."""
         self._places, self._parts = [grid for grid, _ in parts], [part for _, part in parts]
         conditions, starts, code = [], [0], self.code
         for grid, part in parts:
             end = starts[-1]
-            for limit in part.limits:
-                conditions.append(Condition(grid, part.event, limit, slice(end, end + part.width)))
-                end += part.width
+            for limit, width in part.widths.items():
+                conditions.append(Condition(grid, part.event, limit, slice(end, end + width)))
+                end += width
             starts.append(end)
         self.conditions, self._starts = tuple(conditions), np.array(starts)
         widths = [c.rows.stop - c.rows.start for c in conditions]
         self.owner = np.repeat(np.arange(len(conditions)), np.array(widths, int))
-        self.ceilings = checks.frozen([code.limits[c.limit] for c in conditions])[self.owner]
+        self.ceilings = checks.frozen([code.limits[c.limit.name] for c in conditions])[self.owner]
 
     @lazy
     def names(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -76,15 +81,15 @@ class CodeMeasure(Measure):
         """Such as "the nadir after the trip of 4031 in summer"."""
         after = f" after the {condition.event}" if condition.event else ""
         where = f" in {self._grids[condition.grid]}" if len(set(self._grids)) > 1 else ""
-        return f"the {NOUNS[condition.limit]}{after}{where}"
+        return f"the {condition.limit.noun}{after}{where}"
 
     def figure(self, condition: Condition, values: Array) -> float:
-        """A condition's nadir, RoCoF or least damping ratio, from all the outputs."""
-        most = float(values[condition.rows].max())
-        return 2 * self.code.limits["damping"] - most if condition.limit == "damping" else most
+        """A condition's figure, from all the outputs."""
+        limit, most = condition.limit, values[condition.rows].max()
+        return float(limit.mirrored(most, self.code.limits[limit.name]))
 
     def only(self, events: Container[tuple[int, Event]]) -> tuple["CodeMeasure", Any]:
-        """The outputs of damping and of these events, each with its grid; and their rows here."""
+        """The outputs of the modes and of these events, each with its grid; and their rows here."""
         pairs = zip(self._places, self._parts, strict=True)
         kept = [not part.event or (grid, part.event) in events for grid, part in pairs]
         other = copy(self)
@@ -96,7 +101,7 @@ class CodeMeasure(Measure):
         """The shadow price of each limit, from the duals of a model's rows "code[0]", "code[1]"…"""
         prices = dict.fromkeys(self.code.limits, 0.0)
         for row, owner in enumerate(self.owner):
-            prices[self.conditions[owner].limit] += duals.get(f"code[{row}]", 0.0)
+            prices[self.conditions[owner].limit.name] += duals.get(f"code[{row}]", 0.0)
         return prices
 
     def values(self, x: Array, rows: Any = None) -> Array:
@@ -122,14 +127,11 @@ class CodeMeasure(Measure):
         return other
 
     def direct(self) -> "CodeMeasure":
-        """Nothing is reduced or iterated, so only the steps can differ: they are half as long."""
-        other = self.fresh()
-        for part in other._parts:
-            if isinstance(part, Peaks):
-                part.step = STEP / 2
+        other = copy(self)
+        other._parts = [part.direct() for part in self._parts]
         return other
 
-    def _grouped(self, rows: Any) -> Iterator[tuple[Part, Any, Any]]:
+    def _grouped(self, rows: Any) -> Iterator[tuple[Rows, Any, Any]]:
         """Each part that these rows need, which of them are its own, and their places in it."""
         parts = np.searchsorted(self._starts, rows, side="right") - 1
         for k in np.unique(parts):

@@ -1,40 +1,33 @@
 """One event on one grid, judged against a grid code."""
 
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isnan
 from typing import Any
 
 from ..basics.checks import Array
 from ..decisions.decision import Decision
-from ..systems.ports import System
 from . import damping
-from .events import Code
-from .figures import Figures, Pickup, Trace, trace
+from .code import Code
+from .limits.limit import Limit, ModeLimit
+from .metrics import EventMetrics, Pickup
+from .response import Response
+from .simulator import Simulator
 
 # A figure may pass its limit by this much, relatively, which is a solver's rounding.
 TOLERANCE = 1e-6
 # Below this voltage, per unit, loads and machines are far from linear.
 LOW_VOLTAGE = 0.8
-# The columns that only an event that is followed to its end can fill: numbers, then buses.
-NUMBERS = ("nadir", "rocof", "centre_nadir", "centre_rocof", "site_nadir", "site_rocof")
-MEASURED = (*NUMBERS, "site_nadir_bus", "site_rocof_bus")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Case:
+class StudyCase:
     """One grid with the allocation `amounts`, and its eigenvalues before any event."""
 
     name: str
-    system: System
+    simulator: Simulator
     decision: Decision
     amounts: Array
     modes: Any
-
-    @property
-    def damping(self) -> float:
-        """The least damping ratio in the band; 1 where no mode is in it."""
-        mode = damping.least_damped(self.modes)
-        return 1.0 if mode is None else float(damping.ratios(mode))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,51 +35,61 @@ class Outcome:
     """One event on one grid: a row of the table."""
 
     code: Code
-    case: Case
-    figures: Figures
+    case: StudyCase
+    metrics: EventMetrics
 
-    def figure(self, limit: str) -> float:
-        """The nadir, RoCoF or damping ratio that the code limits."""
-        if limit == "damping":
-            return self.case.damping
-        return float(getattr(getattr(self.figures, limit), self.code.at))
+    def figure(self, name: str, at: str | None = None) -> float:
+        """The figure of a limit, at the code's place unless told. NaN if the event has none."""
+        if isinstance(limit := self.code.limit(name), ModeLimit):
+            return limit.value(self.case.modes)
+        return float(getattr(self.metrics.extremes[name], at or self.code.at))
+
+    def badness(self, limit: Limit) -> float:
+        """A figure as a key by which higher is worse, and an event that fails is worst."""
+        return inf if isnan(figure := self.figure(limit.name)) else limit.sign * figure
 
     @property
     def excess(self) -> dict[str, float]:
-        """By how much each limit is broken, relatively. It is negative where there is room."""
+        """By how much each limit is broken, relatively: negative with room, infinite if failed."""
         return {
-            name: (self.figure(name) / limit - 1) * (-1 if name == "damping" else 1)
-            for name, limit in self.code.limits.items()
+            limit.name: limit.excess(limit.sign * self.badness(limit), bound)
+            for limit, bound in self.code.bounds.items()
         }
 
     @property
     def broken(self) -> list[str]:
-        return [name for name, excess in self.excess.items() if excess > TOLERANCE]
+        """The limits whose figures are beyond their bounds."""
+        return [name for name, excess in self.excess.items() if TOLERANCE < excess < inf]
 
     @property
     def growing(self) -> complex | None:
         """A mode that grows, before the event or after it."""
-        return damping.growing(self.case.modes) or self.figures.growing
+        return damping.growing(self.case.modes) or self.metrics.growing
+
+    @property
+    def survives(self) -> bool:
+        """Whether the grid is stable and the run reaches its end, so that its figures count."""
+        return self.growing is None and self.metrics.failure is None
 
     @property
     def passes(self) -> bool:
-        return not self.broken and self.growing is None
+        return self.survives and not self.broken
 
     @property
     def severity(self) -> tuple[bool, float, float]:
         """Higher is worse: by failure, then by the tightest limit on an event, then by nadir."""
-        shares = [excess for name, excess in self.excess.items() if name != "damping"]
-        return not self.passes, max(shares, default=0.0), self.figure("nadir")
+        shares = [share for name, share in self.excess.items() if name in self.metrics.extremes]
+        return not self.passes, max(shares, default=0.0), self.badness(self.code.reported[0])
 
     @property
     def overload(self) -> float:
         """The highest peak power of a device, over its rating."""
-        return max((duty.loading or 0.0 for duty in self.figures.duties), default=0.0)
+        return max((duty.loading or 0.0 for duty in self.metrics.duties), default=0.0)
 
     @property
     def saturated(self) -> list[Pickup]:
         """The governors that pick up more than their headroom, the furthest beyond it first."""
-        over = [p for p in self.figures.pickups if p.mw > p.headroom_mw + TOLERANCE]
+        over = [p for p in self.metrics.pickups if p.mw > p.headroom_mw + TOLERANCE]
         return sorted(over, key=lambda p: p.headroom_mw - p.mw)
 
     @property
@@ -96,43 +99,41 @@ class Outcome:
 
     @property
     def flags(self) -> list[str]:
-        """Why the linear figures are not to be trusted."""
+        """Why the event fails whatever the limits, or why its figures are not to be trusted."""
+        failure = self.metrics.failure
         raised = {
             "unstable": self.growing is not None,
-            "low voltage": self.figures.lowest_voltage < LOW_VOLTAGE,
+            "low voltage": self.metrics.lowest_voltage < LOW_VOLTAGE,
             "overload": self.overload > 1 + TOLERANCE,
             "headroom": bool(self.saturated),
         }
-        return [flag for flag, up in raised.items() if up]
+        raised = ({failure.kind: True} if failure else {}) | {k: True for k in raised if raised[k]}
+        return list(raised)
 
-    def trace(self, before: bool = False, samples: int = 1501) -> Trace:
-        """The event in time, with the allocation or `before` it."""
+    def response(self, before: bool = False) -> Response:
+        """The event in time, run again with the allocation or `before` it."""
         case = self.case
         x = case.decision.base if before else case.amounts
-        return trace(case.system, case.decision, x, self.figures.event, samples)
+        return case.simulator.run(case.decision, x, self.metrics.event)
 
     def row(self) -> dict[str, Any]:
-        """Plain values: frequencies in Hz and Hz/s, and voltage per unit.
-
-        Where the frequency runs away, those of the nadir and the RoCoF are None.
-        """
-        figures = self.figures
+        """Plain values, in each limit's unit, with voltage per unit. None stands for no figure."""
+        metrics = self.metrics
         row = {
             "grid": self.case.name,
-            "event": str(figures.event),
-            **{name: self.figure(name) for name in ("nadir", "rocof", "damping")},
+            "event": str(metrics.event),
+            **{limit.name: self.figure(limit.name) for limit in self.code.reported},
             "passes": self.passes,
             "broken": ", ".join(self.broken),
             "flags": ", ".join(self.flags),
-            "lost_mw": figures.lost_mw,
-            "centre_nadir": figures.nadir.centre,
-            "centre_rocof": figures.rocof.centre,
-            "site_nadir": figures.nadir.sites,
-            "site_nadir_bus": figures.nadir.bus,
-            "site_rocof": figures.rocof.sites,
-            "site_rocof_bus": figures.rocof.bus,
-            "lowest_voltage": figures.lowest_voltage,
-            "lowest_voltage_bus": figures.lowest_bus,
+            "lost_mw": metrics.lost_mw,
+            **{f"centre_{name}": found.centre for name, found in metrics.extremes.items()},
+        }
+        for name, found in metrics.extremes.items():
+            row |= {f"site_{name}": found.sites, f"site_{name}_bus": found.bus}
+        row |= {
+            "lowest_voltage": metrics.lowest_voltage,
+            "lowest_voltage_bus": metrics.lowest_bus,
             "beyond_headroom_mw": self.shortfall_mw,
         }
-        return row if isfinite(figures.nadir.centre) else row | dict.fromkeys(MEASURED)
+        return {key: None if value != value else value for key, value in row.items()}

@@ -1,103 +1,105 @@
-"""How a grid with an allocation moves after one event, and how that depends on the allocation."""
+"""How a grid moves after a disturbance, whatever model worked it out."""
 
+from dataclasses import dataclass, field
 from math import pi
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..basics.checks import Array
-from ..basics.errors import UnstableError
-from ..basics.lazy import lazy
-from ..decisions.feedback import Loop
-from ..systems.ports import Aftermath
-from .frequency import DURATION, WINDOW
-from .transient.curves import Curves, convolution
-from .transient.shifted import compressed
-from .transient.stepping import Stepper
+from ..basics.checks import Array, Label
+from .signals import Samples, Signals
 
-STEP = 0.25
-# The step is halved, at most so often, until the sites' frequencies have this relative error.
-_HALVINGS, _ERROR = 4, 1e-4
-# No stable grid strays this many Hz, and an unstable one may overflow.
-_RUNAWAY = 1e100
+# The field of a response that holds the frequency at each place that a code can limit.
+PLACES = {"centre": "centres", "sites": "frequency"}
 
 
+class Failure(NamedTuple):
+    """Why a run has no figures: `kind` in two or three words, and `detail` as a sentence.
+
+    A kind is such as "loses synchronism", and the detail names the time and the machines or buses.
+    """
+
+    kind: str
+    detail: str
+
+
+class Built(NamedTuple):
+    """An entry of the allocation that adds something. `mva` is its rating, if it has one."""
+
+    entry: int
+    bus: Label
+    mva: float | None
+
+
+class Governor(NamedTuple):
+    """A machine's governor, and how far it can raise the machine's power."""
+
+    bus: Label
+    id: str
+    headroom_mw: float
+
+
+def _none() -> Array:
+    return np.zeros((0, 0))
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
 class Response:
-    """The closed loop's states for `until` seconds. Frequencies are deviations in Hz."""
+    """Each array has a row for each entry of `time`, in seconds from the event.
 
-    def __init__(
-        self,
-        aftermath: Aftermath,
-        loop: Loop,
-        x: Array,
-        step: float = STEP,
-        until: float = DURATION,
-    ) -> None:
-        closed, system = loop.close(x), aftermath.system
-        self.loop, self.gain, self._into, self._out = loop, closed.gain, closed.into, closed.out
-        self.a = compressed(closed.a)
-        force, self._const = closed.drive(aftermath)
-        self._sites = sparse.csr_array(compressed(system.speed) / (2 * pi))
-        self._inertia = loop.inertia(x)
-        self._weights = self._inertia / self._inertia.sum()
-        for halvings in range(_HALVINGS + 1):
-            self._stepper = Stepper(self.a, step / 2**halvings)
-            with np.errstate(over="ignore", invalid="ignore"):
-                self.states = self._stepper.run(loop.widened(aftermath.start), force, until)
-                self.sites = self.states.mixed(self._sites)
-            if not np.abs(self.sites.coefficients).max() < _RUNAWAY:
-                raise UnstableError(
-                    "The frequency runs away after the event: the grid is unstable."
-                )
-            if self.sites.error() <= _ERROR:
-                break
+    - `frequency`: Hz off nominal, at each of the `sites` that remain, which have `inertia`.
+      `angle` is theirs in rad, if the model gives it.
+    - `centres`: the same at the centre of inertia of each island. The largest island is first.
+    - `voltages`: per unit, at each of `buses`.
+    - `injections`: the MW put in by each of `built`. `pickups`: the MW that each of `governors`
+      adds. A model that holds governors to their limits need not give those.
+    - `lost_mw`: what the grid must make up. With `both_ways`, as after an opening, a rise of
+      frequency counts as much as a fall.
+    - `failure`: why the run ended early, with its samples up to then. `growing`: a mode that makes
+      the grid unstable after the event. `notes`: what the model assumed.
+    """
 
-    @lazy
-    def centre(self) -> Curves:
-        """The frequency of the centre of inertia of the machines that remain."""
-        return self.sites.mixed(self._weights[None])
+    time: Array
+    sites: tuple[Label, ...]
+    frequency: Array
+    centres: Array
+    inertia: Array
+    angle: Array = field(default_factory=_none)
+    buses: tuple[Label, ...] = ()
+    voltages: Array = field(default_factory=_none)
+    built: tuple[Built, ...] = ()
+    injections: Array = field(default_factory=_none)
+    governors: tuple[Governor, ...] = ()
+    pickups: Array = field(default_factory=_none)
+    lost_mw: float = 0.0
+    both_ways: bool = False
+    failure: Failure | None = None
+    growing: complex | None = None
+    notes: tuple[str, ...] = ()
 
-    @lazy
-    def ports(self) -> Curves:
-        """The loop's y. Each port injects `gain` times its own."""
-        return self.states.mixed(self._out, self._const)
+    def __repr__(self) -> str:
+        return f"Response({len(self.sites)} sites, {len(self.time)} samples, {self.time[-1]:g} s)"
 
-    def frequency(self, at: str) -> Curves:
-        return self.centre if at == "centre" else self.sites
+    @property
+    def centre(self) -> Array:
+        """The frequency of the centre of inertia, in Hz off nominal; of the largest island's."""
+        return self.centres[:, 0]
 
-    def peaks(self, limit: str, at: str, edges: Any, rising: bool) -> tuple[Array, Array, Array]:
-        """The "nadir" or "rocof" between each pair of edges, as spans × signals.
+    @property
+    def speed(self) -> Array:
+        """`frequency` in rad/s."""
+        return 2 * pi * self.frequency
 
-        With each come its time, and the sign by which the frequency or its rate gave it.
-        """
-        if limit == "nadir":
-            sign = 1.0 if rising else -1.0
-            values, times = self.frequency(at).scaled(sign).peaks(edges)
-            return values, times, np.full(values.shape, sign)
-        values, times = self.frequency(at).rate(WINDOW).peaks(edges, both_ways=True)
-        return np.abs(values), times, np.sign(values)
+    @property
+    def direction(self) -> int:
+        """Which way the frequency counts as off: down (−1), up (1) or either way (0)."""
+        return 0 if self.both_ways else 1 if self.lost_mw < 0 else -1
 
-    def slopes(self, at: str, signal: int, times: Array, rates: Any) -> Array:
-        """∂/∂x of one frequency at each time, or of its 500 ms rate where `rates` is true.
+    def signals(self, name: str) -> Signals:
+        """One of the arrays as functions of time. A model may know them between the samples."""
+        return Samples(self.time, getattr(self, name))
 
-        With f = cᵀ·state and the adjoint λ′ = Aᵀλ from λ(0) = c, each port's gain has
-        ∂f(t)/∂K = ∫₀ᵗ (intoᵀλ)(t − τ)·y(τ) dτ. A peak's own shift in time changes nothing.
-        """
-        weights = self._weights if at == "centre" else np.eye(1, len(self._weights), signal)[0]
-        start = self.loop.widened(weights @ self._sites)
-        pull = self._stepper.transposed().run(start, 0.0, times.max()).mixed(self._into.T)
-        by_gain = np.array([convolution(pull, self.ports, time) for time in times])
-        for row in np.flatnonzero(rates):
-            by_gain[row] -= convolution(pull, self.ports, max(times[row] - WINDOW, 0.0))
-            by_gain[row] /= WINDOW
-        slopes = self.loop.to_amounts(by_gain)
-        return slopes + self._shifts(times, rates) if at == "centre" else slopes
-
-    def _shifts(self, times: Array, rates: Any) -> Array:
-        """Inertia also draws the centre towards its own site: ∂f/∂mᵢ = (fᵢ − f)/Σm."""
-        sites = self.sites.at(times)
-        earlier = self.sites.at(np.maximum(times - WINDOW, 0.0))
-        sites = np.where(rates[:, None], (sites - earlier) / WINDOW, sites)
-        by_site = (sites - (sites @ self._weights)[:, None]) / self._inertia.sum()
-        return np.array([self.loop.inertia_slopes(row) for row in by_site])
+    def lowest_voltage(self) -> tuple[float, Label]:
+        """The least |V|, per unit, and its bus."""
+        lowest = self.voltages.min(axis=0)
+        return float(lowest.min()), self.buses[int(lowest.argmin())]

@@ -9,7 +9,7 @@ from ..basics.checks import Array, Label
 from ..basics.errors import InputError
 from ..basics.lazy import lazy
 from .circuit import Circuit
-from .ports import Aftermath, Infeed, chosen, remaining_inertia
+from .ports import Infeed, PostContingency, chosen, remaining_inertia
 from .swing import Swing
 
 
@@ -71,7 +71,7 @@ class Classical(Swing):
     def voltage(self, buses: Sequence[Label]) -> Array:
         return self.circuit.voltage[self._nodes(buses)]
 
-    def after_trip(self, bus: Label, id: str | None = None) -> Aftermath:
+    def after_trip(self, bus: Label, id: str | None = None) -> PostContingency:
         lost = chosen(self.generators, bus, id)
         if not any(unit.machine and i not in lost for i, unit in enumerate(self.generators)):
             raise InputError(
@@ -88,4 +88,4 @@ class Classical(Swing):
         nodes = list(circuit.node.values())
         after = circuit.voltage[nodes]
         jumps = np.r_[np.angle(u[nodes]), after - self.circuit.voltage[nodes]]
-        return Aftermath(system, system.driven(-rise), np.zeros(system.size), jumps, after)
+        return PostContingency(system, system.driven(-rise), np.zeros(system.size), jumps, after)

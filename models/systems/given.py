@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from ..basics.checks import Array, Label
 from ..basics.errors import InputError
 from .descriptor import Descriptor
-from .ports import Aftermath, Infeed, System, chosen
+from .ports import Infeed, PostContingency, System, chosen
 
 # A real mode that grows faster than this, in 1/s, is an instability rather than a drift.
 SLOW_GROWTH = 0.02
@@ -127,7 +127,7 @@ class Given(System):
     def voltage(self, buses: Sequence[Label]) -> Array:
         return self._equations.voltages[self.places(buses)]
 
-    def after_trip(self, bus: Label, id: str | None = None) -> Aftermath:
+    def after_trip(self, bus: Label, id: str | None = None) -> PostContingency:
         lost = tuple(self.generators[i] for i in chosen(self.generators, bus, id))
         if sum(unit.machine for unit in lost) == len(self._equations.rotors):
             raise InputError(f"Tripping bus {bus} leaves no machine. Choose another event.")
@@ -139,7 +139,7 @@ class Given(System):
         voltages = equations.voltages + jumps[len(self.buses) :]
         if equations.collapse is not None:
             voltages[equations.collapse] = 0.0
-        return Aftermath(system, force, np.zeros_like(force), jumps, voltages)
+        return PostContingency(system, force, np.zeros_like(force), jumps, voltages)
 
 
 def _no_second_trip(lost: tuple[Infeed, ...]) -> Equations:

@@ -64,16 +64,16 @@ class System:
         """|V| at the operating point."""
         raise self._no_network()
 
-    def after_trip(self, bus: Label, id: str | None = None) -> "Aftermath":
+    def after_trip(self, bus: Label, id: str | None = None) -> "PostContingency":
         """The loss of one unit, or of all the machines at a bus."""
         raise self._no_network()
 
-    def after_step(self, bus: Label, power: float) -> "Aftermath":
+    def after_step(self, bus: Label, power: float) -> "PostContingency":
         """A sudden rise of constant-power load."""
         force = -power * self.inputs([bus])[:, 0]
         jumps = -power * self.direct(self.buses, [bus])[:, 0]
         after = self.voltage(self.buses) + jumps[len(self.buses) :]
-        return Aftermath(self, force, np.zeros_like(force), jumps, after)
+        return PostContingency(self, force, np.zeros_like(force), jumps, after)
 
     def with_inertia(self, inertia: Array) -> "System":
         """The same system with another inertia at the rotors."""
@@ -95,7 +95,7 @@ class System:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Aftermath:
+class PostContingency:
     """After an event x' = system.a·x + force, from x = start.
 
     `jumps` joins the outputs of all the system's buses, and `voltages` is their first |V|.
@@ -169,10 +169,10 @@ class _Heavier(System):
     def voltage(self, buses: Sequence[Label]) -> Array:
         return self.light.voltage(buses)
 
-    def after_trip(self, bus: Label, id: str | None = None) -> Aftermath:
+    def after_trip(self, bus: Label, id: str | None = None) -> PostContingency:
         after = self.light.after_trip(bus, id)
         system = _Heavier(after.system, remaining_inertia(self.light, self.inertia, after.system))
-        return Aftermath(
+        return PostContingency(
             system, system._slowed(after.force), after.start, after.jumps, after.voltages
         )
 

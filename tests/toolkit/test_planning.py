@@ -168,8 +168,8 @@ def test_whole_units_are_the_fewest_that_meet_the_code():
 def test_at_sites_every_site_is_held_to_the_limit():
     code = gi.GridCode(STEP, rocof=0.19, at="sites")
     found, centre = plan(code), plan(code.with_(at="centre"))
-    trace = found.compliance.worst.trace(samples=3001)
-    assert 0.188 < np.abs(trace.frequency[50:] - trace.frequency[:-50]).max() / 0.5 <= 0.19
+    trace = found.compliance.worst.response()
+    assert 0.188 < np.abs(trace.frequency[25:] - trace.frequency[:-25]).max() / 0.5 <= 0.19
     assert found.price > centre.price and not code.check(centre).passes[0]
 
 

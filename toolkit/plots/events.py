@@ -10,11 +10,13 @@ from matplotlib.axes import Axes
 
 from ...models.basics.checks import Array
 from ...models.basics.lazy import lazy
-from ...models.gridcode.events import NOUNS, UNITS, Event
-from ...models.gridcode.figures import Trace
-from ...models.gridcode.frequency import DURATION, WINDOW
+from ...models.gridcode.events import Event
+from ...models.gridcode.limits.limit import DURATION
+from ...models.gridcode.limits.rocof import WINDOW
 from ...models.gridcode.outcome import Outcome
+from ...models.gridcode.response import Response
 from ..studies.compliance import Compliance
+from ..wording import NOUNS, UNITS
 from .look import (
     BLUE,
     COLOURS,
@@ -51,29 +53,29 @@ class Course:
 
     @property
     def event(self) -> Event:
-        return self.outcome.figures.event
+        return self.outcome.metrics.event
 
     @property
     def nominal(self) -> float:
         """The frequency before the event, in Hz."""
-        return self.outcome.case.system.omega / (2 * pi)
+        return self.outcome.case.simulator.system.omega / (2 * pi)
 
     @lazy
-    def after(self) -> Trace:
-        return self.outcome.trace()
+    def after(self) -> Response:
+        return self.outcome.response()
 
     @lazy
-    def before(self) -> Trace | None:
+    def before(self) -> Response | None:
         """None where nothing is added."""
         case = self.outcome.case
-        return self.outcome.trace(True) if (case.amounts != case.decision.base).any() else None
+        return self.outcome.response(True) if (case.amounts != case.decision.base).any() else None
 
     @lazy
     def verified(self) -> Any:
         """The event's entry in the verification, with its `run` and its `outcome`; or None."""
         key = self.outcome.case.name, self.event
         runs = self.verification.events if self.verification else ()
-        return next((e for e in runs if (e.linear.case.name, e.linear.figures.event) == key), None)
+        return next((e for e in runs if (e.linear.case.name, e.linear.metrics.event) == key), None)
 
 
 def worst_runs(verification: Any) -> list[Any]:
@@ -90,7 +92,7 @@ def plot_event(outcome: Outcome, ax: Axes | None = None, verification: Any = Non
     low, high = ax.get_ylim()
     for line in ax.lines[: 2 if course.before else 1]:
         time, hertz = map(np.asarray, line.get_data())
-        k = hertz.argmax() if outcome.figures.lost_mw < 0 else hertz.argmin()
+        k = hertz.argmax() if outcome.metrics.lost_mw < 0 else hertz.argmin()
         if low <= hertz[k] <= high:
             ax.plot(time[k], hertz[k], "o", color=line.get_color(), markersize=5)
             line.set_label(f"{line.get_label()}: nadir {abs(hertz[k] - course.nominal):.3g} Hz")
@@ -102,8 +104,8 @@ def plot_frequency(course: Course, ax: Axes | None = None) -> Axes:
     """The frequency that the code limits, in Hz: before, after, and in the nonlinear run."""
     ax, outcome, nominal = styled(ax), course.outcome, course.nominal
     _curves(ax, course, "nadir", lambda _, deviation: nominal + deviation)
-    if (limit := outcome.code.nadir) is not None:
-        _limit(ax, nominal + (limit if outcome.figures.lost_mw < 0 else -limit))
+    if (limit := outcome.code.limits.get("nadir")) is not None:
+        _limit(ax, nominal + (limit if outcome.metrics.lost_mw < 0 else -limit))
     _keep_in_view(ax)
     ax.set(ylabel=f"frequency{_place(outcome, 'nadir')} (Hz)", xlim=(0, DURATION))
     legend_above(ax)
@@ -120,8 +122,8 @@ def plot_rocof(course: Course, ax: Axes | None = None) -> Axes:
     _curves(ax, course, "rocof", rate)
     time, rates = next(line for line in ax.lines if line.get_color() == BLUE).get_data()
     peak = np.abs(rates).argmax()
-    if outcome.code.rocof is not None:
-        _limit(ax, np.copysign(outcome.code.rocof, np.asarray(rates)[peak]))
+    if "rocof" in outcome.code.limits:
+        _limit(ax, np.copysign(outcome.code.limits["rocof"], np.asarray(rates)[peak]))
     _keep_in_view(ax)
     end = min(max(_FIRST_SECONDS, 1.3 * np.asarray(time)[peak]), DURATION)
     ax.set(ylabel=f"RoCoF{_place(outcome, 'rocof')} (Hz/s)", xlim=(0, end))
@@ -133,7 +135,7 @@ def plot_power(course: Course, ax: Axes | None = None) -> Axes:
     """The power from what is built at each bus, dashed in the nonlinear run."""
     ax, trace = styled(ax), course.after
     powers = _by_bus(trace)
-    run = course.verified and course.verified.run.trace
+    run = course.verified and course.verified.run
     seen = _by_bus(run) if run else {}
     order = sorted(powers, key=lambda bus: -np.abs(powers[bus]).max())
     handles: list[Any] = []
@@ -160,7 +162,7 @@ def plot_ranking(outcomes: Sequence[Outcome], limit: str, ax: Axes | None = None
     ax, most = styled(ax), outcomes[0].code.limits.get(limit)
     for fails, colour, marker in (False, BLUE, "o"), (True, RED, "X"):
         if own := [outcome for outcome in outcomes if (limit in outcome.broken) == fails]:
-            lost = [abs(outcome.figures.lost_mw) for outcome in own]
+            lost = [abs(outcome.metrics.lost_mw) for outcome in own]
             values = [outcome.figure(limit) for outcome in own]
             label = f"{len(own):,} {'beyond' if fails else 'within'}" if most else "events"
             ax.scatter(lost, values, 26, colour, marker=marker, lw=0, label=label, clip_on=False)
@@ -178,11 +180,11 @@ def _curves(
     ax: Axes, course: Course, limit: str, quantity: Callable[[Array, Array], Array]
 ) -> None:
     outcome, verified = course.outcome, course.verified
-    bus = getattr(outcome.figures, limit).bus
+    bus = outcome.metrics.extremes[limit].bus
     for trace, label, colour, width in [
         (course.before, "before", GREY, 1.5),
         (course.after, "after" if course.before else "linear", BLUE, 1.9),
-        (verified and verified.run.trace, "nonlinear", INK, 1.0),
+        (verified and verified.run, "nonlinear", INK, 1.0),
     ]:
         if trace:
             at_site = outcome.code.at == "sites" and bus in trace.sites
@@ -190,7 +192,7 @@ def _curves(
             values = quantity(trace.time, signal)
             ax.plot(trace.time, values, color=colour, linewidth=width, label=label)
     if verified and verified.run.failure:
-        ax.plot(verified.run.trace.time[-1], values[-1], "X", color=INK, markersize=8)
+        ax.plot(verified.run.time[-1], values[-1], "X", color=INK, markersize=8)
     ax.set_xlabel("time (s)")
     ax.yaxis.set_major_formatter(plain_numbers())
 
@@ -210,12 +212,12 @@ def _keep_in_view(ax: Axes) -> None:
 
 
 def _place(outcome: Outcome, limit: str) -> str:
-    bus = getattr(outcome.figures, limit).bus
+    bus = outcome.metrics.extremes[limit].bus
     return f" at bus {literal(bus, 14)}" if outcome.code.at == "sites" else ""
 
 
-def _by_bus(trace: Trace) -> dict[Any, Array]:
+def _by_bus(trace: Response) -> dict[Any, Array]:
     powers: dict[Any, Array] = {}
-    for bus, power in zip(trace.buses, trace.power.T, strict=True):
+    for (_, bus, _), power in zip(trace.built, trace.injections.T, strict=True):
         powers[bus] = powers.get(bus, 0.0) + power
     return powers

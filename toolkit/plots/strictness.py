@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...models.gridcode.events import NOUNS, UNITS
 from ..studies.strictness import Strictness
+from ..wording import NOUNS, UNITS
 from .look import BLUE, GREY, ORANGE, RED, legend_above, plain_numbers, styled
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, UnstableError
 from ...models.basics.lazy import lazy
-from ...models.gridcode.events import Code
-from ...models.gridcode.figures import figures
-from ...models.gridcode.outcome import Case, Outcome
+from ...models.gridcode.code import Code
+from ...models.gridcode.outcome import Outcome, StudyCase
 from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof, worst_runs
 from ..results.scored import Scored
 from ..studies.compliance import Compliance
@@ -52,7 +51,7 @@ class Events:
     def charts(self) -> dict[str, Chart]:
         course, outcomes = self.course, self.after.outcomes
         drawn = {"frequency": chart(plot_frequency, course), "rocof": chart(plot_rocof, course)}
-        if course.after.buses:
+        if course.after.built:
             drawn["power"] = chart(plot_power, course, wide=True)
         if len(outcomes) >= _MANY:
             for limit in ("nadir", "rocof"):
@@ -86,8 +85,8 @@ def _largest_trip(scored: Scored[Any], x: Array) -> Compliance:
     """The swing model takes droop for instant damping, and would show far too mild a nadir."""
     code, problem, outcomes = Code(), scored.problem, []
     for name, grid in zip(grid_names(problem.grids), problem.grids, strict=True):
-        system = (grid.with_(model="governors") if grid.model == "swing" else grid).bus_system
-        case = Case(name, system, problem._decision, x, np.zeros(0, complex))
-        (trip,) = code.events_on(system)
-        outcomes.append(Outcome(code, case, figures(system, case.decision, x, trip)))
+        simulator = (grid.with_(model="governors") if grid.model == "swing" else grid).simulator
+        case = StudyCase(name, simulator, problem._decision, x, np.zeros(0, complex))
+        (trip,) = code.events_on(simulator.system)
+        outcomes.append(Outcome(code, case, simulator.metrics(case.decision, x, trip, code)))
     return Compliance(code, tuple(o.case for o in outcomes), tuple(outcomes), ())

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.basics.checks import Label
 from ...models.gridcode import damping
+from ...models.gridcode.limits import LIMITS
 from ..plots.dynamics import plot_damping
 from ..results.scored import Scored
 from ..studies.compliance import Compliance
@@ -66,9 +67,11 @@ class Spectra:
 
 def checked_spectra(after: Compliance, before: Compliance | None) -> Spectra:
     """Those of the least damped of the grids that were checked."""
-    k = int(np.argmin([case.damping for case in after.cases]))
+    k = int(np.argmin([LIMITS["damping"].value(case.modes) for case in after.cases]))
     was = None if before is None or before is after else Modes(before.cases[k].modes)
-    return Spectra(after.cases[k].name, was, Modes(after.cases[k].modes), after.code.damping)
+    return Spectra(
+        after.cases[k].name, was, Modes(after.cases[k].modes), after.code.limits.get("damping")
+    )
 
 
 def spectra_of(scored: Scored[Any]) -> Spectra | None:

@@ -13,7 +13,6 @@ import jinja2
 from ...cases.files.text import counted
 from ...models.grid import Grid
 from ...models.gridcode.damping import BAND
-from ...models.gridcode.events import NOUNS, UNITS
 from .. import environment, phrases, wording
 from ..plots.allocation import plot_allocation, plot_site_costs, swept
 from ..plots.strictness import plot_strictness
@@ -23,6 +22,7 @@ from ..studies.compliance import Compliance
 from ..studies.dynamics import power_unit
 from ..studies.strictness import extreme, strictness, tightest
 from ..studies.worth import worth_by_bus
+from ..wording import NOUNS, UNITS
 from . import amounts, maps, network
 from .charts import chart
 from .events import events_of, given_events

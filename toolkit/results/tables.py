@@ -5,7 +5,7 @@ from typing import Any
 
 from ...models.basics.checks import Array
 from ...models.grid import Grid
-from ...models.gridcode.events import UNITS
+from ..wording import UNITS
 from .answer import Answer
 from .export import FORMAT_VERSION
 from .scored import Scored

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
-from ...models.gridcode.cautions import cautions
-from ...models.gridcode.events import Code
-from ...models.gridcode.outcome import Case, Outcome
+from ...models.gridcode.code import Code
+from ...models.gridcode.diagnostics import diagnostics
+from ...models.gridcode.outcome import Outcome, StudyCase
 from .event_table import EventTable
 
 
@@ -15,7 +15,7 @@ class Compliance(EventTable):
     """An outcome for each grid and event, in the order given."""
 
     code: Code
-    cases: tuple[Case, ...]
+    cases: tuple[StudyCase, ...]
     outcomes: tuple[Outcome, ...]
     assumptions: tuple[str, ...]
 
@@ -31,7 +31,7 @@ class Compliance(EventTable):
         rows: dict[int, dict[str, Any]] = {}
         for outcome in self.outcomes:
             where = self._where(outcome)
-            for duty in outcome.figures.duties:
+            for duty in outcome.metrics.duties:
                 row = rows.setdefault(duty.entry, {"entry": duty.entry, "bus": duty.bus})
                 if duty.peak_mw >= row.get("peak_mw", 0.0):
                     row |= {"peak_mw": duty.peak_mw, "loading": duty.loading, "peak_event": where}
@@ -43,17 +43,17 @@ class Compliance(EventTable):
         """Each governor's pick-up in the worst event, and its headroom (None if unlimited)."""
         return [
             p._asdict() | {"headroom_mw": p.headroom_mw if isfinite(p.headroom_mw) else None}
-            for p in self.worst.figures.pickups
+            for p in self.worst.metrics.pickups
         ]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence for each kind of flag, on the event where it is worst."""
-        return tuple(cautions(self.outcomes, self._where))
+        return tuple(diagnostics(self.outcomes, self._where))
 
     def _where(self, outcome: Outcome) -> str:
         grid = f" in {outcome.case.name}" if len(self.cases) > 1 else ""
-        return f"{outcome.figures.event}{grid}"
+        return f"{outcome.metrics.event}{grid}"
 
     def rows(self) -> list[dict[str, Any]]:
         return [outcome.row() for outcome in self.outcomes]

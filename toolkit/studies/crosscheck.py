@@ -11,7 +11,6 @@ from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, UnstableError, listing
 from ...models.grid import Grid
 from ...models.gridcode import damping
-from ...models.gridcode.figures import modes
 from ...solvers.threads import blas_threads
 from ..statement import Statement
 from .classical import keeps_gain
@@ -135,7 +134,9 @@ def _dampings(problem: Statement, x: Array, wanted: bool | None) -> tuple[Any, A
 
     def least(at: Array) -> float | None:
         with blas_threads(problem._placement.order):
-            found = [modes(scene.system, problem._decision, at) for scene in problem._scenes]
+            found = [
+                damping.modes(scene.system, problem._decision, at) for scene in problem._scenes
+            ]
         values = np.concatenate(found)
         if problem.grid.physical:
             mode = damping.least_damped(values)

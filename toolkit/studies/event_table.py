@@ -1,11 +1,9 @@
 """Events as a table, for pandas, for `print` and for Jupyter."""
 
 from abc import ABC, abstractmethod
-from math import inf
 from typing import TYPE_CHECKING, Any
 
 from ...models.basics.html import html_table
-from ...models.gridcode.outcome import NUMBERS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +22,6 @@ _SHOWN = 20
 
 class EventTable(ABC):
     """A row for each grid and event. Only printouts sort them, with the worst first."""
-
-    # What stands in pandas for a figure that is None in `rows`.
-    _UNMEASURED = inf
 
     if TYPE_CHECKING:
 
@@ -57,8 +52,9 @@ class EventTable(ABC):
         """The table. Its `attrs` hold the warnings and the assumptions."""
         import pandas as pd
 
-        table = pd.DataFrame(self._columns()).astype(dict.fromkeys(NUMBERS, float))
-        table = table.fillna(dict.fromkeys(NUMBERS, self._UNMEASURED))
+        columns = self._columns()
+        empty = [key for key, cells in columns.items() if set(cells) == {None}]
+        table = pd.DataFrame(columns).astype(dict.fromkeys(empty, float))
         table.attrs.update(warnings=self.warnings, assumptions=self.assumptions)
         return table
 

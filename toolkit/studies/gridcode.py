@@ -11,10 +11,11 @@ from ...models.decisions.decision import Decision
 from ...models.decisions.devices import Devices
 from ...models.decisions.rotors import Rotors
 from ...models.grid import Grid
-from ...models.gridcode.events import Code, Event
-from ...models.gridcode.figures import Figures, figures, modes
-from ...models.gridcode.outcome import Case, Outcome
-from ...models.systems.ports import System
+from ...models.gridcode.code import Code
+from ...models.gridcode.events import Event
+from ...models.gridcode.metrics import EventMetrics
+from ...models.gridcode.outcome import Outcome, StudyCase
+from ...models.gridcode.simulator import Simulator
 from ...solvers.workers import Workers
 from .compliance import Compliance
 
@@ -77,15 +78,15 @@ def assess(
 ) -> Compliance:
     """Each grid with its allocation, against the code."""
     names = grid_names(grids)
-    setups = [(grid.bus_system, *own) for grid, own in zip(grids, allocations, strict=True)]
+    setups = [(grid.simulator, *own) for grid, own in zip(grids, allocations, strict=True)]
     lots = [
         (k, lot)
-        for k, (system, *_) in enumerate(setups)
-        for lot in _batches(code.events_on(system, names[k] if len(grids) > 1 else ""))
+        for k, (simulator, *_) in enumerate(setups)
+        for lot in _batches(code.events_on(simulator.system, names[k] if len(grids) > 1 else ""))
     ]
-    spectra = list(workers.map(modes, setups))
-    cases = [Case(names[k], *setups[k], spectra[k]) for k in range(len(grids))]
-    results = list(workers.map(_figures, [(*setups[k], lot) for k, lot in lots]))
+    spectra = list(workers.map(_modes, setups))
+    cases = [StudyCase(names[k], *setups[k], spectra[k]) for k in range(len(grids))]
+    results = list(workers.map(_metrics, [(*setups[k], code, lot) for k, lot in lots]))
     outcomes = [
         Outcome(code, cases[k], found)
         for (k, _), lot in zip(lots, results, strict=True)
@@ -111,10 +112,14 @@ def _batches(events: Sequence[Event]) -> list[Sequence[Event]]:
     return [events[first : first + size] for first in range(0, len(events), size)]
 
 
-def _figures(
-    system: System, decision: Decision, x: Array, events: Sequence[Event]
-) -> list[Figures]:
-    return [figures(system, decision, x, event) for event in events]
+def _modes(simulator: Simulator, decision: Decision, x: Array) -> Any:
+    return simulator.modes(decision, x)
+
+
+def _metrics(
+    simulator: Simulator, decision: Decision, x: Array, code: Code, events: Sequence[Event]
+) -> list[EventMetrics]:
+    return [simulator.metrics(decision, x, event, code) for event in events]
 
 
 def _allocations(

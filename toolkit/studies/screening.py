@@ -58,10 +58,10 @@ class Screen:
     def _excess(self, x: Array, ceilings: Ceilings) -> dict[tuple[int, Event], float]:
         """By how much each event is over its tightest ceiling, with the worst first."""
         found, excess = self._check(x), dict.fromkeys(self._events, -1.0)
-        outcomes = {(found.cases.index(o.case), o.figures.event): o for o in found.outcomes}
+        outcomes = {(found.cases.index(o.case), o.metrics.event): o for o in found.outcomes}
         for grid, event, limit, rows in self._code.conditions:
             if event:
-                over = outcomes[grid, event].figure(limit) / ceilings.most[rows.start] - 1
+                over = outcomes[grid, event].badness(limit) / ceilings.most[rows.start] - 1
                 excess[grid, event] = max(excess[grid, event], over)
         return {key: excess[key] for key in sorted(outcomes, key=lambda key: -excess[key])}
 

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, UnstableError
-from ...models.gridcode.events import NOUNS
-from ...models.gridcode.figures import figures, modes
 from ...models.gridcode.outcome import Outcome
 from ...solvers.search.multistart import progress
 from ..results.scored import Scored
+from ..wording import NOUNS
 
 # All the solves together get this many seconds.
 PATIENCE = 15.0
@@ -91,13 +90,13 @@ def reached(plan: Scored[Any], limit: str, x: Array) -> float | None:
     case = replace(worst.case, amounts=x)
     try:
         if limit == "damping":
-            other = replace(worst, case=replace(case, modes=modes(case.system, case.decision, x)))
+            other = replace(worst, case=replace(case, modes=case.simulator.modes(case.decision, x)))
         else:
-            found = figures(case.system, case.decision, x, worst.figures.event)
-            other = replace(worst, figures=found)
+            found = case.simulator.metrics(case.decision, x, worst.metrics.event, worst.code)
+            other = replace(worst, metrics=found)
     except UnstableError:
         return None
-    return None if other.growing else other.figure(limit)
+    return other.figure(limit) if other.survives else None
 
 
 def _scaled(plan: Any, name: str) -> list[Point]:
@@ -141,7 +140,7 @@ def _solved(
 
 def extreme(outcomes: Iterable[Outcome], limit: str) -> Outcome:
     """The outcome with the deepest nadir, the fastest RoCoF or the least damping."""
-    return (min if limit == "damping" else max)(outcomes, key=lambda outcome: outcome.figure(limit))
+    return max(outcomes, key=lambda outcome: outcome.badness(outcome.code.limit(limit)))
 
 
 def _worst(outcomes: Iterable[Outcome], limit: str) -> float:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...models.basics import checks
 from ...models.basics.errors import InputError
-from ...models.gridcode.events import NOUNS, UNITS
 from ...solvers.backend import Reason
 from ...solvers.protocol import Solver
 from ...solvers.search.multistart import default_starts, progress
@@ -19,6 +18,7 @@ from ...solvers.workers import Workers
 from ..problem import Problem
 from ..results import export
 from ..results.solution import Solution
+from ..wording import NOUNS, UNITS
 
 if TYPE_CHECKING:
     import pandas as pd

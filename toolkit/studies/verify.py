@@ -9,20 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...cases.andes import linear, nonlinear
-from ...cases.andes.nonlinear import Run
 from ...cases.andes.start import Setup
 from ...cases.files.text import FilePath, counted
 from ...cases.psse import export
 from ...cases.psse.files import files_of
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
+from ...models.basics.lazy import lazy
 from ...models.decisions.decision import Decision
 from ...models.decisions.devices import Devices
 from ...models.grid import Grid
-from ...models.gridcode.events import NOUNS, Event
-from ...models.gridcode.figures import modes
-from ...models.gridcode.outcome import MEASURED, Outcome
+from ...models.gridcode.damping import modes
+from ...models.gridcode.events import Event
+from ...models.gridcode.metrics import event_metrics
+from ...models.gridcode.outcome import Outcome
+from ...models.gridcode.response import Response
 from ...solvers.workers import Workers
+from ..wording import NOUNS
 from .compliance import Compliance
 from .event_table import EventTable
 from .gridcode import GridCode, grid_names
@@ -45,39 +48,30 @@ class Verified:
 
     grid: int
     linear: Outcome
-    run: Run
+    run: Response
     modes: Any
 
-    @property
+    @lazy
     def outcome(self) -> Outcome:
-        """The run against the code. After a failure, its nadir and RoCoF are the linear ones."""
-        run, given = self.run, self.linear.figures
-        figures = replace(
-            given,
-            nadir=run.nadir or given.nadir,
-            rocof=run.rocof or given.rocof,
-            duties=(),
-            pickups=(),
-            lowest_voltage=run.lowest_voltage,
-            lowest_bus=run.lowest_bus,
-            growing=None,
+        """The run against the code."""
+        code, case = self.linear.code, replace(self.linear.case, modes=self.modes)
+        return Outcome(
+            code, case, event_metrics(self.linear.metrics.event, self.run, code.reported)
         )
-        return Outcome(self.linear.code, replace(self.linear.case, modes=self.modes), figures)
 
     @property
     def passes(self) -> bool:
-        return self.run.failure is None and self.outcome.passes
+        return self.outcome.passes
 
     def row(self) -> dict[str, Any]:
         row, failure = self.outcome.row(), self.run.failure
         del row["beyond_headroom_mw"]
         if failure:
-            row |= dict.fromkeys(MEASURED)
-            row |= {"passes": False, "broken": "ended early"}
+            row["broken"] = "ended early"
         linear = self.linear.row()
         beside = {f"linear_{name}": linear[name] for name in NOUNS}
         first = {key: row.pop(key) for key in ("grid", "event", *NOUNS, "passes")}
-        return first | beside | row | {"failure": failure or ""}
+        return first | beside | row | {"failure": failure.detail if failure else ""}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,8 +80,6 @@ class Verification(EventTable):
 
     linear: Compliance
     events: tuple[Verified, ...]
-
-    _UNMEASURED = np.nan
 
     def worst_first(self) -> list[Verified]:
         def severity(event: Verified) -> tuple[Any, ...]:
@@ -98,7 +90,7 @@ class Verification(EventTable):
     def find(self, grid: int, event: Event | None) -> Verified:
         """The run of one event, or for None of the first, on the grid at this position."""
         runs = (run for run in self.events if run.grid == grid)
-        return next(run for run in runs if event in (None, run.linear.figures.event))
+        return next(run for run in runs if event in (None, run.linear.metrics.event))
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -113,7 +105,7 @@ class Verification(EventTable):
             more = f" So do {counted(len(failed) - 1, 'more run')}." if failed[1:] else ""
             found.append(
                 f"The nonlinear run of the {where(failed[0].linear)} fails. "
-                f"{failed[0].run.failure}{more} Study that event in your own simulator."
+                f"{failed[0].row()['failure']}{more} Study that event in your own simulator."
             )
         if unstable := [e.outcome for e in self.events if e.outcome.growing is not None]:
             found.append(
@@ -165,7 +157,7 @@ def verification(plan: Any, jobs: int | None = None, scheduler: str | None = Non
         heavier = system.with_inertia(system.inertia * grid.inertia / export.own_inertia(grid))
         spectra.append(modes(heavier, case.decision, case.amounts))
     places = [given.cases.index(outcome.case) for outcome in given.outcomes]
-    work = [(*setups[k], o.figures.event) for k, o in zip(places, given.outcomes, strict=True)]
+    work = [(*setups[k], o.metrics.event) for k, o in zip(places, given.outcomes, strict=True)]
     with Workers(jobs, scheduler) as workers:
         workers.expect(_RUN_SECONDS * len(work))
         runs = list(workers.map(nonlinear.run, work))

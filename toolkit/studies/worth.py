@@ -62,9 +62,9 @@ def _in_limit(
     code = plan.compliance.code
     worst = extreme(plan.compliance.outcomes, limit)
     others = dict.fromkeys(code.limits.keys() - {limit})
-    alone = code.with_(events=[worst.figures.event], **others)
+    alone = code.with_(events=[worst.metrics.event], **others)
     free = np.arange(len(devices.buses)) >= len(plan.amounts)
-    measure = CodeMeasure([worst.case.system], devices, alone).fresh(free)
+    measure = CodeMeasure([worst.case.simulator], devices, alone).fresh(free)
     slopes = [measure.jacobian(x, [measure.values(x).argmax()])[0] for x in points]
     where = f" in {worst.case.name}" if len(plan.compliance.cases) > 1 else ""
     what = measure.describe(measure.conditions[0]) + where

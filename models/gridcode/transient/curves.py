@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ...basics.checks import Array
+from ..signals import Signals
 
 # This degree follows a mode of 5 rad per step to 1e-6, and costs the steps five digits of rounding.
 # It is even, so that their shifts come in conjugate pairs.
@@ -22,7 +23,7 @@ _NODES, _WEIGHTS = legendre.leggauss(DEGREE + 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Curves:
+class Curves(Signals):
     """Several signals from t = 0. `coefficients[k, j, i]` weighs Chebyshev's Tⱼ in step k of i."""
 
     step: float
@@ -30,6 +31,10 @@ class Curves:
 
     def __getitem__(self, signals: Any) -> "Curves":
         return Curves(self.step, self.coefficients[:, :, signals])
+
+    @property
+    def end(self) -> float:
+        return self.step * len(self.coefficients)
 
     def mixed(self, matrix: Any, constant: Any = 0.0) -> "Curves":
         """matrix·signals + constant. The matrix may be sparse, and span only the first signals."""
@@ -39,18 +44,16 @@ class Curves:
         return Curves(self.step, mixed)
 
     def scaled(self, factor: Any) -> "Curves":
-        """Each signal times a number, or times its own."""
         return Curves(self.step, self.coefficients * factor)
 
     def rate(self, window: float) -> "Curves":
-        """(y(t) − y(t − window))/window, with y = 0 before t = 0. The window is whole steps."""
+        """The window is whole steps."""
         lag = round(window / self.step)
         change = self.coefficients.copy()
         change[lag:] -= self.coefficients[:-lag]
         return Curves(self.step, change / window)
 
     def at(self, times: Array) -> Array:
-        """The signals, with a row for each time."""
         piece = np.clip(times // self.step, 0, len(self.coefficients) - 1).astype(int)
         basis = _basis(2 * (times / self.step - piece) - 1)
         return (basis[:, None] @ self.coefficients[piece])[:, 0]
@@ -61,17 +64,13 @@ class Curves:
         return float(np.abs(self.coefficients[:, -1]).max() / size) if size else 0.0
 
     def running_integral(self) -> "Curves":
-        """∫₀ᵗ of each signal."""
         integral = chebyshev.chebint(self.coefficients, lbnd=-1, scl=self.step / 2, axis=1)
         gained = integral.sum(axis=1)
         integral[:, 0] += np.cumsum(gained, axis=0) - gained
         return Curves(self.step, np.asarray(integral[:, :-1], float))
 
     def peaks(self, edges: Any, both_ways: bool = False) -> tuple[Array, Array]:
-        """Each signal's highest value between each pair of edges, and its time: spans × signals.
-
-        With `both_ways` it is the value furthest from zero. The edges are whole steps.
-        """
+        """The edges are whole steps."""
         pieces = np.rint(np.divide(edges, self.step)).astype(int)
         series = self.coefficients[pieces[0] : pieces[-1]]
         starts, signs = pieces[:-1] - pieces[0], np.ones(series.shape[::2])
@@ -88,11 +87,6 @@ class Curves:
         spans = pairwise(pieces - pieces[0])
         top = np.array([a + heights[a:b].argmax(axis=0) for a, b in spans]), np.arange(len(best.T))
         return (signs * heights)[top], (pieces[0] + top[0] + (places[top] + 1) / 2) * self.step
-
-    def largest(self, both_ways: bool = False) -> Array:
-        """Each signal's highest value over the whole time, or its largest size."""
-        values = self.peaks([0, self.step * len(self.coefficients)], both_ways)[0][0]
-        return np.abs(values) if both_ways else values
 
 
 def convolution(first: Curves, second: Curves, time: float) -> Array:

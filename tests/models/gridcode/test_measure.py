@@ -7,9 +7,13 @@ import pytest
 import gridinertia as gi
 from gridinertia.models.decisions.devices import Devices, GridForming
 from gridinertia.models.decisions.rotors import Rotors
-from gridinertia.models.gridcode import damping, frequency, parts, response
-from gridinertia.models.gridcode.events import Code, Step, Trip
+from gridinertia.models.gridcode import damping
+from gridinertia.models.gridcode import rows as parts
+from gridinertia.models.gridcode.code import Code
+from gridinertia.models.gridcode.events import Step, Trip
+from gridinertia.models.gridcode.limits import LIMITS
 from gridinertia.models.gridcode.measure import CodeMeasure
+from gridinertia.models.gridcode.transient import response, simulator
 from gridinertia.models.systems.responses import discretise, march
 from support import shared
 
@@ -32,12 +36,12 @@ def allocation(kind):
 
 def measure_of(decision, events=EVENTS, at="centre", grids=None):
     code = Code(events, nadir=0.2, rocof=0.2, damping=0.3, at=at)
-    return CodeMeasure([grid.bus_system for grid in grids or [kundur()]], decision, code)
+    return CodeMeasure([grid.simulator for grid in grids or [kundur()]], decision, code)
 
 
 def simulated(system, decision, x, event, at):
     """The nadir and the RoCoF by a matrix exponential, on samples 2 ms apart."""
-    after = event.aftermath(system)
+    after = event.post_contingency(system)
     loop = decision.loop(after.system)
     closed = loop.close(x)
     transition, push = discretise(closed.a, closed.drive(after)[0], 0.002)
@@ -47,9 +51,9 @@ def simulated(system, decision, x, event, at):
         added = dict(zip(decision.buses, (x - decision.base) * (not loop.buses), strict=True))
         inertia = after.system.inertia + [added.get(site, 0) for site in after.system.sites]
         hertz = hertz @ inertia / inertia.sum()
-    time = 0.002 * np.arange(len(hertz))
-    rising = event.lost(system) < 0
-    return frequency.nadir(time, hertz, rising).max(), frequency.rocof(time, hertz).max()
+    fall = hertz if event.lost(system) < 0 else -hertz
+    earlier = np.concatenate([0 * hertz[:250], hertz[:-250]])
+    return fall.max(), np.abs(hertz - earlier).max() / 0.5
 
 
 @pytest.mark.parametrize("kind", ["rotors", "devices"])
@@ -69,7 +73,7 @@ def test_the_structured_solves_of_a_real_grid_match_an_exact_simulation():
     grid = gi.load(raw, dynamics=dyr, model="governors")
     decision, x = Devices(grid, GridForming([1003, 5002])), np.array([900.0, 400.0])
     code = Code(Trip(4031), nadir=0.1, rocof=0.1, at="sites")
-    measure = CodeMeasure([grid.bus_system], decision, code)
+    measure = CodeMeasure([grid.simulator], decision, code)
     values = measure.values(x)
     found = [measure.figure(condition, values) for condition in measure.conditions]
     exact = simulated(grid.bus_system, decision, x, Trip(4031), "sites")
@@ -89,7 +93,7 @@ def test_every_gradient_matches_finite_differences(kind, at):
     for i, step in enumerate(1e-5 * np.diag(size)):
         change = (measure.values(x + step, every) - measure.values(x - step, every)) / 2e-5
         # Building a device adds its own mode to the list, so that entry has no such difference.
-        rows = every if kind == "rotors" or x[i] else slice(-parts.MODES)
+        rows = every if kind == "rotors" or x[i] else slice(-LIMITS["damping"].width)
         assert jacobian[rows, i] == pytest.approx(change[rows], rel=1e-4, abs=2e-6)
     assert all(np.abs(jacobian[c.rows]).max() > 1e-3 for c in measure.conditions)
 
@@ -111,7 +115,9 @@ def test_rows_touch_only_their_own_events(monkeypatch):
     measure, followed = measure_of(decision, [Trip("all")]), []
     everything = measure.values(x)
     monkeypatch.setattr(
-        parts, "Response", lambda *given: followed.append(given) or response.Response(*given)
+        simulator,
+        "LinearResponse",
+        lambda *given: followed.append(given) or response.LinearResponse(*given),
     )
     rows = [measure.conditions[3].rows.start, measure.conditions[2].rows.start + 4]
     assert measure.values(x, rows) == pytest.approx(everything[rows])
@@ -127,7 +133,7 @@ def test_an_event_is_followed_only_as_far_as_the_rows_need():
     for rows, pieces in (([0, 1], 6), ([4, 14], 16), ([12], 120), ([2], 120)):
         assert measure.values(x, rows) == pytest.approx(values[rows], rel=1e-6)
         assert measure.jacobian(x, rows) == pytest.approx(slopes[rows], rel=1e-5, abs=1e-12)
-        assert len(measure._parts[0]._known[3].states.coefficients) == pieces
+        assert len(measure._parts[0]._known[2].states.coefficients) == pieces
 
 
 def test_an_unbuilt_device_has_no_mode_and_a_built_one_has():
@@ -152,18 +158,20 @@ def test_damping_does_not_jump_at_the_edge_of_its_band():
 
 def test_a_fast_mode_shortens_the_steps():
     decision, x = Devices(kundur(), GridForming([7], 0.3, 1.0, 0.05)), np.array([300.0])
-    after = Step(7, 200).aftermath(kundur().bus_system)
-    followed = response.Response(after, decision.loop(after.system), x)
+    after = Step(7, 200).post_contingency(kundur().bus_system)
+    followed = response.LinearResponse(after, decision.loop(after.system), x, 200.0)
     exact = simulated(after.system, decision, x, Step(7, 200), "sites")
     assert followed.states.step < response.STEP
-    assert followed.sites.rate(0.5).largest(True).max() == pytest.approx(exact[1], rel=1e-3)
+    assert followed.signals("frequency").rate(0.5).largest(True).max() == pytest.approx(
+        exact[1], rel=1e-3
+    )
 
 
 def test_several_grids_and_repeated_events_get_one_condition_each_and_survive_pickling():
     decision, x = allocation("devices")
     grids = [kundur(), kundur().without(machines=[4])]
     measure = measure_of(decision, [Trip("largest"), Trip("all")], grids=grids)
-    nadirs = [c.grid for c in measure.conditions if c.limit == "nadir"]
+    nadirs = [c.grid for c in measure.conditions if c.limit.name == "nadir"]
     assert nadirs == [0] * 4 + [1] * 3
     assert len(measure.names) == len(measure.ceilings)
     values = measure.values(x, slice(None))

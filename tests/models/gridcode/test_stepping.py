@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg, sparse
 
 import gridinertia as gi
-from gridinertia.models.gridcode import frequency
+from gridinertia.models.gridcode.signals import Samples
 from gridinertia.models.gridcode.transient.curves import convolution
 from gridinertia.models.gridcode.transient.stepping import Stepper
 from gridinertia.models.systems.responses import discretise, march
@@ -69,14 +69,21 @@ def test_integrals_match_their_closed_forms():
 def test_an_unevenly_sampled_trace_gives_the_figures_of_its_curve():
     curves = ringing()[[1]]
     time = np.sort(np.append(np.random.default_rng(0).uniform(0, 30, 50_000), 0.0))
-    trace = curves.at(time)
-    assert frequency.nadir(time, trace) == pytest.approx(curves.scaled(-1).largest(), rel=1e-4)
-    assert frequency.nadir(time, trace, rising=True) == pytest.approx(curves.largest(), rel=1e-4)
-    assert frequency.rocof(time, trace) == pytest.approx(curves.rate(0.5).largest(True), rel=1e-4)
+    samples, edges = Samples(time, curves.at(time)), [0, 2.25, 30]
+    for probed in (
+        lambda signals: signals.furthest(edges, -1),
+        lambda signals: signals.furthest(edges, 0),
+        lambda signals: signals.steepest(edges, 0.5),
+        lambda signals: signals.weighted([3.0, 7.1], [0.5, -2.0]),
+    ):
+        found = probed(samples)
+        assert found.values == pytest.approx(probed(curves).values, rel=1e-3)
+        assert found.one(0, 0).on(time) @ samples.values == pytest.approx(found.values[0])
+    energy = curves.running_integral().largest(True)
+    assert samples.running_integral().largest(True) == pytest.approx(energy, rel=1e-4)
 
 
-def test_a_trace_is_measured_over_thirty_seconds_after_the_event():
-    time = np.array([-1.0, 0.0, 0.1, 0.3, 30.0, 31.0])
-    trace = np.array([0.0, 0.0, -0.2, 0.0, -0.1, -9.0])
-    assert frequency.nadir(time, trace) == 0.2
-    assert frequency.rocof(time, trace) == pytest.approx(0.4)
+def test_a_trace_is_measured_between_its_edges_and_is_at_rest_before_the_event():
+    trace = Samples(np.array([0.0, 0.1, 0.3, 30.0, 31.0]), np.c_[[0.0, -0.2, 0.0, -0.1, -9.0]])
+    assert trace.furthest([0, 30], -1).values == 0.2
+    assert trace.steepest([0, 30], 0.5).values == pytest.approx(0.4)

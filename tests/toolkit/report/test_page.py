@@ -103,7 +103,7 @@ def test_a_check_opens_with_its_verdict_and_lays_the_nonlinear_run_over_the_line
     runs = verification(score(gi.Problem(grid, code=code), grid.inertia), jobs=1)
     page = render_check(runs.linear, [grid], verification=runs)
     assert section(page, "answer").startswith("The grid code is not met in the nonlinear run")
-    seen, linear = runs.events[0].run.nadir.centre, runs.linear.worst.figure("nadir")
+    seen, linear = runs.events[0].outcome.figure("nadir"), runs.linear.worst.figure("nadir")
     assert f"Nadir {seen:.4f} Hz" in section(page, "answer")
     assert f"{seen:.4f} ({linear:.4f})" in section(page, "events")
     assert {"linear", "nonlinear", "limit"} <= chart_words(page)[0]

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate
 
 import gridinertia as gi
-from gridinertia.models.gridcode import figures
+from gridinertia.models.gridcode.transient import response
 from support import reference, shared
 
 
@@ -70,8 +70,9 @@ def test_at_sites_the_limit_holds_the_worst_site():
     code = gi.GridCode(gi.Step(7, 200), rocof=0.23)
     centre, sites = code.check(kundur()), code.with_(at="sites").check(kundur())
     assert centre.passes[0] and not sites.passes[0] and sites.broken[0] == "rocof"
-    trace = code.assess(kundur()).worst.trace(samples=6001)
-    change = np.abs(trace.frequency[100:] - trace.frequency[:-100]).max(axis=0) / 0.5
+    trace = code.assess(kundur()).worst.response()
+    hertz = trace.signals("frequency").at(np.linspace(0, 30, 6001))
+    change = np.abs(hertz[100:] - hertz[:-100]).max(axis=0) / 0.5
     assert sites.rocof[0] == centre.site_rocof[0] == pytest.approx(change.max(), rel=1e-4)
     assert sites.site_rocof_bus[0] == trace.sites[change.argmax()]
 
@@ -80,14 +81,16 @@ def test_a_devices_duty_is_that_of_its_own_equations_driven_by_the_grid():
     """p = −(2H·w′ + D·w), so its energy follows from its angle and speed at the end."""
     grid, devices = kundur(), gi.GridForming([7, 9])
     found = gi.GridCode(gi.Step(7, 200)).assess(grid, devices, {7: 300.0})
-    (duty,), trace = found.devices(), found.worst.trace(samples=15_001)
-    assert trace.buses == (duty["bus"],) == (7,)
-    assert duty["peak_mw"] == pytest.approx(trace.power.max(), rel=1e-6)
+    (duty,), trace = found.devices(), found.worst.response()
+    assert trace.built == ((0, duty["bus"], pytest.approx(300)),) and duty["bus"] == 7
+    assert duty["peak_mw"] == pytest.approx(
+        trace.signals("injections").at(np.linspace(0, 30, 15_001)).max(), rel=1e-6
+    )
     assert duty["loading"] == pytest.approx(duty["peak_mw"] / 300)
     speed = trace.centre / grid.frequency
     energy = -300 * (16 * speed[-1] + 40 * integrate.trapezoid(speed, trace.time)) / 3600
     assert duty["mwh"] == pytest.approx(energy, rel=0.01)
-    assert found.worst.trace(before=True).centre.min() < trace.centre.min() < 0
+    assert found.worst.response(before=True).centre.min() < trace.centre.min() < 0
 
 
 def test_governors_pick_up_the_lost_power():
@@ -111,20 +114,20 @@ def test_each_reason_for_distrust_is_flagged_and_logged(caplog):
 
 @pytest.mark.parametrize(("few", "loss"), [(0, 1.1), (1000, 1.1), (1000, 4), (1000, 20)])
 def test_an_event_that_leaves_the_grid_unstable_fails(monkeypatch, few, loss):
-    monkeypatch.setattr(figures, "_FEW_STATES", few)
-    plain = gi.Trip.aftermath
+    monkeypatch.setattr(response, "_FEW_STATES", few)
+    plain = gi.Trip.post_contingency
 
     def undamped(event, system):
         after = plain(event, system)
         friction = after.system.friction - loss * after.system.inertia * (event.bus == 2)
         return replace(after, system=replace(after.system, friction=friction))
 
-    monkeypatch.setattr(gi.Trip, "aftermath", undamped)
+    monkeypatch.setattr(gi.Trip, "post_contingency", undamped)
     found = gi.GridCode([gi.Trip(2), gi.Trip(4)]).assess(kundur())
     assert [outcome.passes for outcome in found.outcomes] == [False, True]
     assert found.warnings[0].startswith("After the trip of bus 2 the grid is unstable")
     if loss > 2:
-        assert found.rows()[0]["nadir"] is None and found.to_pandas().nadir.max() == np.inf
+        assert found.rows()[0]["nadir"] is None and np.isnan(found.to_pandas().nadir[0])
         json.dumps(found.to_dict(), allow_nan=False)
 
 

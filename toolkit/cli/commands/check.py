@@ -7,12 +7,11 @@ from ....models.basics.errors import InputError
 from ....models.decisions.decision import Decision
 from ....models.decisions.devices import Devices
 from ....models.decisions.rotors import Rotors
-from ....models.gridcode.events import NOUNS
 from ....solvers.workers import Workers
 from ... import phrases
 from ...results.export import kinds
 from ...studies.gridcode import assess
-from ...wording import limit_text
+from ...wording import NOUNS, limit_text
 from ..given import Given, NotMet
 from ..output import allocation, certainty, devices, events
 from ..output.files import Result, check_case_outputs, check_outputs, save_all, show

@@ -7,11 +7,11 @@ import numpy as np
 from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
-from ....models.gridcode.events import NOUNS, UNITS
 from ...phrases import COST, figure, level, one_unit, percent
 from ...problem import Problem
 from ...results.export import kinds
 from ...studies.sweeps import Sweep, sweep
+from ...wording import NOUNS, UNITS
 from ..given import Given, flag
 from ..output import allocation
 from ..output.files import check_outputs, save_all, show

@@ -5,11 +5,11 @@ from typing import Any
 
 from ....cases.files.text import counted
 from ....models.decisions.devices import Devices
-from ....models.gridcode.events import NOUNS, UNITS, Trip
+from ....models.gridcode.events import Trip
 from ....models.gridcode.outcome import Outcome
 from ...phrases import MEASURES, measured, outcome_word, quantity, which_event
 from ...studies.compliance import Compliance
-from ...wording import limit_text
+from ...wording import NOUNS, UNITS, limit_text
 from .page import Page
 
 # The most events that are listed, unless --all is given.
@@ -45,7 +45,7 @@ def worst(page: Page, after: Compliance, before: Compliance | None, runs: Any = 
     )
     if any(state.growing is not None for state in states.values()):
         page.say("A dash means that the grid is unstable, so the frequency has no bound.")
-    if after.cases[0].system.name == "swing":
+    if after.cases[0].simulator.system.name == "swing":
         page.say(_SWING)
 
 
@@ -80,11 +80,11 @@ def _limited(
 ) -> None:
     """At the place that the code limits. Only what is limited shows what it was before."""
     was = dict(zip(after.outcomes, before.outcomes, strict=True)) if before else {}
-    trips = any(isinstance(o.figures.event, Trip) for o in listed)
+    trips = any(isinstance(o.metrics.event, Trip) for o in listed)
     columns = {
         "event": list(map(after._where, listed)),
         "verdict": list(map(outcome_word, listed)),
-        "lost\nMW": [quantity(o.figures.lost_mw) for o in listed if trips],
+        "lost\nMW": [quantity(o.metrics.lost_mw) for o in listed if trips],
     }
     # The damping ratio is a case's, and the same in each of its events.
     for name in NOUNS if len(after.cases) > 1 else _FREQUENCY:
@@ -103,7 +103,7 @@ def _elsewhere(page: Page, after: Compliance, listed: Sequence[Outcome]) -> None
     for name in _FREQUENCY:
         columns[_heading(name)] = [measured(o, name, other) for o in listed]
         columns[f"{NOUNS[name]}\nat bus"] = [
-            str(getattr(o.figures, name).bus) if other == "sites" and o.growing is None else ""
+            str(o.metrics.extremes[name].bus) if other == "sites" and o.growing is None else ""
             for o in listed
         ]
     page.heading(f"Each event at {_PLACES[other]}")

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from .streams import output_to_stderr, printable, tell
+from .streams import in_flags, output_to_stderr, printable, tell
 
 # A terminal's status appears after the first delay. A log gets a line after each second one.
 _LIVE_AFTER, _LINE_EVERY = 0.7, 5.0
@@ -35,7 +35,7 @@ class Status(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
-            self.warnings.append(record.getMessage())
+            self.warnings.append(record.getMessage() if record.args else record.msg)
         else:
             self._detail = record.getMessage()
 
@@ -80,7 +80,7 @@ def _warn(found: list[str]) -> None:
     for warning in found:
         if warning not in told:
             told.add(warning)
-            tell(f"Warning: {warning}")
+            tell(f"Warning: {in_flags(warning)}")
 
 
 def _show_lines(status: Status, done: threading.Event) -> None:

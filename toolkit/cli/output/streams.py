@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TextIO
 
+from ....models.basics.diagnostic import for_command_line
 from ....models.basics.errors import InputError
 
 _SPELLINGS = {
@@ -57,6 +58,7 @@ def _spelled(character: str, encoding: str) -> str:
 
 def in_flags(message: str) -> str:
     """A message of the library's, with arguments spelled as the command line spells them."""
+    message = for_command_line(message)
     message = re.sub(r"\b\w+= \((--[a-z-]+)\)", r"\1", message)
     message = re.sub(r"\((--[a-z-]+), or gridinertia\.\w+\)", r"(\1)", message)
     message = re.sub(r"\bGridCode\(\w+=\), or ", "", message)

@@ -23,12 +23,12 @@ def read_code(given: Given, said: list[str]) -> GridCode:
 
 def check_code(code: GridCode, grids: Sequence[Grid]) -> None:
     """Refuse, before any long work, a nadir that is no fall, or an event that cannot be."""
-    nominal = grids[0].frequency
-    if code.nadir and nominal and code.nadir > nominal / 2:
-        fall = abs(nominal - code.nadir)
+    nominal, nadir = grids[0].frequency, code.limits.get("nadir")
+    if nadir and nominal and nadir > nominal / 2:
+        fall = abs(nominal - nadir)
         raise InputError(
             f"--nadir is how far the frequency may fall, not the level that it falls to. For "
-            f"{code.nadir:g} Hz on this {nominal:g} Hz grid, give --nadir {fall:.6g}."
+            f"{nadir:g} Hz on this {nominal:g} Hz grid, give --nadir {fall:.6g}."
         )
     for grid, name in zip(grids, grid_names(grids), strict=True):
         code.events_on(grid.bus_system, name if len(grids) > 1 else "")

@@ -1,0 +1,105 @@
+"""All that is reported of one event: the figures of its response, without the samples."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
+
+from ..basics.checks import Label
+from .events import Event
+from .limits.limit import FrequencyLimit, Limit
+from .response import PLACES, Failure, Response
+
+_SECONDS_PER_HOUR = 3600
+
+
+class Extreme(NamedTuple):
+    """A figure at the centre of inertia of the worst island, and at the worst site with its bus."""
+
+    centre: float
+    sites: float
+    bus: Label | None
+
+
+class Duty(NamedTuple):
+    """What one entry of the allocation does: its largest power, and the most energy it has given
+    or taken at any time. `loading` is that power over its rating, where it has a rating.
+    """
+
+    entry: int
+    bus: Label
+    peak_mw: float
+    mwh: float
+    loading: float | None
+
+
+class Pickup(NamedTuple):
+    """The most that a governor raises its machine's power, and how far it could, in MW."""
+
+    bus: Label
+    id: str
+    mw: float
+    headroom_mw: float
+
+
+@dataclass(frozen=True, eq=False)
+class EventMetrics:
+    """`extremes` has each limit on frequency by name. See `Response` for the rest.
+
+    After a `failure` the extremes are NaN, and there are no duties or pickups.
+    """
+
+    event: Event
+    lost_mw: float
+    extremes: dict[str, Extreme]
+    duties: tuple[Duty, ...]
+    pickups: tuple[Pickup, ...]
+    lowest_voltage: float
+    lowest_bus: Label
+    growing: complex | None
+    failure: Failure | None
+
+
+def event_metrics(event: Event, response: Response, limits: Iterable[Limit]) -> EventMetrics:
+    """Measure a response by each of the limits that concern frequency."""
+    failed = response.failure is not None
+    extremes = {
+        limit.name: Extreme(nan, nan, None) if failed else _extreme(limit, response)
+        for limit in limits
+        if isinstance(limit, FrequencyLimit)
+    }
+    return EventMetrics(
+        event,
+        response.lost_mw,
+        extremes,
+        () if failed or not response.built else _duties(response),
+        () if failed or not response.governors else _pickups(response),
+        *response.lowest_voltage(),
+        response.growing,
+        response.failure,
+    )
+
+
+def _extreme(limit: FrequencyLimit, response: Response) -> Extreme:
+    whole = limit.edges[0], limit.edges[-1]
+    centres, sites = (
+        limit.probes(response.signals(name), whole, response.direction).values[0].clip(0)
+        for name in PLACES.values()
+    )
+    return Extreme(float(centres.max()), float(sites.max()), response.sites[sites.argmax()])
+
+
+def _duties(response: Response) -> tuple[Duty, ...]:
+    power = response.signals("injections")
+    peaks = power.largest(True).tolist()
+    energies = (power.running_integral().largest(True) / _SECONDS_PER_HOUR).tolist()
+    return tuple(
+        Duty(entry, bus, peak, mwh, peak / mva if mva else None)
+        for (entry, bus, mva), peak, mwh in zip(response.built, peaks, energies, strict=True)
+    )
+
+
+def _pickups(response: Response) -> tuple[Pickup, ...]:
+    rises = response.signals("pickups").largest().clip(0).tolist()
+    pairs = zip(response.governors, rises, strict=True)
+    return tuple(Pickup(bus, id, rise, room) for (bus, id, room), rise in pairs)

@@ -1,7 +1,8 @@
 """The blocks of which a component's equations are made.
 
 Every block starts at rest from its input, and a time constant of 0 removes its state. A limit that
-the operating point has passed is widened to it, and counted in `widened`.
+the operating point has passed is widened to it, and counted in `widened`, as is a pair of limits
+that had to be put in order.
 """
 
 import math
@@ -99,6 +100,17 @@ class Blocks(Tape):
             return self.signal(u)
         return self.lag(u, lag) * (1 - lead / lag) + u * (lead / lag)
 
+    def limited_lead_lag(
+        self, u: Value, lead: float, lag: float, low: float, high: float
+    ) -> Signal:
+        """A lead-lag with non-windup limits: its state follows the limited output."""
+        if not (lead and lag):
+            return self.lag(u, lag, low, high)
+        state = self.state(rest(u))
+        output = self.limit(state + (u - state) * (lead / lag), low, high)
+        self.integrate(state, output - state, lead)
+        return output
+
     def washout(self, u: Value, gain: float, time: float) -> Signal:
         """gain·s/(1 + s·time). With no time, it gives 0."""
         return (u - self.lag(u, time)) * (gain / time) if gain and time else self.signal(0.0)
@@ -169,8 +181,10 @@ class Blocks(Tape):
         return u if rest(low) == -_NONE else self.maximum(u, low)
 
     def _around(self, value: float, low: Value, high: Value, margin: float) -> tuple[Value, Value]:
+        if swapped := rest(low) > rest(high):
+            low, high = high, low
         below, above = rest(low) - value, value - rest(high)
-        self.widened += bool(max(below, above) > 1e-4)
+        self.widened += bool(swapped or max(below, above) > 1e-4)
         return (
             low - (below + margin) if below > -margin else low,
             high + (above + margin) if above > -margin else high,

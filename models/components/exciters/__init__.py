@@ -1,5 +1,5 @@
 """Excitation systems. Importing a module enters its models in `RECORDS`."""
 
-from . import simple
+from . import ac, dc, simple, static
 
-__all__ = ["simple"]
+__all__ = ["ac", "dc", "simple", "static"]

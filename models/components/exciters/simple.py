@@ -11,7 +11,10 @@ class SEXS(Exciter):
     parameters = "TA_TB TB K TE EMIN EMAX"
 
     def equations(self, b: Blocks, s: Plant) -> Signal:
-        error = b.setpoint(s.vs - s.vt, s.efd.rest / self.K)
+        return self.regulator(b, s, s.efd.rest)
+
+    def regulator(self, b: Blocks, s: Plant, at_rest: float) -> Signal:
+        error = b.setpoint(s.vs - s.vt, at_rest / self.K)
         reduced = b.lead_lag(error, self.TA_TB * self.TB, self.TB)
         return b.lag(self.K * reduced, self.TE, self.EMIN, self.EMAX)
 

@@ -1,4 +1,7 @@
-"""Allocations in whole devices: every one if there are few, else rounding and then moves."""
+"""Allocations in whole devices: every one if there are few, else rounding and then moves.
+
+A price is known without an evaluation, so for the least price only cheaper plans are ever scored.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -9,18 +12,27 @@ from ...models.basics.checks import Array
 from ...models.limits.region import FEASIBLE, Limits
 from ...models.placement import Placement
 from ..backend import Run
+from ..threads import blas_threads
 from .multistart import Search, progress
 from .surrogate import Surrogate
 
 # Enumeration is cheap while allocations × sites² stays under this.
 _ENUMERATION = 500_000
 _MOST_ENUMERATED = 6000
+# Under a price, so many cheaper plans are tried for a proof. Each takes a run of every event.
+_MOST_CHEAPER = 300
+# The constraints' tangents are trusted for so many devices more or fewer at each site.
+_TRUSTED = 4
 
 
 def rounded_down(placement: Placement, limits: Limits, x: Array) -> Array:
     """The whole devices that fit in an allocation, but no fewer than the limits need."""
     exact = (x - placement.decision.base) / (placement.device_size or 1.0)
     return np.clip(np.floor(exact + 1e-6), *placement.device_range(limits))
+
+
+def _key(counts: Array) -> bytes:
+    return (counts + 0.0).tobytes()
 
 
 class DeviceSearch:
@@ -35,43 +47,118 @@ class DeviceSearch:
         self._n = len(self._fewest)
         self._open = np.flatnonzero(self._most > self._fewest)
         self._scores: dict[bytes, Run] = {}
+        self._tries = 200 if placement.order <= 80 else 10
+        # The price of a device at each site, if that is the objective. The user may have edited it.
+        spent = placement.unit_price @ (relaxed.amounts - placement.decision.base)
+        priced = placement.price is not None and np.isclose(spent, relaxed.objective, atol=0)
+        self._price = placement.unit_price * self._size if priced else None
+        # What a plan must cost less than, to be worth scoring.
+        self._to_beat = np.inf
 
     def run(self) -> None:
         """Leave the best allocation with the search."""
         search = self._search
         self._score(self._fewest)
-        for counts in self._roundings():
-            self._improve(counts)
-        if self._limits.bounded:
+        if self._price is not None:
+            self._cheapen()
+        else:
+            for counts in self._roundings():
+                self._improve(counts)
+        if self._limits.bounded or np.isfinite(self._to_beat):
             self._enumerate()
         if (best := search.best) is not None and best.feasible:
             # A continuous answer that is whole to rounding becomes exactly so.
-            exact = self._score(rounded_down(self._placement, self._limits, best.amounts))
+            exact = self._score(self._counts(best))
             if exact.feasible and not best.beats(exact, FEASIBLE):
                 search.best = best.moved_to(exact)
 
-    def _enumerate(self) -> None:
+    def _counts(self, run: Run) -> Array:
+        return rounded_down(self._placement, self._limits, run.amounts)
+
+    def _cheapen(self) -> None:
+        """Find a plan that passes, by rounding up if that will do, and then cheaper ones."""
         search = self._search
-        most = min(_ENUMERATION // search.placement.order**2, _MOST_ENUMERATED)
-        if len(every := list(islice(self._all(self._fewest, 0), most + 1))) <= most:
-            runs = [self._score(counts) for counts in every]
-            if self._limits is search.backend.limits:
-                search.proved = min(run.objective if run.feasible else np.inf for run in runs)
+        exact = (self._relaxed.amounts - self._placement.decision.base) / self._size
+        if self._allowed(up := np.clip(np.ceil(exact - 1e-6), self._fewest, self._most)):
+            self._score(up)
+        self._follow_tangents()
+        for counts in () if np.isfinite(self._to_beat) else self._roundings():
+            self._improve(counts)
+        if search.best is not None and search.best.feasible:
+            self._improve(self._counts(search.best))
+
+    def _follow_tangents(self) -> None:
+        """Outer approximation: try the cheapest plan that the constraints' tangents allow.
+
+        Each failure adds its own tangents, which rule it out. Where the limits are convex in the
+        devices, as a nadir mostly is, the first plan that passes is the cheapest one nearby.
+        """
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        backend, run, free = self._search.backend, self._relaxed, self._open
+        base, centre, rows = self._placement.decision.base, self._counts(run), []
+        low = np.maximum(centre - _TRUSTED, self._fewest)
+        high = np.minimum(centre + 1 + _TRUSTED, self._most)
+        if self._placement.max_sites is not None:
+            high = np.minimum(high, self._placement.device_range(run.limits)[1]).clip(low)
+        assert self._price is not None
+        price = self._price[free] / (self._price[free].min(initial=np.inf) or 1.0)
+        for _ in range(min(self._tries, 30) if free.size else 0):
+            if not np.isfinite(run.objective):
+                return
+            with blas_threads(self._placement.order):
+                linear = backend.linearise(run, self._limits, backend.measure)
+            slopes = linear.jacobian[:, : self._n] * self._size
+            fixed = self._fewest * (self._most <= self._fewest) - (run.amounts - base) / self._size
+            # The solver's tolerances are absolute, so each row is put in devices.
+            scale = np.abs(slopes[:, free]).max(axis=1).clip(1e-12 * np.abs(linear.values) + 1e-300)
+            sides = np.array([linear.low, linear.high]) - linear.values - slopes @ fixed
+            rows.append(LinearConstraint(slopes[:, free] / scale[:, None], *(sides / scale)))
+            if not np.isfinite(slopes).all():
+                return
+            bounds, options = Bounds(low[free], high[free]), {"node_limit": 500}
+            found = milp(price, integrality=1, bounds=bounds, constraints=rows, options=options).x
+            if found is None:
+                return
+            counts = self._fewest.copy()
+            counts[free] = found.round()
+            if _key(counts) in self._scores or not self._allowed(counts):
+                return
+            if (run := self._score(counts)).feasible:
+                return
+
+    def _enumerate(self) -> None:
+        """Score every allocation if there are few. Under a price, up to the first that passes."""
+        search = self._search
+        most = _MOST_ENUMERATED if self._price is None else _MOST_CHEAPER
+        most = min(_ENUMERATION // search.placement.order**2, most)
+        if len(every := list(islice(self._all(self._fewest, 0), most + 1))) > most:
+            return
+        for counts in every if self._price is None else sorted(every, key=self._price.dot):
+            if self._allowed(counts):
+                self._score(counts)
+        if self._limits is search.backend.limits:
+            runs = self._scores.values()
+            search.proved = min(run.objective if run.feasible else np.inf for run in runs)
 
     def _allowed(self, counts: Array) -> bool:
-        x = self._placement.with_devices(counts)
+        """Whether it meets the limits that take no evaluation, and is cheap enough to matter."""
+        placement, x = self._placement, self._placement.with_devices(counts)
+        spent = placement.decision.price @ counts * self._size if placement.spending else 0.0
         return (
             bool(((counts >= self._fewest) & (counts <= self._most)).all())
+            and (self._price is None or self._price @ counts < self._to_beat)
+            and spent <= (placement.spending or 0.0) * (1 + FEASIBLE)
             and self._limits.violation(x) <= FEASIBLE / 10
-            and not self._placement.too_many_sites(x)
+            and not placement.too_many_sites(x)
         )
 
     def _score(self, counts: Array) -> Run:
-        key = (counts + 0.0).tobytes()
-        if key not in self._scores:
-            self._scores[key] = self._search.score(
-                self._placement.with_devices(counts), self._limits
-            )
+        if (key := _key(counts)) not in self._scores:
+            run = self._search.score(self._placement.with_devices(counts), self._limits)
+            self._scores[key] = run
+            if run.feasible and self._price is not None:
+                self._to_beat = min(self._to_beat, self._price @ counts * (1 - 1e-9))
         return self._scores[key]
 
     def _all(self, counts: Array, first: int) -> Iterator[Array]:
@@ -111,7 +198,10 @@ class DeviceSearch:
         return np.where(moved == counts, np.inf, change)
 
     def _moves(self, counts: Array) -> Iterator[Array]:
-        """Add a device, take one, or move one, most promising first. Then move a whole site's."""
+        """Add a device, take one, or move one, most promising first. Then move a whole site's.
+
+        Under a price, what is taken is swapped for as many devices as still cost less.
+        """
         model = Surrogate(self._search, self._score(counts))
         # The extra row and column stand for the store that devices come from and go back to.
         take, add = (np.append(self._changes(model, counts, step), 0.0) for step in (-1, 1))
@@ -125,15 +215,20 @@ class DeviceSearch:
                 if whole and amount < 2:
                     continue
                 moved[source] -= amount if whole else 1
-                moved[target] += amount if whole else 1
+                moved[target] += self._bought(moved[:-1], target, amount if whole else 1)
                 if self._allowed(moved[:-1]):
                     yield moved[:-1]
 
+    def _bought(self, counts: Array, site: int, taken: float) -> float:
+        if self._price is None or np.isinf(self._to_beat) or site == self._n:
+            return taken
+        room, spare = self._most[site] - counts[site], self._to_beat - self._price @ counts
+        return max(min(spare // self._price[site] if self._price[site] else taken, room), 0.0)
+
     def _improve(self, counts: Array) -> None:
-        tries = 200 if self._placement.order <= 80 else 10
         while np.isfinite((here := self._score(counts)).objective):
             progress.info("moving whole devices, objective %.7g", here.objective)
-            moves = islice(self._moves(counts), tries)
+            moves = islice(self._moves(counts), self._tries)
             found = next((m for m in moves if self._score(m).beats(here, 1e-8)), None)
             if found is None:
                 return

@@ -18,6 +18,7 @@ __version__ = VERSION
 _EXPORTS = {
     "Attempt": "solvers.protocol",
     "Callbacks": "solvers.callbacks",
+    "Covariance": "models.disturbance",
     "Grid": "models.grid",
     "GridCode": "toolkit.studies.gridcode",
     "GridForming": "models.decisions.devices",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from .models.basics.errors import InfeasibleError as InfeasibleError
     from .models.basics.errors import InputError as InputError
     from .models.decisions.devices import GridForming as GridForming
+    from .models.disturbance import Covariance as Covariance
     from .models.disturbance import WorstCase as WorstCase
     from .models.grid import Grid as Grid
     from .models.gridcode.events import Step as Step

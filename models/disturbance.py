@@ -1,16 +1,29 @@
-"""Where the disturbance acts: fixed strengths, or a set from which an adversary picks."""
+"""Where the disturbance acts: fixed strengths, a covariance, or an adversary's set."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .aggregate import Aggregate, linear_program
-from .basics import checks
+from .basics import checks, matrices
 from .basics.checks import Array, Label
 from .basics.errors import InputError, listing, unknown
+from .basics.labels import check_distinct, keys_of, label_tuple
 from .grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """Correlated white noise, whose intensity is the positive semidefinite `matrix` V.
+
+    Its rows are the sites in order, or `buses`, or the labels of a DataFrame. Any bus of the
+    network will do. At the sites, B = M⁻¹·V^½.
+    """
+
+    matrix: Any
+    buses: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +53,20 @@ class Disturbances(Aggregate):
 
     This one form holds a polytope (one pattern per site), a hull (one pattern per scenario, with
     Σu ≤ 1) and a fixed disturbance (the hull of one). A pattern has a strength at each of
-    `places`: the sites' rotors, and then any buses.
+    `places`: the sites' rotors, and then any buses. Where places are correlated, `covariances`
+    has the V of each pattern, which is its diagonal.
     """
 
     patterns: Array
     names: tuple[Label, ...]
     description: str
     places: tuple[Label, ...]
+    covariances: Array | None = None
+
+    @property
+    def intensities(self) -> Array:
+        """Each pattern's V: the matrix, or only its diagonal where nothing is correlated."""
+        return self.patterns if self.covariances is None else self.covariances
 
     @property
     def by_site(self) -> bool:
@@ -68,21 +88,45 @@ def disturbances(given: Any, grid: Grid) -> Disturbances:
 
 def each_place(chosen: Disturbances) -> Disturbances:
     """A unit disturbance at each of the same places."""
-    return replace(
-        chosen, patterns=np.eye(len(chosen.places)), names=tuple(range(len(chosen.places)))
-    )
+    n = len(chosen.places)
+    return replace(chosen, patterns=np.eye(n), names=tuple(range(n)), covariances=None)
 
 
 class _Fixed(NamedTuple):
-    """Strengths at the sites' rotors, and of power injected at buses."""
+    """Strengths at the sites' rotors, and of power injected at buses.
+
+    `cross` holds the places that are correlated, and their covariance less its diagonal.
+    """
 
     rotors: Array
     buses: dict[Label, float]
     description: str
+    cross: tuple[list[str], Array] | None = None
+
+
+def _correlated(given: Covariance, grid: Grid) -> _Fixed:
+    if not matrices.is_matrix(given.matrix):
+        raise InputError("A covariance is a square matrix. Give plain strengths without it.")
+    named = keys_of(given.matrix) or grid.labels if given.buses is None else given.buses
+    if isinstance(named, str) or not isinstance(named, Collection):
+        raise InputError("A covariance's buses must be a list, with one for each of its rows.")
+    buses = label_tuple("A covariance's buses", named, len(named))
+    check_distinct(buses)
+    matrix = matrices.semidefinite("The covariance", given.matrix, buses)
+    used = matrix.diagonal() > 0
+    fixed = _fixed(dict(zip(buses, matrix.diagonal().clip(0), strict=True)), grid)
+    if (cross := matrices.off_diagonal(matrix[np.ix_(used, used)])) is None:
+        return fixed
+    return fixed._replace(
+        description=fixed.description.replace("as given", "correlated", 1),
+        cross=([str(buses[i]) for i in np.flatnonzero(used)], cross),
+    )
 
 
 def _fixed(given: Any, grid: Grid) -> _Fixed:
     n = len(grid)
+    if isinstance(given, Covariance):
+        return _correlated(given, grid)
     if not isinstance(given, str):
         rotors, buses = _by_bus(given, grid)
         hit = [*(grid.labels[i] for i in np.flatnonzero(rotors)), *buses]
@@ -131,7 +175,16 @@ def _hull(
     buses = tuple(dict.fromkeys(bus for corner in corners for bus in corner.buses))
     patterns = [[*c.rotors, *(c.buses.get(bus, 0.0) for bus in buses)] for c in corners]
     ones, places = np.ones((1, len(corners))), grid.labels + buses
-    return Disturbances(kind, ones, np.ones(1), checks.frozen(patterns), names, description, places)
+    hull = Disturbances(kind, ones, np.ones(1), checks.frozen(patterns), names, description, places)
+    if not any(corner.cross for corner in corners):
+        return hull
+    position = {str(place): i for i, place in enumerate(places)}
+    covariances = np.array([np.diag(pattern) for pattern in hull.patterns])
+    for covariance, corner in zip(covariances, corners, strict=True):
+        if corner.cross:
+            at = [position[bus] for bus in corner.cross[0]]
+            covariance[np.ix_(at, at)] += corner.cross[1]
+    return replace(hull, covariances=checks.frozen(covariances))
 
 
 def _scenarios(given: WorstCase, grid: Grid) -> Disturbances:

@@ -1,12 +1,12 @@
-"""What the cost weighs: the integral of θᵀNθ + ωᵀSω, with S = diag(frequency) + kinetic·M."""
+"""What the cost weighs: the integral of θᵀNθ + ωᵀSω, with S = frequency + kinetic·M."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .basics import checks, couplings
+from .basics import checks, couplings, matrices
 from .basics.checks import Array
 from .basics.errors import InputError, unknown
 from .grid import Grid
@@ -16,8 +16,9 @@ from .grid import Grid
 class Metric:
     """A metric of the user's own. Parts left out are zero.
 
-    `angle` is N: positive semidefinite, with rows that sum to zero. `frequency` is the diagonal
-    of S: a number, an array or {label: weight}. `kinetic=c` adds cM to S.
+    `angle` is N: positive semidefinite, with rows that sum to zero. `frequency` is S: a
+    positive semidefinite matrix, or its diagonal as a number, an array or {label: weight}.
+    `kinetic=c` adds cM to S.
     """
 
     angle: Any = None
@@ -27,15 +28,30 @@ class Metric:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A metric checked against one grid."""
+    """A metric checked against one grid.
+
+    `frequency` is the diagonal of S, and `cross` the rest of it, if there is any. Damping that is
+    added to the grid adds `effort` times as much to the diagonal.
+    """
 
     angle: Array
     frequency: Array
     kinetic: float = 0.0
+    cross: Array | None = None
+    effort: float = 0.0
 
     def frequency_at(self, inertia: Array) -> Array:
         """The diagonal of S."""
         return self.frequency + self.kinetic * inertia
+
+    def frequency_matrix(self, inertia: Array) -> Array:
+        """S."""
+        diagonal = np.diag(self.frequency_at(inertia))
+        return diagonal if self.cross is None else diagonal + self.cross
+
+    def with_damping(self, added: Array) -> "Weights":
+        """The weights once this damping is added at the sites."""
+        return replace(self, frequency=self.frequency + self.effort * added)
 
 
 def _losses(grid: Grid) -> Metric:
@@ -59,6 +75,7 @@ METRICS: dict[str, Callable[[Grid], Metric]] = {
 
 def weights(metric: str | Metric, grid: Grid) -> Weights:
     """Check a metric, or look one up by name, and give its matrices on this grid."""
+    effort, cross = float(isinstance(metric, str) and metric == "primary-control"), None
     if not isinstance(metric, Metric):
         if not isinstance(metric, str) or metric not in METRICS:
             raise unknown("metric", metric, METRICS)
@@ -66,10 +83,15 @@ def weights(metric: str | Metric, grid: Grid) -> Weights:
     frequency = 0.0 if metric.frequency is None else metric.frequency
     if np.isscalar(frequency):
         frequency = np.full(len(grid), checks.number("The frequency weight", frequency))
+    elif matrices.is_matrix(frequency):
+        full = matrices.semidefinite("The frequency weight S", frequency, grid.labels)
+        frequency, cross = full.diagonal(), matrices.off_diagonal(full)
     result = Weights(
         _angle_weight(metric.angle, grid),
         grid.per_site("The frequency weight", frequency),
         checks.number("The kinetic weight", metric.kinetic),
+        cross,
+        effort,
     )
     if not (result.angle.any() or result.frequency.any() or result.kinetic):
         raise InputError("The metric is zero everywhere. Give an angle or a frequency weight.")
@@ -82,11 +104,4 @@ def _angle_weight(angle: Any, grid: Grid) -> Array:
     if angle is None or (np.isscalar(angle) and angle == 0):
         return checks.frozen(np.zeros_like(grid.laplacian))
     matrix = couplings.checked("the angle weight N (N·1 = 0)", angle, grid.labels, grid.grounded)
-    values, modes = np.linalg.eigh(matrix)
-    if values[0] < -checks.ROUNDING * np.abs(values).max():
-        raise InputError(
-            f"The angle weight N is not positive semidefinite: it has the eigenvalue "
-            f"{values[0]:.3g}, mostly at bus {grid.labels[np.abs(modes[:, 0]).argmax()]}. "
-            "Check the signs of the weights there."
-        )
-    return matrix
+    return matrices.semidefinite("The angle weight N", matrix, grid.labels)

@@ -44,20 +44,27 @@ def random_grid(seed, n=6):
     return gi.Grid(np.diag(lines.sum(1)) - lines, rng.uniform(0.5, 5, n), rng.uniform(0.2, 2, n))
 
 
-def scipy_site_costs(grid, m, angle=None, frequency=None):
-    """g(m) by SciPy, for N = L and S = I unless given. The cost is v @ g."""
+def _scipy_gramian(grid, m, d, angle, frequency):
+    """M⁻¹·P₂₂·M⁻¹ by SciPy, for N = L and S = I unless given."""
     n, m = len(grid), np.asarray(m, float)
-    angle = grid.laplacian if angle is None else angle
-    frequency = np.ones(n) if frequency is None else frequency
     q = linalg.null_space(np.ones((1, n)))
     a = np.block(
-        [
-            [np.zeros((n - 1, n - 1)), q.T],
-            [-grid.stiffness @ q / m[:, None], -np.diag(grid.damping / m)],
-        ]
+        [[np.zeros((n - 1, n - 1)), q.T], [-grid.stiffness @ q / m[:, None], -np.diag(d / m)]]
     )
-    weight = linalg.block_diag(q.T @ angle @ q, np.diag(frequency))
-    return np.diag(linalg.solve_continuous_lyapunov(a.T, -weight))[n - 1 :] / m**2
+    angle = grid.laplacian if angle is None else angle
+    weight = linalg.block_diag(q.T @ angle @ q, np.eye(n) if frequency is None else frequency)
+    return linalg.solve_continuous_lyapunov(a.T, -weight)[n - 1 :, n - 1 :] / np.outer(m, m)
+
+
+def scipy_site_costs(grid, m, angle=None, frequency=None):
+    """g(m) by SciPy, where `frequency` is the diagonal of S. The cost is v @ g."""
+    s = None if frequency is None else np.diag(frequency)
+    return np.diag(_scipy_gramian(grid, m, grid.damping, angle, s))
+
+
+def scipy_h2(grid, m, d, covariance, angle=None, frequency=None):
+    """The cost by SciPy at this inertia and damping, for full matrices V and S."""
+    return np.vdot(_scipy_gramian(grid, m, d, angle, frequency), covariance)
 
 
 def limited(grid, disturbance=None, **settings):

@@ -85,8 +85,8 @@ def vector(
     return array
 
 
-def coupling(name: str, values: Any, labels: Sequence[Label], *, symmetric: bool = True) -> Array:
-    """A finite square matrix whose rows sum to zero, with its rounding errors removed."""
+def square(name: str, values: Any, labels: Sequence[Label], *, symmetric: bool = True) -> Array:
+    """A finite matrix with a row and a column for each bus."""
     matrix, n = floats(name, values), len(labels)
     if matrix.shape != (n, n):
         raise InputError(f"{name} has shape {matrix.shape}, but {n} sites need {n} by {n}.")
@@ -105,9 +105,15 @@ def coupling(name: str, values: Any, labels: Sequence[Label], *, symmetric: bool
                 f"{labels[j]}, but {matrix[j, i]:.10g} back. Make the two equal."
             )
         matrix = (matrix + matrix.T) / 2
+    return matrix
+
+
+def coupling(name: str, values: Any, labels: Sequence[Label], *, symmetric: bool = True) -> Array:
+    """A finite square matrix whose rows sum to zero, with its rounding errors removed."""
+    matrix = square(name, values, labels, symmetric=symmetric)
     sums = matrix.sum(axis=1)
     i = int(np.abs(sums).argmax())
-    if abs(sums[i]) > noise * math.sqrt(n):
+    if abs(sums[i]) > ROUNDING * np.abs(matrix).max() * math.sqrt(len(labels)):
         raise InputError(
             f"Each row of {name} must sum to zero (only angle differences count), but that of "
             f"bus {labels[i]} sums to {sums[i]:g}. Set the diagonal to minus the rest of its row."

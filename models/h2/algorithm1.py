@@ -7,12 +7,11 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from ..basics.checks import Array
-from ..basics.lazy import lazy
-from .statespace import Plant
+from .statespace import Plant, per_inertia
 
 
 class PerturbationSolver:
-    """Expands A, B and P to first order in each site's inertia in turn.
+    """Expands A, B and P to first order in each site's inertia, or damping, in turn.
 
     The state is that of `statespace`, with its scaling held fixed. So, as in the paper, a site's
     inertia divides its row of A and of B.
@@ -24,31 +23,37 @@ class PerturbationSolver:
         self.plant, self.inertia = plant, inertia
         self._a0 = plant.dynamics(inertia)
         self._p0 = self._lyap(plant.output_weight(inertia))
-        self.site_costs = self._of_sites(self._p0)
+        self.cost_matrix = self._of_sites(self._p0)
+        self.site_costs = self.cost_matrix.diagonal()
+        self._jacobian = np.zeros((0, len(inertia)))
 
     def _lyap(self, q: Array) -> Array:
         return solve_continuous_lyapunov(self._a0.T, -q)
 
     def _of_sites(self, p: Array) -> Array:
-        """tr(BᵀPB) for a unit disturbance at each site."""
-        return p.diagonal()[len(self.inertia) - 1 :] / self.inertia
+        """BᵀPB for a unit disturbance at each site."""
+        k = len(self.inertia) - 1
+        return per_inertia(p[k:, k:], self.inertia)
 
-    @lazy
-    def jacobian(self) -> Array:
-        """∂g_i/∂m_j."""
-        n = len(self.inertia)
-        jacobian = np.empty((n, n))
-        for j, m in enumerate(self.inertia):
-            row = n - 1 + j
-            a1 = np.zeros_like(self._a0)
-            a1[row] = -self._a0[row] / m
-            q1 = self._p0 @ a1 + a1.T @ self._p0
-            # The paper's S is constant. The kinetic metric's grows with the inertia.
-            q1[row, row] += self.plant.weights.kinetic / m
-            jacobian[:, j] = self._of_sites(self._lyap(q1))
-            # The term 2·tr(B₁ᵀ P₀ B₀).
-            jacobian[j, j] -= 2 * self.site_costs[j] / m
-        return jacobian
+    def _change(self, j: int, damping: bool) -> Array:
+        """The derivative of BᵀPB by site j's inertia or damping."""
+        m, row, weights = self.inertia[j], len(self.inertia) - 1 + j, self.plant.weights
+        a1 = np.zeros_like(self._a0)
+        a1[row] = -(np.eye(len(a1))[row] if damping else self._a0[row]) / m
+        q1 = self._p0 @ a1 + a1.T @ self._p0
+        # The paper's S is constant. Ours may grow with the inertia or with the damping.
+        q1[row, row] += (weights.effort if damping else weights.kinetic) / m
+        change = self._of_sites(self._lyap(q1))
+        if not damping:
+            # The terms B₁ᵀ P₀ B₀ and B₀ᵀ P₀ B₁.
+            change[j] -= self.cost_matrix[j] / m
+            change[:, j] -= self.cost_matrix[j] / m
+        return change
 
-    def gradient(self, v: Array) -> Array:
-        return v @ self.jacobian
+    def gradient(self, v: Array, damping: bool = False) -> Array:
+        entries = [(j, kind) for kind in (False, True)[: 1 + damping] for j in range(len(v))]
+        if v.ndim == 2:
+            return np.array([np.vdot(v, self._change(*entry)) for entry in entries])
+        if len(self._jacobian) != len(entries):
+            self._jacobian = np.array([self._change(*entry).diagonal() for entry in entries])
+        return self._jacobian @ v

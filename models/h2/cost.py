@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..decisions.damping import InertiaAndDamping
 from ..decisions.decision import Decision
 from ..decisions.rotors import Rotors
 from ..disturbance import Disturbances
@@ -11,6 +12,7 @@ from ..metric import Weights
 from ..systems.ports import System
 from . import kernel
 from .loop import cost as loop
+from .loop.problem import H2Problem
 from .swing import SwingCost
 
 METHODS = tuple(dict.fromkeys([*kernel.METHODS, *loop.METHODS]))
@@ -32,15 +34,18 @@ class Scenario:
         own = isinstance(decision, Rotors) and decision.grid is grid
         return plain and own and len(self.disturbances.places) == len(grid)
 
+    def problem(self, decision: Decision) -> H2Problem:
+        """The cost's data, in the form that suits any system."""
+        return H2Problem.of(self.system, decision, self.weights, self.disturbances)
+
     def cost(self, decision: Decision, method: str) -> Measure:
         """One output for each pattern of the disturbances."""
-        chosen = self.disturbances
-        if self.is_papers(decision):
-            return SwingCost(kernel.Kernel(self.grid, self.weights, method), chosen)
-        buses = chosen.places[len(self.grid) :]
-        return loop.loop_cost(
-            self.system, decision, self.weights, chosen.patterns, buses, method, chosen.names
-        )
+        chosen, joint = self.disturbances, None
+        if not self.is_papers(decision):
+            return loop.loop_cost(self.problem(decision), method, chosen.names)
+        if isinstance(decision, InertiaAndDamping):
+            joint = loop.loop_cost(self.problem(decision), "schur", chosen.names)
+        return SwingCost(kernel.Kernel(self.grid, self.weights, method), chosen, joint)
 
     def order(self, decision: Decision) -> int:
         """The sites of a swing model with as many states."""

@@ -3,7 +3,9 @@
 In the notation of `statespace`, with i and j running over the sites:
 
     ∂g_i/∂u_j = P_j[i, i] / m_i
-    ∂²f/∂u_i∂u_j = C_ij + C_ji + δ_ij W[i, i] ∂²Q/∂u_i²,   where C_ij = 2 (A e_i)ᵀ P_j (W e_i)
+    ∂²f/∂u_i∂u_j = C_ij + C_ji + 2 W_ij S̃_ij,   where C_ij = 2 (A e_i)ᵀ P_j (W e_i)
+
+The kinetic part of S is linear in u, so it is left out of that S̃.
 """
 
 from collections.abc import Iterator
@@ -14,7 +16,7 @@ from numpy.typing import NDArray
 from ..basics.checks import Array
 from ..basics.lazy import lazy
 from .schur import SchurSolver
-from .statespace import Plant
+from .statespace import Plant, per_inertia
 
 Complex = NDArray[np.complex128]
 
@@ -28,10 +30,12 @@ _AGREEMENT = 3e-8
 def hessian_in_inertia(
     plant: Plant, inertia: Array, slopes: Array, cross: Array, variance: Array
 ) -> Array:
-    """∂²f/∂m², from ∂f/∂u, C and the diagonal of W₂₂."""
+    """∂²f/∂m², from ∂f/∂u, C and W₂₂."""
     hessian = cross + cross.T
-    direct = plant.weights.frequency / inertia * variance
+    direct = plant.weights.frequency / inertia * variance.diagonal()
     hessian.ravel()[:: len(inertia) + 1] += 2 * (direct + slopes)
+    if plant.weights.cross is not None:
+        hessian += 2 * per_inertia(plant.weights.cross, inertia) * variance
     return hessian / (inertia[:, None] * inertia)
 
 
@@ -68,10 +72,10 @@ class DirectCurvature:
         return np.concatenate(parts).T / (-m[:, None] * m)
 
     def second_order(self, v: Array) -> tuple[Array, Array, Array]:
-        """∂f/∂u, C or its transpose, and the diagonal of W₂₂."""
+        """∂f/∂u, C or its transpose, and W₂₂."""
         w, columns = self.solver.covariance(v), self.solver.form.a[:, len(v) - 1 :].T
         cross = np.concatenate([np.vecdot(w @ p, columns) for p in self._sensitivities()])
-        return 2 * np.vecdot(w, self.solver.forcing), 2 * cross, w.diagonal(len(v) - 1)
+        return 2 * np.vecdot(w, self.solver.forcing), 2 * cross, w[:, len(v) - 1 :]
 
 
 class EigenCurvature:
@@ -102,6 +106,8 @@ class EigenCurvature:
         self.site_costs = _paired_dot(self.inputs @ p.T, self.inputs) / inertia
         self.forcing = _with_conjugates((self.inputs * self.values) @ p.T)
         self.forcing += plant.weight_slope(inertia)[:, None] * self.outputs
+        if plant.weights.cross is not None:
+            self.forcing += per_inertia(plant.weights.cross, inertia) @ self.outputs
 
     @classmethod
     def if_accurate(
@@ -123,11 +129,12 @@ class EigenCurvature:
         return self._contract(self.inputs, self.inputs) / (-self.inertia[:, None] * self.inertia)
 
     def second_order(self, v: Array) -> tuple[Array, Array, Array]:
-        """∂f/∂u, C, and the diagonal of W₂₂."""
-        w = self.cauchy * ((self.inputs[:, ::2].T * (v / self.inertia)) @ self.inputs)
+        """∂f/∂u, C, and W₂₂."""
+        half, v = self.inputs[:, ::2].T, per_inertia(v, self.inertia)
+        w = self.cauchy * ((half * v if v.ndim == 1 else half @ v) @ self.inputs)
         rows = self.outputs @ w.T
         cross = 2 * self._contract(self.inputs * self.values, _with_conjugates(rows))
-        return 2 * _paired_dot(rows, self.forcing), cross, _paired_dot(rows, self.outputs)
+        return 2 * _paired_dot(rows, self.forcing), cross, 2 * (rows @ self.outputs[:, ::2].T).real
 
     def _contract(self, a: Complex, b: Complex) -> Array:
         """a_iᵀ P_j b_i for all i and j, with the rows a_i and b_i given in the eigenbasis."""

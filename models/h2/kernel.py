@@ -2,6 +2,7 @@
 
 g_i is the squared H2 norm under a unit disturbance at site i. With the A, B and Q of `statespace`,
 g comes from AᵀP + PA + Q = 0, and a whole gradient from one more solve, AW + WAᵀ + BBᵀ = 0.
+Wherever v is taken, a covariance matrix V will do.
 """
 
 import logging
@@ -59,11 +60,14 @@ class Kernel:
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernel, (self.grid, self.weights, self.method)
 
-    def at(self, inertia: Array) -> "Point":
-        """The point at an inertia that has been checked. Raises UnstableError if it is unstable."""
-        inertia, point = frozen(inertia), self._last
-        if point is None or point.inertia.tobytes() != inertia.tobytes():
-            point = self._last = Point(self._plant, inertia, self.method, self._memory)
+    def at(self, x: Array) -> "Point":
+        """The point at a checked x: each site's inertia, and then perhaps each site's damping.
+
+        Raises UnstableError if it is unstable.
+        """
+        x, point = frozen(x), self._last
+        if point is None or point.x.tobytes() != x.tobytes():
+            point = self._last = Point(self._plant, x, self.method, self._memory)
         return point
 
     def fresh(self, slack: float = 1.0) -> "Kernel":
@@ -77,10 +81,13 @@ class Kernel:
 
 
 class Point:
-    """The cost and its derivatives at one inertia. Nothing is solved before it is asked for."""
+    """The cost and its derivatives at one x. Nothing is solved before it is asked for."""
 
-    def __init__(self, plant: Plant, inertia: Array, method: str, memory: Memory) -> None:
-        self._plant, self.inertia, self._method, self._memory = plant, inertia, method, memory
+    def __init__(self, plant: Plant, x: Array, method: str, memory: Memory) -> None:
+        n = len(plant.damping)
+        self.x, self.inertia, self._method, self._memory = x, x[:n], method, memory
+        self._damping = len(x) > n
+        self._plant = plant.with_damping(x[n:]) if self._damping else plant
         self._gradients: dict[bytes, Array] = {}
         self._hessian: tuple[bytes, Array] | None = None
         if not plant.symmetric:
@@ -99,28 +106,30 @@ class Point:
         return self._solver.name
 
     def cost(self, v: Array) -> float:
-        """vᵀg."""
+        """vᵀg, or its like for a matrix V."""
+        if np.ndim(v) == 2:
+            return float(np.vdot(self._solved(lambda solver: solver.cost_matrix), v))
         return float(self.site_costs.dot(v))
 
     def gradient(self, v: Array) -> Array:
-        """∂(vᵀg)/∂m, for a v of any signs."""
+        """∂(vᵀg)/∂x, for a v of any signs."""
         v = np.asarray(v, float)
         if not np.count_nonzero(v):
-            return np.zeros(len(v))
+            return np.zeros(len(self.x))
         key = v.tobytes()
         if key not in self._gradients:
-            self._gradients[key] = self._solved(lambda solver: solver.gradient(v))
+            self._gradients[key] = self._solved(lambda solver: solver.gradient(v, self._damping))
         return self._gradients[key].copy()
 
     def jacobian(self, rows: Array) -> Array:
         """The gradients of `rows @ g`, one in each row."""
         rows = np.asarray(rows, float)
-        if self._takes_whole_jacobian(len(rows)):
+        if rows.ndim == 2 and self._takes_whole_jacobian(len(rows)):
             return rows @ self._curvature.jacobian
-        return np.array([self.gradient(row) for row in rows]).reshape(len(rows), len(self.inertia))
+        return np.array([self.gradient(row) for row in rows]).reshape(len(rows), len(self.x))
 
     def hessian(self, v: Array) -> Array:
-        """The exact ∂²(vᵀg)/∂m². It takes of the order of n⁴ operations."""
+        """The exact ∂²(vᵀg)/∂m². It takes of the order of n⁴ operations, and leaves d out."""
         v = np.asarray(v, float)
         if not np.count_nonzero(v):
             return np.zeros((len(v), len(v)))
@@ -133,7 +142,7 @@ class Point:
     def _takes_whole_jacobian(self, rows: int) -> bool:
         """Whether that is quicker than one adjoint solve for each row."""
         n = len(self.inertia)
-        if rows <= 1 or self._method == "algorithm1":
+        if rows <= 1 or self._damping or self._method == "algorithm1":
             return False
         # A Hessian needs the same groundwork, so a caller who takes them has that for nothing.
         shared = self._memory.wants_hessians

@@ -8,6 +8,7 @@ in which Z is the velocities' block of the solution. The right-hand sides are
 
 A part Uᵀdiag(f)U of F is met exactly by Z₀ = Uᵀdiag(f·m/2d)U, the answer if the sites were not
 coupled. So the iteration looks only for a correction, which has −[Λ, Z₀] in that part's place.
+What V and S have off their diagonals stays on the right-hand side.
 """
 
 from threading import RLock
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 from ..basics.checks import Array
 from ..basics.lazy import lazy
 from .krylov import Iteration, ModalEquation, NotConvergedError, Single, workspace
-from .statespace import Plant
+from .statespace import Plant, per_inertia
 
 # For the estimated error of each site's cost, and of the gradient beside its largest entry.
 _COST_TOLERANCE = 3e-9
@@ -79,7 +80,7 @@ class ModalSolver:
         # Time is rescaled to bring Λ near 1, so that single precision has the range for it.
         self._rate = float(np.sqrt((laplacian.diagonal() / inertia).max())) or 1.0
         self._scale = inertia**-0.5 / self._rate
-        self._decay = plant.grid.damping / inertia / self._rate
+        self._decay = plant.damping / inertia / self._rate
         self._values, self._modes = np.linalg.eigh(laplacian * self._scale * self._scale[:, None])
         self._values[0] = 0
         too_slow = (self._values[1:2] * _WIDEST_SPECTRUM < self._values[-1]).any()
@@ -102,6 +103,12 @@ class ModalSolver:
             return (rows.T * diagonal[used]) @ rows
         rows = rows * np.sqrt(diagonal[used])[:, None]
         return rows.T @ rows
+
+    def _project_cross(self, matrix: Array) -> Array:
+        """Uᵀ M^-½ X M^-½ U, for the part X of a matrix that is off its diagonal."""
+        cross = per_inertia(matrix, self.inertia)
+        np.fill_diagonal(cross, 0.0)
+        return self._modes.T @ cross @ self._modes
 
     def _start(self, key: bytes, base: Array, rest: Array | float, grading: Array) -> Iteration:
         """Set out from Z₀, and from the last correction under this key if its inertia was near."""
@@ -152,6 +159,8 @@ class ModalSolver:
             rest = np.zeros_like(self._damping)
             rest[0], rest[:, 0] = ratio / 2 * self._damping[0], -ratio / 2 * self._damping[0]
             rest[0, 0] = -ratio
+        if self.plant.weights.cross is not None:
+            rest += self._project_cross(self.plant.weights.cross)
         base = self._project(diagonal / (2 * self._decay))
         squares = np.abs(base.diagonal() * self._damping.diagonal() + rest.diagonal() / 2)
         sizes = np.sqrt(squares + 1e-6 * squares.max()) if squares.any() else squares + 1
@@ -184,42 +193,69 @@ class ModalSolver:
         return np.vecdot(self._p[1], self._modes) / (self.inertia * self._rate)
 
     @lazy
-    def _forcing(self) -> tuple[Array, Array]:
-        """The vectors y_j of `statespace`, as the rows that meet those of W's UZ and UT."""
-        solution, spread, _ = self._p
+    def cost_matrix(self) -> Array:
+        """P̃₂₂, whose diagonal is the site costs."""
+        return per_inertia(self._p[1] @ self._modes.T, self.inertia) / self._rate
+
+    def _coupling(self) -> Array:
+        """Λ^½ P₁₂ in the modes, which is H − ΛT."""
+        solution = self._p[0]
         coupled = solution.T - solution
         coupled *= self._values[:, None] / 2
         coupled += self._angle
+        return coupled
+
+    @lazy
+    def _forcing(self) -> tuple[Array, Array]:
+        """The vectors y_j of `statespace`, as the rows that meet those of W's UZ and UT."""
+        spread, coupled = self._p[1], self._coupling()
         on_z = self._modes @ coupled
         on_z -= np.multiply(self._decay[:, None], spread, out=coupled)
         on_z += np.multiply(
             self.plant.weight_slope(self.inertia)[:, None], self._modes, out=coupled
         )
+        if (cross := self.plant.weights.cross) is not None:
+            on_z += per_inertia(cross, self.inertia) @ self._modes
         return on_z, np.multiply(spread, -self._values, out=coupled)
 
-    def _slopes(self, modes: NDArray[Any], twice_z: NDArray[Any], w: NDArray[Any]) -> Array:
-        """∂f/∂u_j = 2 e_jᵀ W y_j, from W's 2Z and Z + T, with the products in their precision."""
-        on_z, on_t = self._forcing
-        return (np.vecdot(modes @ twice_z, on_z) + np.vecdot(modes @ (w - w.T), on_t)) / self._rate
+    @lazy
+    def _damping_forcing(self) -> tuple[Array, Array]:
+        """The same for the damping, where y_j = (d_j/m_j)·(P − c/2)·e_j gives −d_j·∂f/∂d_j."""
+        decay, effort = self._decay[:, None], self.plant.weights.effort * self._rate
+        return (
+            decay * (self._p[1] - effort / 2 * self._modes),
+            -decay * (self._modes @ self._coupling().T),
+        )
 
-    def gradient(self, v: Array) -> Array:
+    def _slopes(
+        self, modes: NDArray[Any], twice_z: NDArray[Any], w: NDArray[Any], damping: bool
+    ) -> Array:
+        """∂f/∂u_j = 2 e_jᵀ W y_j, from W's 2Z and Z + T, with the products in their precision."""
+        z, t = modes @ twice_z, modes @ (w - w.T)
+        parts = [self._forcing, self._damping_forcing] if damping else [self._forcing]
+        return np.hstack([np.vecdot(z, on_z) + np.vecdot(t, on_t) for on_z, on_t in parts])
+
+    def gradient(self, v: Array, damping: bool = False) -> Array:
         """Iterates until what the error of W would add to the gradient is small beside it."""
         key, m = v.tobytes(), self.inertia
+        x = np.append(m, self.plant.damping) if damping else m
+        full, v = (v, v.diagonal()) if v.ndim == 2 else (None, v)
         # The problem is linear in v, and single precision lacks the range for every size of it.
-        unit = np.abs(v / self.plant.grid.damping).max()
-        v = v / unit
+        unit = np.abs(v / self.plant.damping).max()
+        v, rest = v / unit, 0.0 if full is None else self._project_cross(full / unit)
         # A gradient that vanishes, as at an optimum, is wanted only to a small part of the cost.
-        floor = 1e-4 * np.abs(v * self.site_costs) + _TINY
-        iteration = self._start(key, self._project(v / (2 * m * self._decay)), 0.0, self._p[2])
+        floor = np.resize(1e-4 * self._rate * np.abs(v * self.site_costs) + _TINY, len(x))
+        iteration = self._start(key, self._project(v / (2 * m * self._decay)), rest, self._p[2])
         iteration.until(self._memory.gradient_tolerance / max(3, self._ringing))
         while True:
-            slopes = self._slopes(self._modes, 2 * _symmetric_part(iteration), iteration.solution)
+            twice_z = 2 * _symmetric_part(iteration)
+            slopes = self._slopes(self._modes, twice_z, iteration.solution, damping)
             size = np.maximum(np.abs(slopes), floor)
-            deviation, factor = iteration.deviation()
-            error = np.abs(self._slopes(self._single_modes, deviation + deviation.T, deviation))
-            worst = factor * max(error.max() / size.max(), (error / m).max() / (size / m).max())
+            off, factor = iteration.deviation()
+            error = np.abs(self._slopes(self._single_modes, off + off.T, off, damping))
+            worst = factor * max(error.max() / size.max(), (error / x).max() / (size / x).max())
             if self._finished(key, iteration, worst / self._memory.gradient_tolerance):
-                return -unit * slopes / m
+                return -unit / self._rate * slopes / x
 
 
 def _symmetric_part(iteration: Iteration) -> Array:

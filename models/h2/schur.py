@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from ..basics.checks import Array
 from ..basics.errors import UnstableError
 from ..basics.lazy import lazy
-from .statespace import Plant, on_sites
+from .statespace import Plant, on_sites, per_inertia
 
 # LAPACK's triangular solver goes entry by entry, so larger blocks are split into matrix products.
 _BLOCK = 40
@@ -188,6 +188,12 @@ class SchurSolver:
         return self._p.diagonal()[len(self.inertia) - 1 :] / self.inertia
 
     @lazy
+    def cost_matrix(self) -> Array:
+        """P̃₂₂, whose diagonal is the site costs."""
+        k = len(self.inertia) - 1
+        return per_inertia(self._p[k:, k:], self.inertia)
+
+    @lazy
     def forcing(self) -> Array:
         """The vectors y_j, as rows."""
         return self.plant.forcing(self.inertia, self.form.a, self._p)
@@ -195,12 +201,18 @@ class SchurSolver:
     def covariance(self, v: Array) -> Array:
         """The sites' rows of the W of AW + WAᵀ + BBᵀ = 0."""
         if self._last is None or self._last[0] != v.tobytes():
-            self._last = v.tobytes(), self.form.solve(on_sites(v / self.inertia))[len(v) - 1 :]
+            w = self.form.solve(on_sites(per_inertia(v, self.inertia)))
+            self._last = v.tobytes(), w[len(v) - 1 :]
         return self._last[1]
 
-    def gradient(self, v: Array) -> Array:
-        """From ∂f/∂u_j = 2 e_jᵀ W y_j."""
-        return -2 * np.vecdot(self.covariance(v), self.forcing) / self.inertia
+    def gradient(self, v: Array, damping: bool = False) -> Array:
+        """From ∂f/∂u_j = 2 e_jᵀ W y_j. With `damping`, ∂f/∂d_j = (c·W − 2PW)_jj/m_j follows."""
+        w, k = self.covariance(v), len(v) - 1
+        slopes = -2 * np.vecdot(w, self.forcing) / self.inertia
+        if not damping:
+            return slopes
+        direct = self.plant.weights.effort * w.diagonal(k)
+        return np.append(slopes, (direct - 2 * np.vecdot(w, self._p[k:])) / self.inertia)
 
 
 def _no_decay(plant: Plant, inertia: Array, a: Array) -> UnstableError:

@@ -1,18 +1,15 @@
 """The H2 cost as a measure, on any system and for any decision."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...basics import checks
-from ...basics.checks import Array, Label
+from ...basics.checks import Array
 from ...basics.errors import InputError, unknown
-from ...decisions.decision import Decision
+from ...decisions.damping import InertiaAndDamping
 from ...decisions.feedback import Index, positions
 from ...measure import Measure
-from ...metric import Weights
-from ...systems.ports import System
 from ...systems.swing import Swing
 from .low_rank import LowRankPoint
 from .lyapunov import LyapunovPoint
@@ -25,33 +22,24 @@ METHODS = ("auto", "schur", "quadrature")
 _QUADRATURE_STATES = 200
 
 
-def loop_cost(
-    system: System,
-    decision: Decision,
-    weights: Weights,
-    patterns: Array,
-    buses: Sequence[Label] = (),
-    method: str = "auto",
-    names: Sequence[Any] | None = None,
-) -> "LoopCost":
-    """One output for each pattern: strengths at the n rotors, and then of P injected at `buses`.
+def loop_cost(problem: H2Problem, method: str, names: tuple[Any, ...]) -> "LoopCost":
+    """One output for each of the problem's patterns.
 
     "schur" is the state space. "quadrature" falls back on it wherever its own test fails, and
     "auto" also wherever it is slower.
     """
+    system = problem.system
     if method not in METHODS:
         raise unknown(f"method for the {system.name} model:", method, METHODS)
-    suited = isinstance(system, Swing) and not system.discount
+    joint = isinstance(problem.decision, InertiaAndDamping)
+    suited = isinstance(system, Swing) and not system.discount and not joint
     if method == "quadrature" and not suited:
-        raise InputError(f"The {system.name} model has no quadrature. Use 'auto' or 'schur'.")
-    n, used = len(system.sites), np.flatnonzero(np.any(patterns, axis=0))
-    driven = tuple(buses[i - n] for i in used[used >= n].tolist())
-    strengths = checks.frozen(patterns[:, used])
-    problem = H2Problem(system, decision, weights, strengths, used[used < n], driven)
+        what = "Placing damping" if joint else f"The {system.name} model"
+        raise InputError(f"{what} has no quadrature. Use 'auto' or 'schur'.")
     large = suited and method == "auto" and len(system.drift) >= _QUADRATURE_STATES
     always = method == "quadrature"
     quadrature = Quadrature(problem, always) if always or large else None
-    return LoopCost(problem, tuple(range(len(patterns)) if names is None else names), quadrature)
+    return LoopCost(problem, names, quadrature)
 
 
 class LoopCost(Measure):

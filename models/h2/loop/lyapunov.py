@@ -61,8 +61,8 @@ class LyapunovPoint:
         system, weights = self.problem.system, self.problem.weights
         seen = np.flatnonzero(system.angle.any(axis=0) | system.speed.any(axis=0))
         angle, speed = system.angle[:, seen], system.speed[:, seen]
-        frequency = weights.frequency_at(self.loop.inertia(self.x))
-        q = angle.T @ weights.angle @ angle + speed.T * frequency @ speed
+        frequency = self.problem.frequency_weight(self.loop, self.x)
+        q = angle.T @ weights.angle @ angle + speed.T @ frequency @ speed
         return self._dual.gramian(seen, q)
 
     @lazy
@@ -89,11 +89,11 @@ class LyapunovPoint:
         kept = list(self._probes(rest)) if len(rest) <= _CHUNK else None
         for row, v in zip(result, mixes @ self.problem.patterns, strict=True):
             w, r = self._covariances(v)
-            variance = kinetic * w.quadratic(self._speed.T)
+            variance = w.quadratic(self._speed.T)
             row += self.loop.to_amounts(2 * np.vecdot(self._pull.T, r.T))
-            row += self.loop.inertia_slopes(variance)
+            row += self.loop.inertia_slopes(kinetic * variance) + variance @ self.problem.effort
             for probe in self._probes(rest) if kept is None else kept:
-                row += probe.slopes(w, v) + probe.loop.inertia_slopes(variance)
+                row += probe.slopes(w, v) + probe.loop.inertia_slopes(kinetic * variance)
         return result
 
     def _probes(self, entries: Index) -> Iterator["_Probe"]:
@@ -113,7 +113,7 @@ class LyapunovPoint:
         ports = 2 * between * (pull.T @ r) + (pull.T @ closed.into) * (const * v @ const.T)
         cross = loop.to_amounts(loop.to_amounts(ports).T)
         heavier = np.array([loop.inertia_slopes(site) for site in np.eye(len(self._speed))])
-        heavier *= self.problem.weights.kinetic
+        heavier = self.problem.weights.kinetic * heavier + self.problem.effort
         for entry in loop.chosen.tolist():
             own = loop.entries == entry
             half = loop.scale * pull[:, own] @ closed.out[own]

@@ -79,6 +79,8 @@ class Sites:
         """Q(s)·θ."""
         result = times(self.problem.weights.angle, angles)
         result += (abs(s) ** 2 * self._frequency).astype(angles.real.dtype)[:, None] * angles
+        if (cross := self.problem.weights.cross) is not None:
+            result += abs(s) ** 2 * times(cross, angles)
         return result
 
     def error(self, nodes: Nodes, logs: Array) -> float:

@@ -117,6 +117,7 @@ class Grid:
                 "The graph's nodes", nodes if labels is None else labels, len(nodes)
             )
             check_distinct(labels)
+            warnings = [*warnings, *couplings.unweighted(laplacian)]
             laplacian = couplings.graph_laplacian(laplacian, labels)
         if not hasattr(laplacian, "shape"):
             laplacian = checks.floats("The Laplacian", laplacian)

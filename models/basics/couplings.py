@@ -20,7 +20,7 @@ def is_graph(value: Any) -> bool:
 
 
 def graph_laplacian(graph: Any, labels: Sequence[Label]) -> Array:
-    """Each edge weighs its `weight`, or 1 if no edge has one. Parallel edges add up."""
+    """Each edge weighs its `weight`, else 1. Parallel edges add up."""
     check_size(len(labels))
     if graph.is_directed():
         raise InputError(
@@ -32,12 +32,6 @@ def graph_laplacian(graph: Any, labels: Sequence[Label]) -> Array:
             f"The labels must be the graph's nodes, which fails at {listing(sorted(odd))}. Leave "
             "them out, or relabel the graph."
         )
-    bare = [f"{a}–{b}" for a, b, weight in graph.edges(data="weight") if weight is None]
-    if 0 < len(bare) < len(graph.edges):
-        raise InputError(
-            f"The edge {listing(bare)} has no weight, though others have. Give every edge its "
-            "`weight`, or none."
-        )
     laplacian = np.zeros((len(labels), len(labels)))
     for start, end, weight in graph.edges(data="weight", default=1.0):
         if not isinstance(weight, Real):
@@ -45,6 +39,16 @@ def graph_laplacian(graph: Any, labels: Sequence[Label]) -> Array:
         i, j = place[str(start)], place[str(end)]
         np.add.at(laplacian, ([i, i, j, j], [i, j, i, j]), float(weight) * np.r_[1, -1, -1, 1])
     return laplacian
+
+
+def unweighted(graph: Any) -> list[str]:
+    """A warning if some edges have a weight and others have none."""
+    bare = [f"{a}–{b}" for a, b, weight in graph.edges(data="weight") if weight is None]
+    warning = (
+        f"The edge {listing(bare)} has no weight, though others have, so it is given 1. "
+        "Set its `weight`."
+    )
+    return [warning] if 0 < len(bare) < len(graph.edges) else []
 
 
 def checked(

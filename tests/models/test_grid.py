@@ -131,6 +131,8 @@ def test_a_graph_with_values_by_bus_and_one_damping_is_a_grid():
     grid = gi.Grid(graph, {"c": 3, "a": 1, "b": 2}, 0.5)
     assert (grid.labels, list(grid.inertia)) == (("a", "b", "c"), [1, 2, 3])
     assert np.array_equal(grid.laplacian, CHAIN) and list(grid.damping) == [0.5] * 3
+    assert "edge a–b has no weight" in gi.Problem(grid, budget=9).solve(starts=1).warnings[0]
+    assert gi.Grid(nx.path_graph(3), [1, 2, 3], 1).warnings == ()
     assert np.array_equal(gi.Grid(graph, [1, 2, 3], 1, list("cba")).laplacian, CHAIN[::-1, ::-1])
     assert gi.Grid(CHAIN, {7: 1, 5: 2, 6: 3}, 1).labels == (7, 5, 6)
     assert list(gi.Grid(CHAIN, {3: 1, 2: 2, 1: 3}, 1).inertia) == [3, 2, 1]

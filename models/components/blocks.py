@@ -24,6 +24,11 @@ _AT_REST = 1e-7
 _NONE = math.inf
 
 
+def _trimmed(terms: Sequence[float]) -> list[float]:
+    """A polynomial without its highest terms that are 0."""
+    return list(terms[: max((i + 1 for i, term in enumerate(terms) if term), default=0)])
+
+
 class Blocks(Tape):
     """The block diagram of one unit, while it is being drawn."""
 
@@ -51,7 +56,7 @@ class Blocks(Tape):
         if time < 0:
             raise ValueError("a time constant is negative")
         pushed = abs(rest(rate)) > _AT_REST
-        low, high = self._around(state.rest, low, high, 0.0 if pushed else _MARGIN)
+        low, high = self.widen(state.rest, low, high, 0.0 if pushed else _MARGIN)
         scale = APPROACH if time else 1.0
         held = self.clip(
             self.signal(rate) / (time or 1.0),
@@ -119,7 +124,7 @@ class Blocks(Tape):
         self, u: Value, numerator: Sequence[float], denominator: Sequence[float]
     ) -> Signal:
         """A ratio of polynomials in s, each from its constant term upwards."""
-        above, below = (np.trim_zeros(list(terms), "b") for terms in (numerator, denominator))
+        above, below = (_trimmed(terms) for terms in (numerator, denominator))
         if len(above) > len(below):
             raise ValueError("a filter has more leads than lags")
         u = self.signal(u)
@@ -152,17 +157,18 @@ class Blocks(Tape):
         at_rest: float,
         low: Value = -_NONE,
         high: Value = _NONE,
+        running: Value = 1.0,
     ) -> Signal:
-        """kp + ki/s, whose output is `at_rest` at first. At a limit the integral stands still."""
+        """kp + ki/s, from `at_rest`. The integral stands still at a limit, or if `running` is 0."""
         error = self.signal(error)
-        low, high = self._around(at_rest, low, high, _MARGIN)
+        low, high = self.widen(at_rest, low, high, _MARGIN)
         if not ki:
             return self.clip(self.setpoint(kp * error, at_rest), low, high)
         integral = self.state(at_rest - kp * error.rest)
         output = kp * error + integral
         least = low if rest(low) == -_NONE else self.minimum((low - output) / APPROACH, 0.0)
         most = high if rest(high) == _NONE else self.maximum((high - output) / APPROACH, 0.0)
-        self.integrate(integral, self.clip(ki * error, least, most))
+        self.integrate(integral, self.clip(ki * error * running, least, most))
         return self.clip(output, low, high)
 
     def frequency(self, angle: Signal, omega: float, time: float) -> Signal:
@@ -173,14 +179,15 @@ class Blocks(Tape):
 
     def limit(self, u: Value, low: Value = -_NONE, high: Value = _NONE) -> Signal:
         """A windup limit, which is widened to let the signal's value at rest through."""
-        return self.clip(u, *self._around(rest(u), low, high, _MARGIN))
+        return self.clip(u, *self.widen(rest(u), low, high, _MARGIN))
 
     def clip(self, u: Value, low: Value, high: Value) -> Signal:
         """The signal held between these bounds, even at rest."""
         u = self.signal(u) if rest(high) == _NONE else self.minimum(u, high)
         return u if rest(low) == -_NONE else self.maximum(u, low)
 
-    def _around(self, value: float, low: Value, high: Value, margin: float) -> tuple[Value, Value]:
+    def widen(self, value: float, low: Value, high: Value, margin: float) -> tuple[Value, Value]:
+        """These limits, in order, and moved if need be to hold a value at rest with a margin."""
         if swapped := rest(low) > rest(high):
             low, high = high, low
         below, above = rest(low) - value, value - rest(high)

@@ -31,6 +31,7 @@ _EXPORTS = {
     "Solver": "solvers.protocol",
     "Step": "models.gridcode.events",
     "Trip": "models.gridcode.events",
+    "Open": "models.gridcode.events",
     "WorstCase": "models.disturbance",
     "bench_solvers": "toolkit.bench.solvers",
     "generate": "cases.generator",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from .models.disturbance import Covariance as Covariance
     from .models.disturbance import WorstCase as WorstCase
     from .models.grid import Grid as Grid
+    from .models.gridcode.events import Open as Open
     from .models.gridcode.events import Step as Step
     from .models.gridcode.events import Trip as Trip
     from .models.limits.rocof import RocofLimit as RocofLimit

@@ -10,6 +10,7 @@ import numpy as np
 from ..models.basics.checks import Label
 from ..models.basics.errors import InputError, listing
 from ..models.basics.lazy import lazy
+from ..models.dynamics.linearisation import LinearisedDAE
 from ..models.grid import Grid
 from ..models.systems.circuit import Circuit
 from ..models.systems.classical import Classical
@@ -20,6 +21,7 @@ from .machines.machine import Machine, Modelling, machine_notes
 from .machines.matching import Unit
 from .network import assemble, governors, power_flow
 from .network.circuit import make_circuit
+from .network.dynamic import has_exciter, nonlinear_model
 from .network.equipment import Network
 from .psse.files import PsseFiles
 
@@ -141,7 +143,7 @@ class DynamicCase:
                 f"'{grid.model}'. Set {option('damper')} or {option('damping_floor')} instead."
             )
         if grid.model == "detailed":
-            return list(self._simulated(grid).notes)
+            return list(self._detailed(grid).model.notes)
         machines = [machine._replace(gain=0.0) for machine in self.machines]
         return machine_notes(machines, self.modelling) + self._governor_notes(grid)
 
@@ -182,7 +184,7 @@ class DynamicCase:
     def system(self, grid: Grid) -> System:
         """The grid's model with bus ports. Inertia beyond the machines' own counts as added."""
         if grid.model == "detailed":
-            system = self._simulated(grid)
+            system = self._detailed(grid)
             own = assemble.site_values(self.network, self.machines, self.modelling)[0]
             if np.array_equal(grid.inertia, own):
                 return system
@@ -217,17 +219,25 @@ class DynamicCase:
         return make_circuit(self._scratch(), machines, per_unit, damping, [None] * len(machines))
 
     @lazy
-    def _simulations(self) -> dict[float, System]:
+    def _models(self) -> dict[float, LinearisedDAE]:
         return {}
 
-    def _simulated(self, grid: Grid) -> System:
-        """ANDES takes seconds, so all the copies of a grid share its answer."""
-        from .andes.linear import detailed
-
+    def _detailed(self, grid: Grid) -> LinearisedDAE:
+        """All the copies of a grid share one."""
         self.require_records()
-        if grid.load_exponent not in self._simulations:
-            self._simulations[grid.load_exponent] = detailed(grid)
-        return self._simulations[grid.load_exponent]
+        if (exponent := grid.load_exponent) not in self._models:
+            case = self.solved
+            parts = case.network, case.machines, case.others, case.retired
+            self._models[exponent] = LinearisedDAE(nonlinear_model(*parts, self._omega, exponent))
+        return self._models[exponent]
+
+    @property
+    def has_exciter(self) -> bool:
+        return self.complete and has_exciter(self.machines)
+
+    def warnings(self, grid: Grid) -> tuple[str, ...]:
+        """What the grid's model lacks that could change a verdict."""
+        return self._detailed(grid).model.warnings if grid.model == "detailed" else ()
 
     def carry(self, grid: Grid, other: "DynamicCase") -> dict[str, Any]:
         """The arguments that move a grid of this case to the other, with the user's changes."""
@@ -245,5 +255,6 @@ class DynamicCase:
         extra = [note for note in grid.assumptions if note not in stale]
         swing = other.notes(after)
         changes["assumptions"] = [note for note in after.assumptions if note not in swing] + extra
-        changes["warnings"] = list(dict.fromkeys([*grid.warnings, *after.warnings]))
+        said = [text for text in grid.warnings if text not in self.warnings(grid)]
+        changes["warnings"] = list(dict.fromkeys([*said, *after.warnings]))
         return changes

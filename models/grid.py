@@ -23,6 +23,7 @@ from .basics.labels import (
 from .basics.lazy import lazy
 from .basics.size import check_size
 from .buses import BusNetwork
+from .dynamics.simulator import NonlinearSimulator
 from .gridcode.simulator import Simulator
 from .gridcode.transient.simulator import LinearSimulator
 from .inventory import Inventory
@@ -195,6 +196,7 @@ class Grid:
         if origin:
             notes = [note for note in origin.notes(self) if note not in self.assumptions]
             vars(self)["assumptions"] += tuple(notes)
+            vars(self)["warnings"] += tuple(w for w in origin.warnings(self) if w not in warnings)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -243,6 +245,7 @@ class Grid:
         if origin and changes.keys() & {"model", "load_exponent", "damper"}:
             stale = origin.notes(self)
             old["assumptions"] = [note for note in self.assumptions if note not in stale]
+            old["warnings"] = [text for text in self.warnings if text not in origin.warnings(self)]
         for key, derived in _DERIVED.items():
             if key in changes and not np.array_equal(changes[key], getattr(self, key)):
                 old |= dict.fromkeys(derived)
@@ -293,7 +296,9 @@ class Grid:
     @lazy
     def simulator(self) -> Simulator:
         """What runs the events of a grid code on `model`."""
-        return LinearSimulator(self.bus_system)
+        return (NonlinearSimulator if self.model == "detailed" else LinearSimulator)(
+            self.bus_system
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

@@ -26,6 +26,10 @@ class Origin(Protocol):
         """The two buses, and any circuit, of each branch that has been opened."""
 
     @property
+    def has_exciter(self) -> bool:
+        """Whether any machine has one, so that the detailed model is the one to judge on."""
+
+    @property
     def solved(self) -> Self:
         """Itself if its voltages are a power flow, and else the origin after solving one."""
 
@@ -34,6 +38,9 @@ class Origin(Protocol):
 
     def notes(self, grid: Any) -> list[str]:
         """What the grid's model assumes."""
+
+    def warnings(self, grid: Any) -> tuple[str, ...]:
+        """What the grid's model lacks that could change a verdict."""
 
     def without(self, machines: Sequence[Any], branches: Sequence[Any]) -> Self:
         """With machines (bus, id or None) retired, and branches (from, to, id or None) open."""

@@ -6,13 +6,11 @@ import os
 import shlex
 import subprocess
 import sys
-from math import inf
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
-from gridinertia.cases.andes import linear
 from gridinertia.cli import main
 from support import ROOT
 
@@ -25,11 +23,7 @@ KUNDUR = {1: 6.5 * 900, 2: 6.5 * 900, 3: 6.175 * 900, 4: 6.175 * 900}
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
-    """Each test runs in an empty folder, on a plain terminal of 80 columns.
-
-    Answers are checked on the governors model, since ANDES takes seconds to start each case.
-    """
-    monkeypatch.setattr(linear, "seconds", lambda grid: inf)
+    """Each test runs in an empty folder, on a plain terminal of 80 columns."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("COLUMNS", "80")

@@ -13,7 +13,7 @@ from . import operating_point, power_flow, reduction, topology
 from .equipment import Network
 
 # An infeed below this, per unit, is the rounding of the file.
-_LEAST_INFEED = 1e-3
+LEAST_INFEED = 1e-3
 
 
 def make_circuit(
@@ -60,7 +60,7 @@ def _other_sources(network: Network, machines: Sequence[Machine]) -> list[Unit]:
     buses = {bus.label for bus in network.buses if not bus.hidden}
 
     def feeding(drawn: dict[Label, complex]) -> list[tuple[Label, complex]]:
-        return [(b, -s) for b, s in drawn.items() if b in buses and s.real < -_LEAST_INFEED]
+        return [(b, -s) for b, s in drawn.items() if b in buses and s.real < -LEAST_INFEED]
 
     return [
         *(Unit(generator.bus, generator.id, generator.output) for generator in rest),

@@ -1,7 +1,7 @@
 """A recorded block diagram as a function and its Jacobian, differentiated by CasADi."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +66,6 @@ class Kernel:
         self.rows, self.columns = (np.array(at, np.intp) for at in slopes.sparsity().get_triplet())
         self.function = casadi.Function("function", [x, p], [y], {"cse": True})
         self.jacobian = casadi.Function("jacobian", [x, p], [slopes.nz[:]], {"cse": True})
-        self._mapped: dict[tuple[str, int], Any] = {}
 
     def _symbol(self, operand: int) -> Any:
         if operand not in self._symbols:
@@ -100,28 +99,22 @@ class Kernel:
         self._values[operand] = value
         return value
 
-    def bound(
-        self, name: str, arguments: Array, constants: Array, out: Array
-    ) -> Callable[[], None]:
-        """A call of `function` or `jacobian` for many units, each a row of these same arrays."""
-        key = name, len(constants)
-        if key not in self._mapped:
-            self._mapped[key] = getattr(self, name).map(len(constants))
-        buffer, call = self._mapped[key].buffer()
-        for place, array in enumerate((arguments, constants)):
-            buffer.set_arg(place, memoryview(array.reshape(-1).data))
-        buffer.set_res(0, memoryview(out.reshape(-1).data))
-        return _Call(call, (buffer, arguments, constants, out))
+
+def bound(function: Any, arguments: Array, constants: Array, out: Array) -> Callable[[], None]:
+    """A call of a kernel's function for many units, each a row of these same three arrays."""
+    buffer, call = _mapped(function, len(constants)).buffer()
+    buffer.set_arg(0, arguments.reshape(-1).data)
+    buffer.set_arg(1, constants.reshape(-1).data)
+    buffer.set_res(0, out.reshape(-1).data)
+    kept = partial(call)
+    # CasADi holds bare pointers, so their owners are kept beside the call.
+    vars(kept)["owners"] = buffer, arguments, constants, out
+    return kept
 
 
-class _Call:
-    """CasADi holds bare pointers, so their owners are kept beside the call."""
-
-    def __init__(self, call: Callable[[], None], owners: tuple[Any, ...]) -> None:
-        self.call, self.owners = call, owners
-
-    def __call__(self) -> None:
-        self.call()
+@lru_cache(maxsize=4096)
+def _mapped(function: Any, count: int) -> Any:
+    return function.map(count)
 
 
 @lru_cache(maxsize=1024)
@@ -144,6 +137,15 @@ class Program(NamedTuple):
     def kernel(self) -> Kernel:
         return compiled(self.diagram)
 
+    @property
+    def current(self) -> complex:
+        """A plant's current at rest, in the frame of its bus's voltage."""
+        active, reactive = (
+            self.rests[at] if at >= 0 else self.constants[-1 - at]
+            for _, at in self.diagram.outputs[:2]
+        )
+        return complex(active, -reactive)
+
     def without_dead_bands(self) -> "Program":
         """What a linear model should follow, since an event soon leaves a dead band behind."""
         constants = self.constants.copy()
@@ -154,8 +156,8 @@ class Program(NamedTuple):
         """A, B, C and D at rest, from the inputs to the outputs, with no dead bands."""
         kernel, constants = self.kernel, self.without_dead_bands().constants
         n, slopes = kernel.size, np.empty(len(kernel.rows))
-        kernel.bound(
-            "jacobian", self.rests[None, kernel.places], constants[None, kernel.constants], slopes
+        bound(
+            kernel.jacobian, self.rests[kernel.places], constants[None, kernel.constants], slopes
         )()
         whole = np.zeros((n + len(kernel.outputs), n + kernel.inputs))
         whole[kernel.rows, kernel.columns] = slopes

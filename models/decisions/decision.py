@@ -1,14 +1,34 @@
 """The decision seam: what the vector x stands for. Solvers know nothing else about it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..basics import checks
 from ..basics.checks import Array, Label
+from ..components.component import Part
 from ..systems.ports import System
 from .feedback import Loop
+
+
+class Installed(NamedTuple):
+    """A device that an entry of x builds."""
+
+    entry: int
+    bus: Label
+    device: Part
+    mva: float
+
+
+class Sensitivity(Protocol):
+    """The derivatives of some figures of the nonlinear model, with a row for each figure."""
+
+    def by_mva(self, candidates: Sequence[tuple[Label, Part]]) -> Array:
+        """By the rating of each of these devices at its bus, built or not."""
+
+    def by_inertia(self) -> Array:
+        """By the inertia of each of the model's sites."""
 
 
 class Decision:
@@ -45,6 +65,18 @@ class Decision:
 
     def loop(self, system: System, chosen: Any = None) -> Loop:
         """How x changes a system: the feedback that the chosen entries close around it."""
+        raise NotImplementedError
+
+    def installed(self, x: Array) -> list[Installed]:
+        """The devices that x puts into a nonlinear run."""
+        return []
+
+    def added_inertia(self, x: Array, sites: Sequence[Label]) -> Array:
+        """The inertia that x adds at each of these sites of a nonlinear run."""
+        return np.zeros(len(sites))
+
+    def slopes(self, x: Array, free: Any, sites: Sequence[Label], figures: Sensitivity) -> Array:
+        """∂/∂x of the figures of a run at x. Only the columns in the mask `free` need be right."""
         raise NotImplementedError
 
     def twins(self) -> list[tuple[int, int]]:

@@ -1,11 +1,14 @@
 """The paper's decision: x is the inertia of each site's rotor, what exists included."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ..basics.checks import Array
+import numpy as np
+
+from ..basics.checks import Array, Label
 from ..grid import Grid
 from ..systems.ports import System
-from .decision import Decision
+from .decision import Decision, Sensitivity
 from .feedback import Loop, rotor_loop
 
 
@@ -24,6 +27,16 @@ class Rotors(Decision):
 
     def loop(self, system: System, chosen: Any = None) -> Loop:
         return rotor_loop(system, self.labels, self.base, chosen)
+
+    def _onto(self, sites: Sequence[Label]) -> Array:
+        """The matrix that takes an amount for each entry to one for each of these sites."""
+        return np.equal.outer(np.array(sites, object), np.array(self.labels, object)).astype(float)
+
+    def added_inertia(self, x: Array, sites: Sequence[Label]) -> Array:
+        return self._onto(sites) @ (x - self.base)
+
+    def slopes(self, x: Array, free: Any, sites: Sequence[Label], figures: Sensitivity) -> Array:
+        return figures.by_inertia() @ self._onto(sites)
 
     def twins(self) -> list[tuple[int, int]]:
         """Sites that are each other's most tightly coupled neighbour."""

@@ -9,7 +9,7 @@ from scipy import linalg
 from ..basics.checks import Array
 from ..decisions.decision import Decision
 from ..decisions.feedback import Closed, Loop
-from ..systems.given import SLOW_GROWTH
+from ..systems.modes import SLOW_GROWTH
 from ..systems.ports import System
 from .transient.shifted import Shifted, compressed
 

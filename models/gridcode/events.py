@@ -7,7 +7,7 @@ from typing import Any
 
 from ..basics.checks import Label
 from ..basics.errors import InputError
-from ..systems.ports import PostContingency, System, chosen
+from ..systems.ports import Contingency, PostContingency, System, chosen
 
 _CHOICES: dict[Label, str] = {"largest": "the largest machine", "all": "each machine in turn"}
 
@@ -38,6 +38,9 @@ class Step:
 
     def post_contingency(self, system: System) -> PostContingency:
         return system.after_step(self.bus, self.lost(system))
+
+    def contingency(self, system: System) -> Contingency:
+        return Contingency(steps=((self.bus, self.lost(system)),))
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,47 @@ class Trip:
     def post_contingency(self, system: System) -> PostContingency:
         return system.after_trip(self.bus, self.id)
 
+    def contingency(self, system: System) -> Contingency:
+        tripped = chosen(system.generators, self.bus, self.id)
+        if all(i in tripped for i, unit in enumerate(system.generators) if unit.machine):
+            raise InputError(f"Tripping bus {self.bus} leaves no machine. Choose another event.")
+        return Contingency(tripped=tuple(tripped))
 
-Event = Step | Trip
+
+@dataclass(frozen=True)
+class Open:
+    """The opening of every circuit between two buses, or of the one named. It needs `detailed`."""
+
+    start: Label
+    end: Label
+    circuit: str | None = None
+
+    def __post_init__(self) -> None:
+        start, end = (_label("A bus of an opening", bus) for bus in (self.start, self.end))
+        circuit = None if self.circuit is None else str(_label("A circuit", self.circuit))
+        vars(self).update(start=start, end=end, circuit=circuit)
+
+    def __str__(self) -> str:
+        return f"opening of {self.start}-{self.end}" + (f":{self.circuit}" if self.circuit else "")
+
+    def on(self, system: System) -> list["Event"]:
+        """The events that this stands for on one grid, with the buses as that grid names them."""
+        self.contingency(system)
+        start, end = (system.buses[i] for i in system.places([self.start, self.end]))
+        return [Open(start, end, self.circuit)]
+
+    def lost(self, system: System) -> float:
+        """The grid as a whole loses nothing."""
+        return 0.0
+
+    def post_contingency(self, system: System) -> PostContingency:
+        raise InputError("An opening has no linear response. Use the model 'detailed'.")
+
+    def contingency(self, system: System) -> Contingency:
+        return Contingency(opened=system.branches(self.start, self.end, self.circuit))
+
+
+Event = Step | Trip | Open
 
 
 def _label(name: str, value: Any) -> Label:

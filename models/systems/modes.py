@@ -7,6 +7,9 @@ from ..basics.checks import Array
 
 Complex = NDArray[np.complex128]
 
+# A real mode that grows faster than this, in 1/s, is an instability rather than a drift.
+SLOW_GROWTH = 0.02
+
 
 def modes(a: Array, speed: Array, inertia: Array) -> tuple[Complex, Array]:
     """One eigenvalue per mode, slowest first, and each site's share of its kinetic energy.

@@ -20,6 +20,14 @@ class Infeed(NamedTuple):
     machine: bool
 
 
+class Contingency(NamedTuple):
+    """At time 0 generators trip and branches open, by their places, and load steps up."""
+
+    tripped: tuple[int, ...] = ()
+    opened: tuple[int, ...] = ()
+    steps: tuple[tuple[Label, float], ...] = ()
+
+
 class System:
     """x' = a·x + rotor·p + inputs·u, per unit, for powers p at the rotors and u at the buses.
 
@@ -48,6 +56,11 @@ class System:
     discount: float = 0.0
     notes: tuple[str, ...] = ()
 
+    @property
+    def order(self) -> int:
+        """About how many states there are, found without making the matrices."""
+        return len(self.drift)
+
     def inputs(self, buses: Sequence[Label]) -> Array:
         """The columns of P injected at each bus, then those of Q."""
         raise self._no_network()
@@ -67,6 +80,12 @@ class System:
     def after_trip(self, bus: Label, id: str | None = None) -> "PostContingency":
         """The loss of one unit, or of all the machines at a bus."""
         raise self._no_network()
+
+    def branches(self, start: object, end: object, circuit: str | None = None) -> tuple[int, ...]:
+        """The places of the branches that open between two buses."""
+        raise InputError(
+            f"The {self.name} model is linear, so it cannot open a branch. Use 'detailed'."
+        )
 
     def after_step(self, bus: Label, power: float) -> "PostContingency":
         """A sudden rise of constant-power load."""
@@ -184,5 +203,10 @@ def remaining_inertia(before: Any, inertia: Array, after: Any) -> Array:
     """
     place = {site: i for i, site in enumerate(before.sites)}
     kept = [place[site] for site in after.sites]
-    own, given = before.inertia[kept], inertia[kept]
-    return np.where(given >= own, after.inertia + (given - own), after.inertia * given / own)
+    return surviving_inertia(before.inertia[kept], inertia[kept], after.inertia)[0]
+
+
+def surviving_inertia(own: Array, given: Array, left: Array) -> tuple[Array, Array]:
+    """What is left of a given inertia when the machines' own falls to `left`, and its slope."""
+    slope = np.where(given >= own, 1.0, left / own)
+    return left + slope * (given - own), slope

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -109,11 +109,9 @@ def _most_faithful(problem: Statement, forced: bool) -> tuple[Statement | None, 
 
 def _seconds(grid: Grid, model: str) -> float:
     """Roughly what the check takes on a model. It is infinite where that is not to be had."""
-    if model == "detailed":
-        from ...cases.andes import linear
-
-        return linear.seconds(grid)
-    return 3.0 * (len(grid.with_(model=model).system.drift) / 1000) ** 3
+    if model == "detailed" and not (grid.origin and grid.origin.has_exciter):
+        return inf
+    return 3.0 * (grid.with_(model=model).system.order / 1000) ** 3
 
 
 def _score(problem: Statement, scored: Any) -> Score:

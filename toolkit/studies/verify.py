@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...cases.andes import linear, nonlinear
+from ...cases.andes import library, nonlinear
 from ...cases.andes.start import Setup
 from ...cases.files.text import FilePath, counted
 from ...cases.psse import export
@@ -19,7 +19,6 @@ from ...models.basics.lazy import lazy
 from ...models.decisions.decision import Decision
 from ...models.decisions.devices import Devices
 from ...models.grid import Grid
-from ...models.gridcode.damping import modes
 from ...models.gridcode.events import Event
 from ...models.gridcode.metrics import event_metrics
 from ...models.gridcode.outcome import Outcome
@@ -43,7 +42,7 @@ _RUN_SECONDS = 2.0
 class Verified:
     """One event on one grid: its `linear` outcome, and its nonlinear `run`.
 
-    `modes` are those of ANDES's linearised model with the plan in place, which give the damping.
+    `modes` are those of the detailed model with the plan in place, which give the damping.
     """
 
     grid: int
@@ -147,15 +146,15 @@ def verification(plan: Any, jobs: int | None = None, scheduler: str | None = Non
         raise InputError(f"verify takes what Problem.solve returns, not {plan!r:.60}.")
     grids = plan.problem.grids
     # This comes first, so that ANDES generates its code once, and not in every worker.
-    systems = [linear.detailed(grid) for grid in grids]
+    with library.quietly() as andes:
+        library.empty_system(andes)
     given = plan.compliance or GridCode().assess(plan, jobs=jobs, scheduler=scheduler)
     setups, spectra = [], []
-    for grid, system, case in zip(grids, systems, given.cases, strict=True):
+    for grid, case in zip(grids, given.cases, strict=True):
         devices, inertia = _built(grid, case.decision, case.amounts)
         files, keys = export.exported(grid, devices, inertia)
         setups.append((replace(Setup.of(grid), files=files), keys))
-        heavier = system.with_inertia(system.inertia * grid.inertia / export.own_inertia(grid))
-        spectra.append(modes(heavier, case.decision, case.amounts))
+        spectra.append(grid.with_(model="detailed").simulator.modes(case.decision, case.amounts))
     places = [given.cases.index(outcome.case) for outcome in given.outcomes]
     work = [(*setups[k], o.metrics.event) for k, o in zip(places, given.outcomes, strict=True)]
     with Workers(jobs, scheduler) as workers:

@@ -6,7 +6,7 @@ import pytest
 
 import gridinertia as gi
 from cli_support import answer, copy_kundur, csv_rows, prose, run, scratch, write  # noqa: F401
-from gridinertia.cases.andes import linear
+from gridinertia.cases.andes import library
 from gridinertia.models.basics.errors import InputError
 
 STEP = gi.GridCode([gi.Step(7, 200)])
@@ -71,7 +71,7 @@ def test_a_check_that_cannot_be_verified_says_so(monkeypatch):
     def refuse(grid):
         raise InputError("ANDES is not installed.")
 
-    monkeypatch.setattr(linear, "detailed", refuse)
+    monkeypatch.setattr(library, "empty_system", refuse)
     found = json.loads(run("check kundur --step 7:200 --verify --json").stdout)
     assert found["verified"] is None
     assert found["warnings"] == ["The check is not verified. ANDES is not installed."]

@@ -1,0 +1,1 @@
+"""The nonlinear model: its assembly, runs, linearisation and adjoint."""

@@ -18,6 +18,7 @@ __version__ = VERSION
 _EXPORTS = {
     "Attempt": "solvers.protocol",
     "Callbacks": "solvers.callbacks",
+    "Constraint": "models.limits.constraints",
     "Covariance": "models.disturbance",
     "Grid": "models.grid",
     "GridCode": "toolkit.studies.gridcode",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from .models.gridcode.events import Open as Open
     from .models.gridcode.events import Step as Step
     from .models.gridcode.events import Trip as Trip
+    from .models.limits.constraints import Constraint as Constraint
     from .models.limits.rocof import RocofLimit as RocofLimit
     from .models.metric import Metric as Metric
     from .solvers.callbacks import Callbacks as Callbacks

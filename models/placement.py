@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from .aggregate import Aggregate, Ceilings
 from .basics.checks import Array
+from .basics.errors import UnstableError
 from .decisions.decision import Decision
+from .limits.constraints import Constraints
 from .limits.region import FEASIBLE, Limits
 from .measure import Measure
 
@@ -33,6 +35,7 @@ class Placement:
     ceilings: Ceilings | None = None
     price: Array | None = None
     spending: float | None = None
+    constraints: Constraints | None = None
 
     @cached_property
     def unit_price(self) -> Array:
@@ -79,8 +82,12 @@ class Placement:
         """The w of a model Σ wᵢ/(xᵢ + offsetᵢ) of the cost: known, or from its first slopes."""
         if self.price is not None:
             return self._mending[1] * self.limits.size(self.limits.lower) ** 2
-        known = self.cost.leading()
-        return self.fitted(self.cost.fresh(), self.limits.lower) if known is None else known
+        if (known := self.cost.leading()) is not None:
+            return known
+        try:
+            return self.fitted(self.cost.fresh(), self.limits.lower)
+        except UnstableError:
+            return self.limits.size(self.limits.lower) ** 2
 
     def fitted(self, cost: Measure, x: Array) -> Array:
         """The w with which that model has the cost's gradient at x."""

@@ -112,18 +112,21 @@ class Backend(Protocol):
     """A formulation with a solver attached.
 
     `limits` are those of the placement that the user's edits left standing. `quota_rows` and
-    `dual_rows` name the rows of the quotas and of the min-max dual. `remark` follows a proof.
-    `measure` is the cost, ours or the user's, and then what ceilings limit.
+    `dual_rows` name the rows of the quotas and of the min-max dual, and `constraint_rows` gives the
+    user's own name for the row of each `Constraint`. `remark` follows a proof. `measure` is the
+    `cost`, ours or the user's, and then what ceilings and constraints limit.
     `sense` is −1 where the user maximises.
     """
 
     name: str
     placement: Placement
+    cost: Measure
     measure: Measure
     limits: Limits
     quota_rows: dict[str, Quota]
     dual_rows: list[str]
     ceiling_rows: list[str]
+    constraint_rows: dict[str, str]
     convex: bool
     sense: float
     remark: str

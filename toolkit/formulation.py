@@ -258,11 +258,7 @@ class CvxpyFormulation(Formulation):
         return CvxpyBackend(self._model, solver, options)
 
     def _store(self, backend: Any, verdict: Verdict) -> None:
-        lifted = backend.lifted
-        for variable, value in zip(lifted.originals, lifted.split(verdict.run.x), strict=True):
-            variable.save_value(value)
-        for constraint in lifted.algebraic:
-            constraint.dual_variables[0].save_value(np.array(self._signed(constraint)))
+        backend.store(verdict.run, verdict.duals)
 
     def _signed(self, constraint: Any) -> Array:
         """The dual in CVXPY's own convention, which is that of lhs − rhs ≤ 0."""

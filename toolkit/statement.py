@@ -427,14 +427,16 @@ class Statement:
         span = np.minimum(limits.reach - limits.lower, limits.size(limits.lower))
         inside = limits.lower + span * np.linspace(0.2, 0.7, len(span))
         x = inside if inertia is None else self._x(inertia)
-        return check_derivatives(self._measure(callbacks), x, limits.size(x))
+        return check_derivatives(self._measure(callbacks).calls, x, limits.size(x))
 
     def _measure(self, callbacks: Callbacks) -> CallbackCost:
         if len(self.grids) > 1:
             raise InputError(
                 "Callbacks give the cost of one grid, but there are several. Give one."
             )
-        return CallbackCost(callbacks, self._decision.buses, self._disturbances)
+        return CallbackCost(
+            callbacks, self._decision.buses, self._disturbances, self._placement.cost
+        )
 
     def _is_papers(self) -> bool:
         return len(self.grids) == 1 and self._scenes[0].is_papers(self._decision)

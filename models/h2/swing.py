@@ -84,7 +84,7 @@ class SwingCost(Measure):
 LOSSLESS = (
     "the swing model of one grid, with the symmetric stiffness matrix of the lossless network "
     "model, inertia alone and uncorrelated disturbances at its rotors only, a diagonal S, and no "
-    "infinite bus, grid code, callbacks or Constraint"
+    "infinite bus, grid code or callbacks"
 )
 
 

@@ -114,7 +114,7 @@ def violations(placement: Placement, x: Array) -> list[str]:
         found.append(f"Adds at {used} sites, and at most {placement.max_sites} may get it.")
     if split := placement.split_devices(x):
         found.append(f"Not whole devices at bus {listing(decision.buses[i] for i in split)}.")
-    return found
+    return found + (placement.constraints.violations(x) if placement.constraints else [])
 
 
 def _check_need(

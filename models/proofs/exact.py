@@ -36,6 +36,11 @@ def closed_form(placement: Placement) -> ClosedForm:
         raise NotExactError(
             f"CVXPY solves only the exact cases, which need {LOSSLESS}. Use solver='auto'."
         )
+    if placement.constraints:
+        raise NotExactError(
+            "CVXPY cannot call a Constraint's functions. Use solver='auto', or write it as a "
+            "constraint of formulate('cvxpy')."
+        )
     grid, weights, patterns = cost.grid, cost.weights, cost.disturbances.patterns
 
     def uneven(name: str, ratio: Array) -> str:

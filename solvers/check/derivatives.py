@@ -1,15 +1,15 @@
 """A check of the user's derivatives against central differences."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...models.basics.checks import Array, Label
-from ..callbacks import CallbackCost
+from ...models.basics.functions import Checked
 
 _STEP = 1e-5
 _TOLERANCE = 1e-4
-_DERIVATIVE_OF = {"gradient": "cost", "hessian": "gradient", "jacobian": "site_costs"}
 
 
 @dataclass(frozen=True)
@@ -36,27 +36,24 @@ class DerivativeCheck:
         )
 
 
-def check_derivatives(cost: CallbackCost, x: Array, size: Array) -> DerivativeCheck:
-    """Compare each derivative that the user gave with differences of the callback below it.
+def check_derivatives(calls: Mapping[str, Checked], x: Array, size: Array) -> DerivativeCheck:
+    """Compare each derivative among the user's functions with differences of its primal.
 
     `size` is the scale of each entry of x.
     """
     found = []
-    for name, parent in _DERIVATIVE_OF.items():
-        if getattr(cost.callbacks, name) is None:
+    for name, derivative in calls.items():
+        if (primal := derivative.primal) is None:
             continue
-        given, value = cost.call(name, x), cost.call(parent, x)
-        columns = [
-            (cost.call(parent, x + step) - cost.call(parent, x - step)) / step.sum()
-            for step in np.diag(_STEP * size)
-        ]
+        given, value = derivative(x), primal(x)
+        columns = [(primal(x + h) - primal(x - h)) / h.sum() for h in np.diag(_STEP * size)]
         estimate = np.stack(columns, axis=-1) / 2
         # Differences cannot resolve an entry that is tiny beside the function's own value.
         level = np.abs(value) + 1e-3 * np.abs(value).max()
         noise = np.maximum(1e-3 * np.multiply.outer(level, 1 / size), np.finfo(float).tiny)
         error = np.abs(given - estimate) / np.maximum(np.abs(estimate), noise)
         at = np.unravel_index(error.argmax(), error.shape)
-        entry = tuple(axis[i] for axis, i in zip(cost.axes(name), at, strict=True))
+        entry = tuple(axis[i] for axis, i in zip(derivative.axes, at, strict=True))
         found.append(
             DerivativeCheck(name, entry, float(given[at]), float(estimate[at]), float(error[at]))
         )

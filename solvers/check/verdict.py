@@ -9,6 +9,7 @@ from ...models.basics.errors import InfeasibleError, UnstableError, listing
 from ...models.limits.feasibility import violations
 from ...models.measure import Measure
 from ..backend import FALSE_CLAIM, Backend, Reason, Run
+from ..callbacks import CallbackCost
 from ..search.multistart import SAME, Search
 from . import kkt
 from .proof import PROVED, Deferred, Prover, saddle
@@ -104,7 +105,13 @@ def check(
     linear = backend.linearise(run, run.limits, measure)
     if not run.feasible or not placement.admits(x):
         why = f" ({stopped.value})" if stopped else ""
-        broken = listing(linear.broken() or violations(placement, x)) or "a cone constraint"
+        broken = (
+            listing(
+                [backend.constraint_rows.get(row, row) for row in linear.broken()]
+                or violations(placement, x)
+            )
+            or "a cone constraint"
+        )
         raise NoneFoundError(
             f"No allocation was found that meets every constraint{why}. The nearest breaks "
             f"{broken}. Loosen the constraints, or give a feasible start.",
@@ -115,7 +122,7 @@ def check(
     costs = outputs[: len(placement.cost.names)]
     mix = placement.aggregate.maximise(costs)[0]
     cost = float(mix @ costs)
-    findings = _findings(search, run, measure, cost, objective)
+    findings = _findings(search, run, cost, objective)
 
     priced = search.relaxed or run
     if priced is not run:
@@ -190,6 +197,7 @@ def _prices(
     """What easing each of the problem's own limits is worth, by name."""
     decision = backend.placement.decision
     named = {quota.name: duals.get(name, 0.0) for name, quota in backend.quota_rows.items()}
+    named |= {name: duals.get(row, 0.0) for row, name in backend.constraint_rows.items()}
     for limit, prices in ("cap", bounds * (run.limits.upper > decision.base)), ("RoCoF", floors):
         for i in np.flatnonzero(prices > 0):
             named[f"{limit} at bus {decision.labels[i]}"] = float(prices[i])
@@ -239,16 +247,18 @@ def _false_claim(search: Search, run: Run, residual: float | None) -> str | None
     return None
 
 
-def _findings(
-    search: Search, run: Run, measure: Measure, cost: float, objective: float
-) -> list[str]:
-    placement, found = search.placement, []
-    if not measure.own:
-        own = placement.aggregate.value(placement.cost.direct().values(run.amounts))
-        if abs(own - cost) > 1e-6 * abs(own):
+def _findings(search: Search, run: Run, cost: float, objective: float) -> list[str]:
+    placement, found, theirs = search.placement, [], search.backend.cost
+    if isinstance(theirs, CallbackCost) and theirs.ours:
+        try:
+            own = placement.aggregate.value(theirs.ours.direct().values(run.amounts))
+        except UnstableError:
+            own = np.inf
+        if not abs(own - cost) <= 1e-6 * min(abs(own), abs(cost)):
             found.append(
                 f"The callbacks' cost ({cost:.8g}) disagrees with our H2 cost ({own:.8g}) at "
-                "this allocation. The solution reports the callbacks'."
+                "this allocation. The solution reports the callbacks'. If theirs is another "
+                "objective, name it with Callbacks(objective=...)."
             )
     allowed = 1e-4 if search.backend.measure.approximate else 1e-6
     if abs(objective - run.objective) > allowed * max(abs(objective), abs(cost)):

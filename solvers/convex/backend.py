@@ -34,7 +34,8 @@ class CvxpyBackend:
         self.name, self.placement, self.model = solver.name, model.placement, model
         self._solver, self._options = solver, options
         self.lifted = lifted = Lifted(model)
-        self.measure, self.sense = self.placement.cost.fresh(), lifted.sense
+        self.cost = self.measure = self.placement.cost.fresh()
+        self.sense, self.constraint_rows = lifted.sense, dict[str, str]()
         kept = [q for q, row in model.quotas.items() if any(row is c for c in model.constraints)]
         self.limits = replace(self.placement.limits, quotas=tuple(kept))
         self.quota_rows = {quota.name: quota for quota in kept}
@@ -114,7 +115,8 @@ class CvxpyBackend:
             size = sizes[1:][lifted.owner == k].reshape(constraint.shape, order="F")
             row = cp.multiply(1 / size, substitute(excess(constraint), swap, True))
             rows.append(row == 0 if lifted.equal[lifted.owner == k][0] else row <= -margin)
-        others = [substitute(c, swap) for c in model.constraints if not isinstance(c, ALGEBRAIC)]
+        cones = [c for c in model.constraints if not isinstance(c, ALGEBRAIC)]
+        others = [substitute(cone, swap) for cone in cones]
         fixed = limits.reach <= limits.lower
         for where, relation in [
             (fixed, lambda i: scaled[i] == (limits.lower / unit)[i]),
@@ -138,10 +140,27 @@ class CvxpyBackend:
             raise InputError("The edited program is unbounded. Limit the variables that you added.")
         if scaled.value is None or program.status is None:
             return replace(attempt, success=False), x, np.zeros(len(lifted.names))
+        for cone, solved in zip(cones, others, strict=False):
+            for own, dual in zip(cone.dual_variables, solved.dual_variables, strict=True):
+                own.save_value(None if dual.value is None else sizes[0] * dual.value)
         found = [swap.get(id(variable), variable).value for variable in lifted.originals]
         point = np.concatenate([np.ravel(value, order="F") for value in found])
         duals = [np.ravel(row.dual_value, order="F") for row in rows if row.dual_value is not None]
         return attempt, point, np.concatenate([[], *duals]) * sizes[0] / sizes[1:]
+
+    def store(self, run: Run, duals: dict[str, float]) -> None:
+        """Put an answer into the user's variables, and the duals into their constraints.
+
+        Our check has no price for a cone, so that comes from one more solve at the answer.
+        """
+        lifted = self.lifted
+        if len(lifted.algebraic) < len(self.model.constraints):
+            self._solve(run.x, run.limits or self.limits)
+        for variable, value in zip(lifted.originals, lifted.split(run.x), strict=True):
+            variable.save_value(value)
+        for constraint in lifted.algebraic:
+            prices = [duals.get(name, 0.0) for name in self.model.row_names(constraint)]
+            constraint.dual_variables[0].save_value(np.reshape(prices, constraint.shape, order="F"))
 
     def _settle(self, point: Array, limits: Limits) -> Run:
         inside = np.clip(point, self.lifted.lower, self.lifted.upper)

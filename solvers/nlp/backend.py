@@ -52,11 +52,14 @@ class NlpBackend:
         measures = [box.measure.fresh() for box in boxes]
         self._oracles = [Oracle(*pair) for pair in zip(boxes, measures, strict=True)]
         self.measure, self.oracle = stacked(measures), stacked(self._oracles)
-        self._costs = len(measures[0].names)
+        self.cost, self._costs = measures[0], len(measures[0].names)
+        functions = [original.names[row] for row in np.flatnonzero(original.least_sizes)]
+        names = placement.constraints.names if placement.constraints else ()
+        self.constraint_rows = dict(zip(functions, names, strict=True))
         self.ceiling_rows = [program.names[row] for row in program.deferred]
         self._only_tightened = program.tightens(original)
         self._own_objective = program.row(program.names[0]) == original.row(original.names[0])
-        self._extra_rows = any(
+        self._extra_rows = bool(functions) or any(
             program.row(name) is None or program.row(name) != original.row(name)
             for name in program.names[1:]
         )
@@ -83,7 +86,7 @@ class NlpBackend:
             return False
         x, outputs = self._initial, np.zeros(len(self.measure.names))
         if run is None:
-            outputs[self._costs :] = self.placement.idle
+            outputs[self._costs :][: len(self.placement.idle)] = self.placement.idle
         else:
             x, rows = run.x, self._whole.outputs_of(self._ignored)
             outputs[rows] = self.measure.values(run.amounts, rows)

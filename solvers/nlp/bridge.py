@@ -74,6 +74,7 @@ class Bridge:
         low, high = _bounds(self.constraints)
         row_of = {id(row): i for i, row in enumerate(self.constraints, 1)}
         lazy = [row_of.get(id(row), 0) for row in live.dual_rows]
+        sized = {id(row): size for row, size in live.sized_rows}
         self.program = Program(
             sites=len(amounts),
             offset=live.offset,
@@ -94,6 +95,7 @@ class Bridge:
                 [row_of[id(row)] for row in live.ceiling_rows if id(row) in row_of], int
             ),
             sense=sense,
+            least_sizes=np.array([0.0, *(sized.get(id(row), 0.0) for row in self.constraints)]),
         )
 
     def store(self, x: Array, costs: Array, prices: dict[str, float]) -> None:

@@ -58,6 +58,9 @@ _OPTIONS: dict[str, Any] = {
 # The barrier can carry a start over a ridge, to an optimum that is worse than the start itself.
 # The run is then repeated with these.
 _STAY_CLOSE = {"mu_oracle": "probing", "mu_init": 1e-8, "mu_max": 1e-7, "slack_bound_push": 1e-6}
+# A start from which so little is to be gained is left where it is, with a barrier to match.
+_WARM_GAIN, _WARM_PUSH = 1e-4, 1e-10
+_WARM = {**_STAY_CLOSE, "mu_init": 1e-11, "warm_start_slack_bound_push": 1e-10}
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,13 @@ class Ipopt:
         exact = self.hessian == "exact" or (
             auto and (program.quick_hessian or not program.own_cost)
         )
-        level = program.objective(program.start) if _feasible(program, program.start) else np.inf
-        first = _run(program, program.inside(0.03), exact, options)
         limited = any(str(key).startswith("max_") for key in options)
+        level = program.objective(program.start) if _feasible(program, program.start) else np.inf
+        if level < np.inf and _nearly_optimal(program, close := program.inside(_WARM_PUSH)):
+            warm = _run(program, close, exact, {**_WARM, **options}, guess=True)
+            if warm.success or limited:
+                return warm
+        first = _run(program, program.inside(0.03), exact, options)
         if first.success and program.objective(first.x) > level + 1e-7:
             second = _run(program, program.inside(1e-6), exact, {**options, **_STAY_CLOSE})
         elif auto and not (first.success or exact or limited) and program.sites <= _EXACT_SITES:
@@ -106,7 +113,20 @@ def _feasible(nlp: Nlp, x: Array) -> bool:
     return bool(((rows >= nlp.low - 1e-9) & (rows <= nlp.high + 1e-9)).all())
 
 
-def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Attempt:
+def _nearly_optimal(nlp: Nlp, x: Array) -> bool:
+    """Whether next to nothing is to be gained near x, to first order."""
+    if not (guesses := _multipliers(nlp, x, 0.0)):
+        return False
+    prices, at_lower, at_upper = guesses
+    values = nlp.constraints(x)
+    slack = np.where(prices > 0, nlp.high - values, values - nlp.low)
+    room = np.concatenate([slack, x - nlp.lower, nlp.upper - x]).clip(0, 1)
+    return bool(np.abs(np.concatenate([prices, at_lower, at_upper])) @ room < _WARM_GAIN)
+
+
+def _run(
+    nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any], guess: bool = False
+) -> Attempt:
     # After an exception, cyipopt would carry on with made-up values.
     guard, steps = Guard(cyipopt.CyIpoptEvaluationError), [0]
     entries = np.nonzero(nlp.jacobian_pattern)
@@ -127,7 +147,7 @@ def _run(nlp: Nlp, start: Array, exact: bool, options: Mapping[str, Any]) -> Att
         intermediate=intermediate,
     )
     settings = {**_OPTIONS, **options}
-    guesses = () if nlp.worst_case else _multipliers(nlp, start, settings["mu_init"])
+    guesses = () if nlp.worst_case and not guess else _multipliers(nlp, start, settings["mu_init"])
     settings.setdefault("warm_start_init_point", "yes" if guesses else "no")
     bounds = nlp.lower, nlp.upper, nlp.low, nlp.high
     # MUMPS is not safe in threads, but cyipopt holds the interpreter's lock whenever it runs.

@@ -31,7 +31,8 @@ class LiveModel:
     x is named by the decision, as in `inertia[label]`. The rest are the grey box `h2`, the
     expressions `cost` and `penalty`, `objective`, and the constraints `budget` and
     `area_budget[area]`. A worst case adds the dual's `chi[j]` and `worst_case[k]`: Gᵀχ ≥ g(x).
-    Ceilings add the grey box `events` and its rows `code[k]`, and a price adds `price`.
+    Ceilings add the grey box `events` and its rows `code[k]`, and a price adds `price`. The user's
+    own add the grey box `functions` and its rows `constraints[name]`.
     """
 
     def __init__(self, placement: Placement, cost: Measure) -> None:
@@ -86,6 +87,17 @@ class LiveModel:
             rule = dict(enumerate(value <= float(most) for value, most in held))
             model.code = pyo.Constraint(list(rule), rule=rule)
             self.ceiling_rows = list(model.code.values())
+        # Each row of a `Constraint`, with the scale of its tolerance.
+        self.sized_rows: list[tuple[Any, float]] = []
+        if own := placement.constraints:
+            low, high = (
+                [float(b) if np.isfinite(b) else None for b in side] for side in (own.low, own.high)
+            )
+            between = zip(low, outputs("functions", own), high, strict=True)
+            model.constraints = pyo.Constraint(
+                own.names, rule=dict(zip(own.names, between, strict=True))
+            )
+            self.sized_rows = list(zip(model.constraints.values(), own.sizes, strict=True))
 
 
 def _dot(weights: Any, variables: list[Any]) -> Any:

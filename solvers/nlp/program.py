@@ -32,7 +32,8 @@ class Program:
     the columns of the min-max dual's variables, and `lazy` its rows, one per output of the cost.
     `deferred` rows are so dear that they are not evaluated until one of them is found broken.
     `sense` is −1 where the user maximises; row 0 is always minimised. `least_size` stands in for
-    the objective's size where a user's objective tends to zero.
+    the objective's size where a user's objective tends to zero, and `least_sizes` do so for the
+    rows of the user's functions, whose terms we cannot see.
     """
 
     sites: int
@@ -51,6 +52,7 @@ class Program:
     lazy: Indices
     deferred: Indices
     sense: float
+    least_sizes: Array
     least_size: float = 0.0
 
     def values(self, z: Array) -> Array:
@@ -96,7 +98,7 @@ class Program:
         """The natural size of each row: that of its terms or of its bound, whichever is larger."""
         bounds = np.abs(np.stack([self.low, self.high]) - self.constant)
         bound = np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0)
-        size = np.maximum(np.abs(self.partials(z)) @ np.abs(z), bound)
+        size = np.maximum(np.abs(self.partials(z)) @ np.abs(z), np.maximum(bound, self.least_sizes))
         return np.where(size > 0, size, 1.0)
 
     def excess(self, z: Array) -> Array:

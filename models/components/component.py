@@ -89,6 +89,11 @@ class Component:
         vars(self).update(zip(self.parameters.split(), map(float, values), strict=True))
         self.where = where
 
+    @classmethod
+    def of(cls, **values: float) -> Self:
+        """A record with these values, and 0 for all the others."""
+        return cls(list((dict.fromkeys(cls.parameters.split(), 0.0) | values).values()))
+
     def __getattr__(self, name: str) -> float:
         raise AttributeError(f"{type(self).__name__} has no parameter {name}")
 

@@ -161,3 +161,30 @@ class REECC1(_Tabled):
         charge = b.integrator((s.p.rest - s.p) / self.T, self.SOCini)
         room, left = ((self.SOCmax - charge) / _LAST_CHARGE, (charge - self.SOCmin) / _LAST_CHARGE)
         return -most * b.clip(room, 0.0, 1.0), most * b.clip(left, 0.0, 1.0)
+
+
+def current_source(most: float) -> list[Component]:
+    """The records of a converter that holds its P and Q, either way, up to this current."""
+    voltages = {
+        "Brkpt": 0.9,
+        "Zerox": 0.4,
+        "Lvpl1": 1.22,
+        "Volim": 2,
+        "Lvpnt1": 0.7,
+        "Iolim": -most,
+    }
+    rates = {"Rrpwr": 99, "Iqrmax": 99, "Iqrmin": -99, "Accel": 0.7}
+    limits = {"QMax": most, "QMin": -most, "PMAX": most, "PMIN": -most, "Imax": most}
+    wide = {
+        "Vdip": -99,
+        "Vup": 99,
+        "VMAX": 2,
+        "dPmax": 99,
+        "dPmin": -99,
+        "SOCini": 0.5,
+        "SOCmax": 1,
+    }
+    return [
+        REGCA1.of(Tg=0.01, Tfltr=0.01, **voltages, **rates),
+        REECC1.of(PQFLAG=1, Trv=0.01, Tiq=0.01, Tpord=0.01, T=99999, **limits, **wide),
+    ]

@@ -6,7 +6,7 @@ from ..signals import Signal
 from .parts import beyond, within
 
 # The lag, in seconds, with which the bus's frequency is measured.
-_MEASURING = 0.05
+MEASURING = 0.05
 # The widest dead band, per unit of frequency, that an event is taken to leave behind.
 _NARROW = 0.002
 
@@ -42,7 +42,7 @@ class REPCA1(Component):
 
     def active(self, b: Blocks, s: Plant, at_rest: float) -> Signal:
         low, high = -abs(self.fdbd1), abs(self.fdbd2)
-        fall = -b.frequency(s.angle, s.terminal.omega, _MEASURING)
+        fall = -b.frequency(s.angle, s.terminal.omega, MEASURING)
         fall = b.dead_band(fall, low, high) if high <= _NARROW else beyond(b, fall, low, high)
         # The corner is just off rest, so that linear models have the droop of a fall.
         droop = abs(self.Dup) * fall + (abs(self.Ddn) - abs(self.Dup)) * b.minimum(fall + 1e-9, 0)

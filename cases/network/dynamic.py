@@ -149,7 +149,7 @@ class _Plants:
         if not machine.infinite:
             families = () if known is GENCLS else ("stabiliser", "exciter")
             parts += self._components(unit, families).values()
-            parts += filter(None, [governors.component(machine)])
+            parts += filter(None, [governors.component(machine, self.network.base_mva)])
         kind = "infinite bus" if machine.infinite else "machine"
         self._add_generator(generator, kind, parts, machine.mva, reactance)
 

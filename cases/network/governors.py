@@ -9,6 +9,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ...models.basics.checks import Array, frozen
+from ...models.components import RECORDS
+from ...models.components.governors.governor import Governor as Component
+from ...models.components.governors.steam import IEEEG1, TGOV1
 from ...models.systems.governor import Governor
 from ..files.text import fault
 from ..machines.machine import Machine
@@ -182,6 +185,40 @@ MODELS: dict[str, Callable[[Array, float, float], _Model]] = {
     "PIDGOV": _pidgov,
     "WPIDHY": _wpidhy,
 }
+
+
+def component(machine: Machine, base_mva: float) -> Component | None:
+    """A machine's governor, with the droop of its table's row if that has one."""
+    record, row = machine.unit.governor, machine.unit.row
+    if machine.gain < 0:
+        title, where = machine.unit.generator.title, record.where if record else machine.where
+        raise fault(where, f"the governor of {title} has a negative droop. Correct it.")
+    if not record:
+        return _stand_in(machine, base_mva) if machine.gain else None
+    part = RECORDS[record.model](record.values[1:], record.where)
+    assert isinstance(part, Component)
+    base = record.gain_mva or machine.mva
+    if isinstance(part, IEEEG1):
+        # A cross-compound set is on the bases of its two machines summed.
+        part = part.scaled(base / part.rating(machine.mva))
+    if not (row and row.gain is not None):
+        return part if machine.gain or (part.isochronous and part.integrates) else None
+    if not machine.gain:
+        return None
+    if not (part.droop or part.inverse_droop):
+        return _stand_in(machine, base_mva)
+    # The gain of such a set's shaft holds its share of the turbine.
+    share = record.gain / part.gain if record.gain and part.gain else 1.0
+    return part.with_gain(machine.gain * machine.mva / base / share)
+
+
+def _stand_in(machine: Machine, base_mva: float) -> Component:
+    """Its valve opens as far as the generator's limit, or else its rating."""
+    generator, (t1, t2, t3) = machine.unit.generator, STAND_IN
+    top = (generator.p_max or 0.0) * base_mva / machine.mva or (1.0 if machine.rated else inf)
+    return TGOV1(
+        (1 / machine.gain, t1, top, 0.0 if generator.output.real >= 0 else -inf, t2, t3, 0)
+    )
 
 
 def governor(machine: Machine, base_mva: float, omega: float) -> tuple[Governor, bool]:

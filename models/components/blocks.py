@@ -18,7 +18,7 @@ from .signals import Signal, Tape, Value, is_constant, rest
 # continuous and can be differentiated.
 APPROACH = 0.02
 # A unit that rests on a limit is put this far inside it, so that its linearisation is not cut off.
-_MARGIN = 1e-7
+MARGIN = 1e-7
 # What may be left of a rate at rest, from rounding.
 _AT_REST = 1e-7
 _NONE = math.inf
@@ -56,7 +56,7 @@ class Blocks(Tape):
         if time < 0:
             raise ValueError("a time constant is negative")
         pushed = abs(rest(rate)) > _AT_REST
-        low, high = self.widen(state.rest, low, high, 0.0 if pushed else _MARGIN)
+        low, high = self.widen(state.rest, low, high, 0.0 if pushed else MARGIN)
         scale = APPROACH if time else 1.0
         held = self.clip(
             self.signal(rate) / (time or 1.0),
@@ -161,7 +161,7 @@ class Blocks(Tape):
     ) -> Signal:
         """kp + ki/s, from `at_rest`. The integral stands still at a limit, or if `running` is 0."""
         error = self.signal(error)
-        low, high = self.widen(at_rest, low, high, _MARGIN)
+        low, high = self.widen(at_rest, low, high, MARGIN)
         if not ki:
             return self.clip(self.setpoint(kp * error, at_rest), low, high)
         integral = self.state(at_rest - kp * error.rest)
@@ -179,7 +179,7 @@ class Blocks(Tape):
 
     def limit(self, u: Value, low: Value = -_NONE, high: Value = _NONE) -> Signal:
         """A windup limit, which is widened to let the signal's value at rest through."""
-        return self.clip(u, *self.widen(rest(u), low, high, _MARGIN))
+        return self.clip(u, *self.widen(rest(u), low, high, MARGIN))
 
     def clip(self, u: Value, low: Value, high: Value) -> Signal:
         """The signal held between these bounds, even at rest."""

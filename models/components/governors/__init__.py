@@ -1,5 +1,5 @@
 """Turbine governors. Importing a module enters its models in `RECORDS`."""
 
-from . import steam
+from . import diesel, gas, hydro, steam
 
-__all__ = ["steam"]
+__all__ = ["diesel", "gas", "hydro", "steam"]

@@ -21,7 +21,7 @@ _EXPORTS = {
     "Constraint": "models.limits.constraints",
     "Covariance": "models.disturbance",
     "Grid": "models.grid",
-    "GridCode": "toolkit.studies.gridcode",
+    "GridCode": "toolkit.statement.gridcode",
     "GridForming": "models.decisions.devices",
     "InfeasibleError": "models.basics.errors",
     "InputError": "models.basics.errors",
@@ -70,9 +70,9 @@ if TYPE_CHECKING:
     from .toolkit.problem import Problem as Problem
     from .toolkit.results.saved import load_solution as load_solution
     from .toolkit.results.solution import Solution as Solution
+    from .toolkit.statement.gridcode import GridCode as GridCode
     from .toolkit.studies.dynamics import simulate as simulate
     from .toolkit.studies.dynamics import spectrum as spectrum
-    from .toolkit.studies.gridcode import GridCode as GridCode
     from .toolkit.studies.sweeps import sweep as sweep
     from .toolkit.studies.verify import verify as verify
 else:

@@ -50,8 +50,8 @@ API = {
     },
     "Extending": {
         "Callbacks": "",
-        "toolkit.formulation:PyomoFormulation": "solve dual",
-        "toolkit.formulation:CvxpyFormulation": "",
+        "toolkit.solving.formulation:PyomoFormulation": "solve dual",
+        "toolkit.solving.formulation:CvxpyFormulation": "",
         "solver_names": "",
         "Solver": "name solve",
         "solvers.nlp.scaled:Nlp": "",

@@ -237,6 +237,8 @@ class Grid:
         old, origin = self.__getstate__(), self.origin
         if odd := changes.keys() - old.keys():
             raise TypeError(f"A Grid has no argument {min(odd)!r}.")
+        if hasattr(type(changes.get("inertia")), "placed"):
+            changes["inertia"] = self.per_site("Inertia", changes["inertia"])
         if origin and changes.get("model") in MODELS[1:] and origin.solved is not origin:
             return self._moved(origin, origin.solved).with_(**changes)
         for key in {"inertia", "damping", "ratings"} & set(changes):
@@ -370,6 +372,8 @@ class Grid:
 
         Labels left out get `missing`. `rules` are those of `checks.vector`.
         """
+        if hasattr(type(values), "placed"):
+            values = values.placed(self).inertia(self)
         values = unwrapped(values)
         if hasattr(values, "items"):
             filled = list(np.broadcast_to(missing, len(self)))

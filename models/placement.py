@@ -20,7 +20,7 @@ class Placement:
     """Minimise the aggregate of the cost's outputs, plus sparsity·Σ(x − base), within the limits.
 
     With a `price` for each entry, price·(x − base) is minimised in the cost's place.
-    `spending` limits the same sum, at the decision's own prices.
+    `spending` limits the same sum, at the decision's own `tariff`.
     `order` says how dear an evaluation is: the sites of a swing model with as many states.
     """
 
@@ -68,7 +68,7 @@ class Placement:
     def likely(self, limits: Limits) -> Limits:
         """Where to look for starts: for the least price, within twice its first-order estimate."""
         if self.spending is not None:
-            return limits.within(self.spending / self.decision.price.max())
+            return limits.within(self.spending / self.decision.tariff.max())
         if self.price is None:
             return limits
         excess, fall = self._mending
@@ -103,6 +103,11 @@ class Placement:
     def penalty(self, x: Array) -> float:
         """The ℓ1 penalty on what is added."""
         return self.sparsity * float((x - self.decision.base).sum())
+
+    def objective(self, x: Array, cost: float) -> float:
+        """What is minimised, at a point with this cost. A price is the user's, not the tariff."""
+        spent = float(self.decision.price @ (x - self.decision.base))
+        return (cost if self.price is None else spent) + self.penalty(x)
 
     def used(self, x: Array) -> list[int]:
         """The sites at which something is added."""

@@ -54,7 +54,7 @@ def with_devices(system, buses, mva, h, damping, reactance, struck):
 
 def scipy_cost(problem, x, strengths=None):
     """The cost under {bus: strength}, which is the loads unless given."""
-    grid, weights, decision = problem.grid, problem.weights, problem._decision
+    grid, weights, decision = problem.grid, problem.weights, problem.decision
     strengths = strengths or {bus: load for bus, load in grid.buses.loads.items() if load > 0}
     struck, v = list(strengths), np.array(list(strengths.values()))
     if problem.devices:

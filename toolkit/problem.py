@@ -11,21 +11,25 @@ from ..solvers.callbacks import Callbacks
 from ..solvers.protocol import Solver
 from ..solvers.registry import find_solver, formulation_of
 from ..solvers.search.multistart import progress
-from .formulation import FORMULATIONS, Settings, announced
-from .planning import Planner
 from .results.solution import Solution
-from .statement import Statement
-from .verifying import designed
+from .solving.correction import designed
+from .solving.formulation import FORMULATIONS
+from .solving.optimum import Optimum, Settings
+from .solving.planning import Planner
+from .statement.data import ProblemData
+
+log = logging.getLogger("gridinertia")
 
 
-class Problem(Statement):
+class Problem(ProblemData):
     """Minimise the squared H2 norm of a grid over its inertia, or over the MVA of `devices`.
 
     Inertia is in the model's units. With devices, every amount is in MVA added.
 
     - `grid`: a `Grid`, or a list of cases of one system. The cost is then their mean.
     - `devices`: a `GridForming`, or a list of kinds.
-    - `code`: a `GridCode` to meet in every grid. With no budget, the price is minimised.
+    - `code`: a `GridCode` to meet in every grid. With no budget, the price is minimised, and
+      any `sparsity` is added to it.
     - `disturbance`: "uniform", "rating", "loads", "bus:4", an array, {bus: v}, or a `WorstCase`.
       The default is "loads" with devices, else "rating" where there are ratings, else "uniform".
     - `metric`: a name or a `Metric`. With devices the default is "kinetic".
@@ -48,7 +52,7 @@ class Problem(Statement):
         """A `PyomoFormulation`, or for "cvxpy" a `CvxpyFormulation`, to edit and then `solve`."""
         if not isinstance(kind, str) or kind not in FORMULATIONS:
             raise unknown("formulation", kind, FORMULATIONS)
-        return FORMULATIONS[kind](self, callbacks, self._placement)
+        return FORMULATIONS[kind](self, callbacks, self.placement, self._solution)
 
     def solve(
         self,
@@ -95,22 +99,24 @@ class Problem(Statement):
         )
         margin = checks.number("The margin", margin)
         with _showing_progress() if verbose else nullcontext():
-            solution = self._solve(settings, callbacks, margin)
-            if verify:
-                solution = designed(solution, Planner(self, callbacks, settings, margin))
-        return announced(solution)
+            planner = Planner(self, callbacks, settings, margin)
+            ceilings = self.placement.ceilings
+            found = planner.plan(ceilings) if ceilings else self._search(settings, callbacks)
+            return self._solution(designed(found, planner) if verify else found)
 
-    def _solve(
-        self, settings: Settings, callbacks: Callbacks | None, margin: float
-    ) -> Solution[Self]:
-        if self._placement.ceilings is not None:
-            return Planner(self, callbacks, settings, margin).plan(self._placement.ceilings)
+    def _solution(self, optimum: Optimum) -> Solution[Self]:
+        """Log what the solve found to warn of. The checks that take longer wait until read."""
+        for warning in self.warnings + optimum.findings:
+            log.warning(warning)
+        return Solution(problem=self, **vars(optimum))
+
+    def _search(self, settings: Settings, callbacks: Callbacks | None) -> Optimum:
         solver = settings.solver
         if isinstance(solver, str) and solver == "auto":
-            kind = "cvxpy" if callbacks is None and self._is_exact() else "pyomo"
+            kind = "cvxpy" if callbacks is None and self.is_exact() else "pyomo"
         else:
             kind = formulation_of(find_solver(solver))
-        return self.formulate(kind, callbacks=callbacks)._solve(settings)
+        return FORMULATIONS[kind](self, callbacks, self.placement).search(settings)
 
 
 @contextmanager

@@ -52,6 +52,12 @@ class Decision:
         self.price = checks.frozen(np.ones(len(self.buses)))
         self.offset = checks.frozen(np.broadcast_to(offset, len(self.buses)))
 
+    @property
+    def tariff(self) -> Array:
+        """`price` as a search takes it. What is free costs a little, so that none is wasted."""
+        paid = self.price[self.price > 0]
+        return np.where(self.price > 0, self.price, 1e-3 * paid.min() if len(paid) else 1.0)
+
     def amount(self, x: float) -> str:
         """An amount, written in `unit` for a message."""
         return f"{x * self.unit_scale:,.7g} {self.unit}"

@@ -1,7 +1,7 @@
 """Grid-forming devices: x is the rating, in MVA, of each kind of device at each of its buses."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..basics.checks import Array, Label
 from ..basics.errors import InputError, listing, unknown
 from ..grid import Grid
 from ..systems.ports import System
-from .decision import Decision
+from .allocation import Allocation, GridDecision
 from .feedback import DeviceLoop, Loop, positions
 
 # Seconds. It turns the sites' inertia into a rating, which a case need not give.
@@ -54,7 +54,7 @@ class GridForming:
             else:
                 vars(self)[key] = _checked(key, given)
 
-    def _at(self, key: str, buses: Sequence[Label]) -> list[float]:
+    def at_buses(self, key: str, buses: Sequence[Label]) -> list[float]:
         given = getattr(self, key)
         if not isinstance(given, dict):
             return [given] * len(buses)
@@ -96,7 +96,7 @@ def _check_distinct(name: str, buses: Sequence[object]) -> None:
         seen.add(bus)
 
 
-class Devices(Decision):
+class Devices(GridDecision):
     """One entry for each kind and each of its buses, in the order given.
 
     `kinds` holds each entry's kind, by name. The labels are the buses, or with several kinds the
@@ -104,6 +104,8 @@ class Devices(Decision):
     """
 
     name, noun, unit = "mva", "rating", "MVA"
+    what, verb, answer, listing = "devices", "build", "plan", "candidates"
+    metric, at_buses, lot = "kinetic", True, 100.0
     sparse = True
 
     def __init__(self, grid: Grid, kinds: GridForming | Sequence[GridForming]) -> None:
@@ -120,11 +122,14 @@ class Devices(Decision):
         buses = [bus for own in places for bus in own]
         # A device matters once it is about as large as the machines around it.
         super().__init__(buses, np.zeros(len(buses)), grid.to_mws(grid.inertia).mean() / _TYPICAL_H)
+        self.grid, self.given = grid, tuple(given)
+        if any(kind.buses is None for kind in given):
+            self.assumptions = ("No candidates were given, so they are all the buses with load.",)
         self.kinds = tuple(name for name, own in zip(names, places, strict=True) for _ in own)
         if len(given) > 1:
             self.labels = tuple(zip(self.kinds, buses, strict=True))
         self.h, self.damping, self.reactance, self.price = (
-            checks.frozen(np.concatenate([k._at(key, places[i]) for i, k in enumerate(given)]))
+            checks.frozen(np.concatenate([k.at_buses(key, places[i]) for i, k in enumerate(given)]))
             for key in _PARAMETERS
         )
         areas = [grid.buses.details[bus].area for bus in buses]
@@ -177,6 +182,70 @@ class Devices(Decision):
                 "Give one value for each, in their order, or {bus: value}."
             )
         return checks.vector(name, array, self.buses, **rules)
+
+    @property
+    def _loads(self) -> dict[Label, float]:
+        """Each bus's load, in MW."""
+        buses, base = self.grid.buses, self.grid.base_mva or 1.0
+        return {bus: load * base for bus, load in (buses.loads if buses else {}).items()}
+
+    @property
+    def whole(self) -> float:
+        return sum(self._loads.values()) or float(self.offset.max())
+
+    def disturbance(self, grid: Grid) -> str:
+        return "loads"
+
+    def rules(self, total: float | None, upper: Array) -> dict[str, Array]:
+        """Spread over the first kind at each bus."""
+        first = np.array([self.entries(bus)[0] == i for i, bus in enumerate(self.buses)])
+        even, loads = 1.0 * (first & (upper > 0)), self._loads
+        shares = {"even": even, "by load": even * [loads.get(bus, 0.0) for bus in self.buses]}
+        return {name: total * s / s.sum() for name, s in shares.items() if total and s.any()}
+
+    def columns(self, x: Array) -> dict[str, list[Any]]:
+        assert self.grid.buses is not None
+        return {
+            "bus": list(self.buses),
+            "name": [self.grid.buses.details[bus].name for bus in self.buses],
+            "kind": list(self.kinds),
+            "mva": x.tolist(),
+            **{key: getattr(self, key).tolist() for key in ("h", "damping", "reactance")},
+            "price": (self.price * x).tolist(),
+        }
+
+    def taken(self, other: Allocation) -> Array:
+        """By kind and bus. Where there is only one kind here, it takes all the MVA at a bus."""
+        theirs, ratings = other.decision, dict[Any, float]()
+        for i in np.flatnonzero(other.amounts).tolist():
+            kind, bus = theirs.kinds[i], theirs.buses[i]
+            named = len(self.given) > 1 and (kind in self.kinds or len(set(theirs.kinds)) > 1)
+            key = (kind, bus) if named else bus
+            ratings[key] = ratings.get(key, 0.0) + other.amounts[i]
+        return self.vector("The rating", ratings)
+
+    def units(self, x: Array) -> list[tuple[Any, ...]]:
+        return list(zip(self.buses, x, self.h, self.damping, self.reactance, strict=True))
+
+    def settings(self) -> dict[str, str]:
+        return {"Devices": "; ".join(map(self._described, dict.fromkeys(self.kinds)))}
+
+    def _described(self, kind: str) -> str:
+        own = np.array(self.kinds) == kind
+        h, damping, reactance, price = (
+            f"{values[own][0]:g}" if np.ptp(values[own]) == 0 else "by bus"
+            for values in (self.h, self.damping, self.reactance, self.price)
+        )
+        return (
+            f"{kind} at {own.sum():,} candidate bus{'es' * int(own.sum() != 1)}, with H {h}, "
+            f"damping {damping}, reactance {reactance} and price {price}"
+        )
+
+    def typical(self, buses: Sequence[Label], kind: int = 0) -> GridForming:
+        """A device like those of one of the given kinds, at other buses."""
+        own = np.array(self.kinds) == _names(self.given)[kind]
+        terms: dict[str, Any] = {key: np.median(getattr(self, key)[own]) for key in _PARAMETERS}
+        return replace(self.given[kind], buses=buses, **terms)
 
 
 def _names(kinds: Sequence[GridForming]) -> list[str]:

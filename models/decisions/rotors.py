@@ -5,15 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from ..basics import checks
 from ..basics.checks import Array, Label
+from ..basics.diagnostic import Diagnostic
+from ..basics.errors import listing
 from ..grid import Grid
 from ..systems.ports import System
-from .decision import Decision, Sensitivity
+from .allocation import Allocation, GridDecision
+from .closed_loop import ClosedLoop
+from .decision import Sensitivity
 from .feedback import Loop, rotor_loop
 
+# Seconds of inertia, on a site's own rating. The heaviest machines have about ten.
+_MOST_SECONDS = 20.0
 
-class Rotors(Decision):
-    name = noun = "inertia"
+
+class Rotors(GridDecision):
+    name = noun = what = "inertia"
+    verb, answer, listing = "add", "allocation", "sites"
+    metric, at_buses, lot = "local", False, 1000.0
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid.labels, grid.inertia)
@@ -45,3 +55,63 @@ class Rotors(Decision):
 
     def entries(self, bus: object) -> list[int]:
         return [self.grid.index(bus)]
+
+    @property
+    def whole(self) -> float:
+        return float(self.grid.inertia.sum())
+
+    def disturbance(self, grid: Grid) -> str:
+        return "uniform" if grid.ratings is None else "rating"
+
+    def rules(self, total: float | None, upper: Array) -> dict[str, Array]:
+        shares = {"uniform": np.ones(len(upper)), "proportional": self.base}
+        found = {name: total * share / share.sum() for name, share in shares.items() if total}
+        return found | ({"maximum capacity": upper} if np.isfinite(upper).all() else {})
+
+    def columns(self, x: Array) -> dict[str, list[Any]]:
+        grid, inertia = self.grid, self.inertia(self.grid, x)
+        amounts = {"existing": grid.inertia, "added": inertia - grid.inertia, "inertia": inertia}
+        scaled = {key: (values * self.unit_scale).tolist() for key, values in amounts.items()}
+        return {"label": list(grid.labels), "name": list(grid.names), **scaled}
+
+    def taken(self, other: Allocation) -> Array:
+        return other.inertia(self.grid)
+
+    def inertia(self, grid: Grid, x: Array) -> Array:
+        """Another case keeps its own inertia, and gets what is added at the sites that it has."""
+        own = x[: len(self.grid)]
+        if grid.labels == self.grid.labels and np.array_equal(grid.inertia, self.grid.inertia):
+            return own
+        inertia = np.array(grid.inertia)
+        for i in np.flatnonzero(own != self.grid.inertia).tolist():
+            bus = self.grid.labels[i]
+            if bus in grid.labels or not (grid.buses and bus in grid.buses.node):
+                inertia[grid.index(bus)] += own[i] - self.grid.inertia[i]
+        return checks.vector("Inertia", inertia, grid.labels, positive=True)
+
+    def closed_loop(self, grid: Grid, x: Array) -> ClosedLoop:
+        if np.array_equal(x, self.base):
+            return ClosedLoop.of(grid.system)
+        return ClosedLoop.of(grid.system.with_inertia(self.inertia(grid, x)))
+
+    def diagnostics(self, x: Array) -> list[Diagnostic]:
+        grid = self.grid
+        if grid.ratings is None or not grid.physical:
+            return []
+        energy = grid.to_mws(self.inertia(grid, x) - grid.inertia)
+        seconds = energy / grid.ratings
+        sites = [
+            f"bus {grid.labels[i]} ({energy[i]:,.0f} MW·s on {grid.ratings[i]:,.4g} MVA, or "
+            f"{seconds[i]:,.0f} s)"
+            for i in np.argsort(-seconds)
+            if seconds[i] > _MOST_SECONDS
+        ]
+        facts = (
+            f"More than {_MOST_SECONDS:g} s of inertia is added on the rating of the machines at "
+            f"{listing(sites, 3)}, which no real unit could carry."
+        )
+        remedies = (
+            "Cap each site with upper=, or place devices with devices=.",
+            "Cap each site with --cap-factor, or place devices with 'plan'.",
+        )
+        return [Diagnostic("heavy site", facts, *remedies)] if sites else []

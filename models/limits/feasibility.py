@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics import checks
 from ..basics.checks import Array
+from ..basics.diagnostic import Diagnostic
 from ..basics.errors import InfeasibleError, InputError, listing, unknown
 from ..decisions.decision import Decision
 from ..grid import Grid
@@ -81,14 +82,20 @@ def unit_slips(placement: Placement) -> list[str]:
     """A warning where the limits are so wide that they were probably meant in another unit."""
     decision, limits = placement.decision, placement.limits
     existing, most = decision.base.sum(), limits.repair(limits.reach.clip(0, 1e100)).sum()
+    remedy = "Check its unit: Python takes model units, and grid.from_mws converts to them."
     return [
-        f"{what} is {decision.amount(amount)}, which is {amount / existing:,.0f}× the grid's "
-        "inertia. Check its unit: Python takes model units, and grid.from_mws converts to them."
+        Diagnostic(
+            "unit",
+            f"{what} is {decision.amount(amount)}, which is {amount / existing:,.0f}× the grid's "
+            "inertia.",
+            remedy,
+            "Check its unit.",
+        )
         for what, amount, usual in [
             ("The total that the budget and caps allow", most if limits.bounded else 0, 20),
             ("One device", placement.device_size or 0, 2),
         ]
-        if amount > usual * existing
+        if amount > usual * existing > 0
     ]
 
 

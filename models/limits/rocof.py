@@ -39,13 +39,22 @@ class RocofLimit:
 
     def least_inertia(self, grid: Grid) -> Array:
         """The inertia at which each site just meets the limit: |aᵢ·ΔP| / (2π·limit)."""
-        power = [np.abs(grid.shares(bus)) * step for bus, step in self.steps.items()]
+        power = [np.abs(_shares(grid, bus)) * step for bus, step in self.steps.items()]
         return np.max(power, axis=0) / (2 * pi * self.limit)
 
     def need(self, grid: Grid) -> tuple[Array, str]:
         """That inertia, and what messages call its cause."""
         return self.least_inertia(grid), f"The RoCoF limit of {self.limit:g} Hz/s"
 
-    def rates(self, grid: Grid, inertia: Array) -> Array:
+    def rates(self, grid: Grid, inertia: Any) -> Array:
         """Each site's initial rate in Hz/s, under the step that is worst for it."""
+        inertia = grid.per_site("Inertia", inertia, grid.inertia, positive=True)
         return self.limit * self.least_inertia(grid) / inertia
+
+
+def _shares(grid: Grid, bus: Label) -> Array:
+    """The part of a step at a bus that each rotor takes at the first instant, on its model."""
+    if grid.model == "swing":
+        return grid.shares(bus)
+    system = grid.system
+    return np.asarray(system.inertia * (system.speed @ system.inputs([bus])[:, 0]))

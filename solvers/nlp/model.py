@@ -75,7 +75,7 @@ class LiveModel:
         added = pyo.quicksum(x) - float(decision.base.sum())
         model.penalty = pyo.Expression(expr=placement.sparsity * added if placement.sparsity else 0)
         aim = model.cost
-        spent = _dot(decision.price, x) - float(decision.price @ decision.base)
+        spent = _dot(decision.tariff, x) - float(decision.tariff @ decision.base)
         if placement.price is not None:
             aim = model.price = pyo.Expression(expr=spent)
         if placement.spending is not None:

@@ -10,7 +10,7 @@ import pytest
 import gridinertia as gi
 from andes_support import andes_grid
 from gridinertia.cases.andes import nonlinear
-from gridinertia.toolkit.studies.verify import verification
+from gridinertia.toolkit.solving.verification import verification
 
 DEVICES = gi.GridForming([6])
 

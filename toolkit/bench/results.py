@@ -11,8 +11,8 @@ from matplotlib.ticker import PercentFormatter
 
 from ...models.basics.errors import unknown
 from ...models.basics.files import write_atomically
-from ..plots.look import COLOURS, literal, save_figure, styled
-from ..results.export import json_text, write_table
+from ..plots.look import COLOURS, literal, styled
+from ..results.export import json_text, save_figure, write_table
 from .folder import FORMAT_VERSION, Record
 
 # A case is solved by a feasible answer this close, relatively, to the exact or best-known optimum.

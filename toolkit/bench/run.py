@@ -178,12 +178,12 @@ def _time(task: Task) -> _Timed:
 
 
 def _backend(case: Instance, entrant: Entrant, solver: Any) -> Any:
-    return case.problem.formulate(str(entrant.formulation))._backend(solver, {})
+    return case.problem.formulate(str(entrant.formulation)).backend(solver, {})
 
 
 def _score(task: Task, timed: _Timed) -> dict[str, Any]:
     case: Instance = pickle.loads(task.case)
-    runs, limits = timed.runs, case.problem._placement.limits
+    runs, limits = timed.runs, case.problem.placement.limits
     record: dict[str, Any] = {
         "time_s": timed.seconds,
         "starts": timed.starts,

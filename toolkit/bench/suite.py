@@ -103,14 +103,14 @@ class Instance:
             raise InputError(
                 f"The case {self.name!r} must be a gridinertia.Problem, not {self.problem!r:.60}."
             )
-        placement = self.problem._placement
+        placement = self.problem.placement
         if not (placement.limits.bounded or placement.sparsity):
             raise InputError(f"Case {self.name!r}: {no_limit(placement, placement.limits)}")
 
     @property
     def exact(self) -> bool:
         """Whether the cost has a closed form, so that CVXPY's solvers apply."""
-        return self.problem._is_exact()
+        return self.problem.is_exact()
 
     @property
     def discrete(self) -> bool:
@@ -120,7 +120,7 @@ class Instance:
     @property
     def searched(self) -> bool:
         """Whether a local solve is not enough, so that each solver runs inside our search."""
-        placement = self.problem._placement
+        placement = self.problem.placement
         return (
             self.discrete
             or bool(placement.ceilings)
@@ -138,7 +138,7 @@ class Instance:
 
     def objective(self, amounts: Array) -> float:
         """The cost by a path that shares nothing with the tuned one, and the penalty."""
-        placement = self.problem._placement
+        placement = self.problem.placement
         cost = placement.aggregate.value(placement.cost.direct().values(amounts))
         return cost + placement.penalty(amounts)
 
@@ -146,7 +146,7 @@ class Instance:
         """The true optimum of an exact case: by water filling, or else proved by a duality gap."""
         if not self.exact:
             return None
-        placement = self.problem._placement
+        placement = self.problem.placement
         if self.problem.robust or self.discrete:
             solution = self.problem.solve(time_limit=time_limit, jobs=1)
             return self.objective(solution.inertia) if solution.status == "optimal" else None
@@ -155,7 +155,7 @@ class Instance:
 
     def starts(self, seed: int) -> list[Array]:
         """Where every solver begins. Water filling would solve an exact case, so it gets none."""
-        placement, rng = self.problem._placement, np.random.default_rng(seed)
+        placement, rng = self.problem.placement, np.random.default_rng(seed)
         starts = Starts(placement, placement.limits)
         if self.exact or self.blind:
             shape = 1 if self.exact else self.count, len(starts.limits.lower)
@@ -166,9 +166,9 @@ class Instance:
 
     def fingerprint(self) -> str:
         """A digest of the mathematical problem, blind to the last bits, which vary with BLAS."""
-        placement = self.problem._placement
+        placement = self.problem.placement
         grid, weights, limits = self.problem.grid, self.problem.weights, placement.limits
-        chosen, kernel = self.problem._disturbances, self.problem._arguments["kernel"]
+        chosen, kernel = self.problem.disturbances, self.problem.arguments["kernel"]
         digest = hashlib.sha256(repr((kernel, placement.max_sites, chosen.kind)).encode())
         for part in [
             *(grid.stiffness, grid.inertia, grid.damping),
@@ -184,8 +184,8 @@ class Instance:
 
     def _beyond_swing(self) -> list[Array]:
         """Devices, other models, more grids and a code are known by what they do at one point."""
-        placement, limits = self.problem._placement, self.problem._placement.limits
-        if self.problem._is_papers() and not placement.ceilings:
+        placement, limits = self.problem.placement, self.problem.placement.limits
+        if self.problem.is_papers() and not placement.ceilings:
             return []
         probed = np.arange(len(limits.lower)) % max(len(limits.lower) // _PROBED, 1) == 0
         x = limits.lower + probed * limits.size(limits.lower) / 10

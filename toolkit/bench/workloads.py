@@ -96,7 +96,7 @@ class DeviceWorkload:
     def __init__(self, grid: Grid, count: int) -> None:
         self.problem = problem = at_largest_loads(grid)
         self.points = _walk(problem.rules()["even"], count)
-        self.order = problem._placement.order + len(problem.upper)
+        self.order = problem.placement.order + len(problem.upper)
 
     def backends(self) -> Backends:
         backends: Backends = {
@@ -111,7 +111,7 @@ class DeviceWorkload:
         return backends
 
     def _ours(self, method: str) -> Evaluate:
-        cost = self.problem.with_(kernel=method)._placement.cost
+        cost = self.problem.with_(kernel=method).placement.cost
 
         def evaluate(mva: Array) -> tuple[float, Array]:
             return float(cost.values(mva)[0]), cost.gradient(mva, np.ones(1))
@@ -126,7 +126,7 @@ class Peer:
     """A device problem's cost from one Lyapunov solve, and its adjoint gradient from a second."""
 
     def __init__(self, problem: Problem, lyapunov: Lyapunov) -> None:
-        self._h2 = h2 = cast(LoopCost, problem._placement.cost).problem
+        self._h2 = h2 = cast(LoopCost, problem.placement.cost).problem
         self._loop = loop = h2.loop(np.arange(len(problem.upper)))
         self._lyapunov, self._v = lyapunov, h2.patterns[0]
         system, metric = h2.system, h2.weights

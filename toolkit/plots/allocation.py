@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from ...models.basics.checks import Array, Label
-from ..phrases import one_unit, quantity
-from ..results.scored import Scored
-from ..statement import Statement
-from .events import Course, plot_event
+from ...models.basics.errors import unknown
+from ..formatting import quantity
+from ..results.evaluation import Evaluation
+from ..statement.data import ProblemData
+from ..studies.sweeps import Sweep
+from .events import plot_check
 from .look import (
     BLUE,
     COLOURS,
@@ -31,32 +33,42 @@ from .look import (
 _MOST_LABELS, _MOST_VALUES, _MOST_NAMES = 50, 8, 2
 
 
-def plot_allocation(scored: Scored[Any], ax: Axes | None = None) -> Axes:
+def plot_result(
+    evaluated: Evaluation[Any], ax: Axes | None = None, kind: str = "allocation"
+) -> Axes:
+    """The plot that `Solution.plot` names."""
+    kinds = {"allocation": plot_allocation, "site-costs": plot_site_costs}
+    if kind not in kinds:
+        raise unknown("plot", kind, kinds)
+    return kinds[kind](evaluated, ax)
+
+
+def plot_allocation(evaluated: Evaluation[Any], ax: Axes | None = None) -> Axes:
     """Bars of the devices' MVA by bus, or of the existing and the added inertia at each site.
 
     With a grid code, a figure of its own also shows the frequency after the worst event.
     """
-    bars = _plot_devices if scored.problem.devices else _plot_inertia
-    if ax is not None or scored.compliance is None:
-        return bars(scored, styled(ax))
+    decision = evaluated.problem.decision
+    bars = {"candidates": _plot_devices, "sites": _plot_inertia}[decision.listing]
+    if ax is not None or evaluated.compliance is None:
+        return bars(evaluated, styled(ax))
     from matplotlib import pyplot
 
-    ratio = 0.6 if len(scored.sites) <= 4 else 1.0
+    ratio = 0.6 if len(evaluated.sites) <= 4 else 1.0
     _, (left, right) = pyplot.subplots(
         1, 2, figsize=(10, 4.2), layout="constrained", width_ratios=[ratio, 1.2]
     )
-    runs, decision = getattr(scored, "verification", None), scored.problem._decision
-    plot_event(Course.worst(scored.compliance, runs).outcome, right, runs)
-    total = f"{quantity(scored.added.sum() * decision.unit_scale)} {decision.unit}"
-    verb = "Build" if scored.problem.devices else "Add"
-    heading(bars(scored, styled(left)), f"{verb} {total if scored.sites else 'nothing'}")
+    plot_check(evaluated.compliance, right)
+    total = f"{quantity(evaluated.added.sum() * decision.unit_scale)} {decision.unit}"
+    verb = decision.verb.capitalize()
+    heading(bars(evaluated, styled(left)), f"{verb} {total if evaluated.sites else 'nothing'}")
     return left
 
 
-def _plot_devices(scored: Scored[Any], ax: Axes) -> Axes:
+def _plot_devices(evaluated: Evaluation[Any], ax: Axes) -> Axes:
     """The buses that get devices, the largest first, with a colour for each kind."""
-    devices, totals = scored.problem._decision, scored.mva
-    buses = sorted(dict.fromkeys(scored.sites), key=lambda bus: -totals[bus])
+    devices, totals = evaluated.problem.decision, evaluated.mva
+    buses = sorted(dict.fromkeys(evaluated.sites), key=lambda bus: -totals[bus])
     ax.set_ylabel("rating (MVA)")
     if not buses:
         ax.text(0.5, 0.5, "No device is added.", ha="center", transform=ax.transAxes)
@@ -65,7 +77,9 @@ def _plot_devices(scored: Scored[Any], ax: Axes) -> Axes:
     sizes = np.array([totals[bus] for bus in buses])
     _site_axis(ax, buses, sizes, sizes, "rating")
     x, top = np.arange(len(buses)), np.zeros(len(buses))
-    ratings = dict(zip(zip(devices.kinds, devices.buses, strict=True), scored.amounts, strict=True))
+    ratings = dict(
+        zip(zip(devices.kinds, devices.buses, strict=True), evaluated.amounts, strict=True)
+    )
     handles = []
     for k, kind in enumerate(dict.fromkeys(devices.kinds)):
         own = np.array([ratings.get((kind, bus), 0.0) for bus in buses])
@@ -73,7 +87,7 @@ def _plot_devices(scored: Scored[Any], ax: Axes) -> Axes:
         handles.append(ax.bar(x, own, 0.62, top, color=colour, label=f" {literal(kind)}"))
         top = top + own
     if len(buses) <= _MOST_NAMES:
-        details = scored.problem.grid.buses.details
+        details = evaluated.problem.grid.buses.details
         ax.set_xticks(
             x,
             [f"{literal(b, 14)}\n{literal(details[b].name, 14)}".strip() for b in buses],
@@ -89,7 +103,7 @@ def _plot_devices(scored: Scored[Any], ax: Axes) -> Axes:
     return ax
 
 
-def _plot_inertia(solution: Scored[Any], ax: Axes) -> Axes:
+def _plot_inertia(solution: Evaluation[Any], ax: Axes) -> Axes:
     grid = solution.problem.grid
     order = _site_axis(ax, grid.labels, grid.inertia, solution.added, "existing inertia")
     existing, total, cap = (
@@ -118,13 +132,13 @@ def _plot_inertia(solution: Scored[Any], ax: Axes) -> Axes:
     return ax
 
 
-def plot_site_costs(solution: Scored[Any], ax: Axes | None = None) -> Axes:
+def plot_site_costs(solution: Evaluation[Any], ax: Axes | None = None) -> Axes:
     """What a disturbance of unit strength costs at each site, before and after."""
     ax, problem = styled(ax), solution.problem
-    places, sites = problem._disturbances.places, len(problem.grid)
-    before, after = map(problem.site_costs, (problem._decision.base, solution.amounts))
+    places, sites = problem.disturbances.places, len(problem.grid)
+    before, after = map(problem.site_costs, (problem.decision.base, solution.amounts))
     # Where only the buses are struck, as by "loads", the rotors' costs play no part.
-    if len(places) > sites and not problem._disturbances.patterns[:, :sites].any():
+    if len(places) > sites and not problem.disturbances.patterns[:, :sites].any():
         places, before, after = places[sites:], before[sites:], after[sites:]
     order = _site_axis(ax, places, before, before, "cost")
     x, size = np.arange(len(places)), 36 if len(places) <= _MOST_LABELS else 9
@@ -140,22 +154,15 @@ def plot_site_costs(solution: Scored[Any], ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_sweep(
-    parameter: str,
-    values: Sequence[float],
-    solutions: Sequence[Scored[Any]],
-    ax: Axes | None = None,
-    unrestricted: Scored[Any] | None = None,
-    enough: int | None = None,
-) -> Axes:
-    """The cost against the swept parameter, with the number of sites that get inertia.
+def plot_sweep(sweep: Sweep, ax: Axes | None = None) -> Axes:
+    """The cost against the swept parameter, with the number of sites that get anything.
 
-    `values` rise. A sweep of sites marks the answer with no limit, and the number that is `enough`.
+    A sweep of sites marks the answer with no limit, and the number that gets 90% of its gain.
     """
+    parameter, solutions, unrestricted = sweep.parameter, sweep.solutions, sweep.unrestricted
     ax, problem = styled(ax), solutions[0].problem
     scale, name = swept(problem, parameter)
-    what = "devices" if problem.devices else "inertia"
-    x = np.asarray(values) * scale
+    x = np.asarray(sweep.values) * scale
     handles = ax.plot(x, [s.cost for s in solutions], "o-", color=BLUE, markersize=4, label="cost")
     base = solutions[0].base_cost
     handles.append(ax.axhline(base, color=GREY, linestyle=":", label="nothing added"))
@@ -165,14 +172,14 @@ def plot_sweep(
         if unrestricted is not None:
             best = unrestricted.cost
             handles.append(ax.axhline(best, color=GREEN, linestyle="--", label="no limit on sites"))
-        if enough is not None:
+        if (enough := sweep.sites_for(0.9)) is not None:
             label = f"90% of the gain: {enough} site{'' if enough == 1 else 's'}"
             handles.append(ax.axvline(enough, color=ORANGE, zorder=1, label=label))
     else:
         counts = [len(s.sites) for s in solutions]
         twin = ax.twinx()
         handles += twin.step(x, counts, where="mid", color=ORANGE, label="sites (right axis)")
-        twin.set(ylabel=f"sites that get {what}", ylim=(0, 1.05 * max(*counts, 1)))
+        twin.set(ylabel=f"sites that get {problem.decision.what}", ylim=(0, 1.05 * max(*counts, 1)))
         twin.locator_params(axis="y", integer=True)
         twin.spines[["top", "left", "bottom"]].set_visible(False)
         twin.spines["right"].set_color(GREY)
@@ -186,11 +193,11 @@ def plot_sweep(
     return ax
 
 
-def swept(problem: Statement, parameter: str) -> tuple[float, str]:
+def swept(problem: ProblemData, parameter: str) -> tuple[float, str]:
     """The factor from a swept parameter's model units to the user's, and its name in those."""
-    decision, what = problem._decision, "devices" if problem.devices else "inertia"
-    unit = decision.unit if problem.devices else one_unit(problem.grid)
-    total = "the devices" if problem.devices else "the total inertia"
+    decision = problem.decision
+    what, unit = decision.what, decision.one_unit
+    total = f"the total {what}" if decision.base.any() else f"the {what}"
     return {
         "sparsity": (1 / decision.unit_scale, f"penalty γ (cost per {unit})"),
         "budget": (decision.unit_scale, f"budget for {total} ({decision.unit})"),

@@ -1,16 +1,15 @@
 """Plots of time responses and of modes."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...models.basics.checks import Array, Label
+from ...models.basics.checks import Label
 from ...models.basics.errors import InputError, unknown
-from ...models.grid import Grid
 from ...models.gridcode.damping import BAND, ratios
+from ..studies.dynamics import Response, Spectrum
 from .look import BLUE, COLOURS, GREY, PALE, RED, legend_above, literal, styled
 
 _TITLES = {
@@ -22,51 +21,49 @@ _TITLES = {
 _MARKERS = "osD^v"
 
 
-class Modes(Protocol):
-    """What a plot needs of a `Spectrum`."""
-
-    @property
-    def eigenvalues(self) -> np.ndarray: ...
-    @property
-    def frequency(self) -> Array: ...
-    @property
-    def damping_ratio(self) -> Array: ...
-
-
 def plot_response(
-    grid: Grid,
-    time: Array,
-    quantities: Mapping[str, tuple[str, Array]],
+    response: Response,
     ax: Axes | None = None,
-    *,
     quantity: str = "frequency",
     buses: Sequence[Label] | None = None,
     relative_to: Label | None = None,
 ) -> Axes:
-    """One of the quantities, each a unit and its values, against time. See `Response.plot`."""
-    if quantity not in _TITLES:
-        raise unknown("quantity", quantity, _TITLES)
+    """One quantity against time. See `Response.plot`."""
+    grid, time, sites, quantities = (
+        response.grid,
+        response.time,
+        response.sites,
+        response.quantities(),
+    )
+
+    def index(bus: Label) -> int:
+        if (site := grid.labels[grid.index(bus)]) not in sites:
+            raise unknown("site that remains after the event:", bus, sites)
+        return sites.index(site)
+
+    if quantity not in quantities:
+        raise unknown("quantity", quantity, quantities)
     title, (unit, values) = _TITLES[quantity], quantities[quantity]
     if quantity == "angle" and grid.grounded:
         title = "angle from the infinite bus"
     if relative_to is not None:
-        values = values - values[:, [grid.index(relative_to)]]
+        values = values - values[:, [index(relative_to)]]
         title = f"{'angle' if quantity == 'angle' else title} less bus {literal(relative_to)}'s"
     if buses is not None:
-        shown = [grid.index(bus) for bus in ([buses] if isinstance(buses, str | int) else buses)]
+        shown = [index(bus) for bus in ([buses] if isinstance(buses, str | int) else buses)]
         if not shown:
             raise InputError("buses is empty. Name at least one, or leave it out.")
-    elif len(grid) <= len(COLOURS):
-        shown = list(range(len(grid)))
+    elif len(sites) <= len(COLOURS):
+        shown = list(range(len(sites)))
     else:
         shown = np.argsort(-np.abs(values).max(axis=0), kind="stable")[:4].tolist()
     ax = styled(ax)
-    if buses is None and len(shown) < len(grid):
+    if buses is None and len(shown) < len(sites):
         band = values.min(axis=1), values.max(axis=1)
-        ax.fill_between(time, *band, color=PALE, lw=0, label=f"all {len(grid):,} sites")
+        ax.fill_between(time, *band, color=PALE, lw=0, label=f"all {len(sites):,} sites")
     # Colours go on from those in use, so that a second response can be drawn over the first.
     for k, i in enumerate(shown, len(ax.lines)):
-        label = f"bus {literal(grid.labels[i])}"
+        label = f"bus {literal(sites[i])}"
         ax.plot(time, values[:, i], color=COLOURS[k % len(COLOURS)], lw=1, label=label)
     ax.set(xlabel="time (s)", ylabel=f"{title} ({unit})")
     ax.margins(x=0.005)
@@ -74,12 +71,11 @@ def plot_response(
     return ax
 
 
-def plot_loss(before: Any, after: Any, site: int | None, ax: Axes | None = None) -> Axes:
+def plot_loss(before: Response, after: Response, site: int | None, ax: Axes | None = None) -> Axes:
     """One site's frequency in two responses, or with None that of the centre of inertia."""
     ax = styled(ax)
     for response, colour, label in (before, GREY, "before"), (after, BLUE, "after"):
-        weights = response.inertia / response.inertia.sum()
-        signal = response.frequency @ weights if site is None else response.frequency[:, site]
+        signal = response.centre if site is None else response.frequency[:, site]
         ax.plot(response.time, signal, color=colour, linewidth=1.5, label=label)
     place = "" if site is None else f" at bus {literal(before.grid.labels[site], 14)}"
     ax.set(xlabel="time (s)", ylabel=f"deviation{place} (Hz)")
@@ -89,7 +85,7 @@ def plot_loss(before: Any, after: Any, site: int | None, ax: Axes | None = None)
 
 
 def plot_spectrum(
-    spectrum: Modes,
+    spectrum: Spectrum,
     ax: Axes | None = None,
     *,
     label: str | None = None,

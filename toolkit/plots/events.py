@@ -11,12 +11,11 @@ from matplotlib.axes import Axes
 from ...models.basics.checks import Array
 from ...models.basics.lazy import lazy
 from ...models.gridcode.events import Event
-from ...models.gridcode.limits.limit import DURATION
+from ...models.gridcode.limits.limit import DURATION, Limit
 from ...models.gridcode.limits.rocof import WINDOW
 from ...models.gridcode.outcome import Outcome
 from ...models.gridcode.response import Response
-from ..studies.compliance import Compliance
-from ..wording import NOUNS, UNITS
+from ..statement.compliance import Compliance
 from .look import (
     BLUE,
     COLOURS,
@@ -43,13 +42,15 @@ class Course:
     """One event in time. Each trace is made once, however many plots draw it."""
 
     outcome: Outcome
-    verification: Any = None
+    verified: Response | None = None
 
     @classmethod
-    def worst(cls, compliance: Compliance, verification: Any = None) -> Self:
-        """The worst event. Nonlinear runs, where there are some, have the last word on which."""
-        runs = worst_runs(verification)
-        return cls(runs[0].linear if runs else compliance.worst, verification)
+    def worst(cls, compliance: Compliance) -> Self:
+        """The worst event, with its run in ANDES. Such runs have the last word on which it is."""
+        if (runs := compliance.verification) is None:
+            return cls(compliance.worst)
+        k = runs.outcomes.index(runs.worst)
+        return cls(compliance.outcomes[k], runs.runs[k])
 
     @property
     def event(self) -> Event:
@@ -70,29 +71,16 @@ class Course:
         case = self.outcome.case
         return self.outcome.response(True) if (case.amounts != case.decision.base).any() else None
 
-    @lazy
-    def verified(self) -> Any:
-        """The event's entry in the verification, with its `run` and its `outcome`; or None."""
-        key = self.outcome.case.name, self.event
-        runs = self.verification.events if self.verification else ()
-        return next((e for e in runs if (e.linear.case.name, e.linear.metrics.event) == key), None)
 
-
-def worst_runs(verification: Any) -> list[Any]:
-    """The events of a verification, the worst first; none if there is none."""
-    runs = verification.events if verification else ()
-    return sorted(runs, key=lambda run: (not run.passes, run.outcome.severity), reverse=True)
-
-
-def plot_event(outcome: Outcome, ax: Axes | None = None, verification: Any = None) -> Axes:
-    """The frequency after one event, under a title that names it, with each nadir marked."""
-    course = Course(outcome, verification)
+def plot_check(compliance: Compliance, ax: Axes | None = None) -> Axes:
+    """The frequency after the worst event, under a title that names it, with each nadir marked."""
+    course = Course.worst(compliance)
     ax = plot_frequency(course, ax)
     heading(ax, f"Frequency after the {literal(course.event, 40)}")
     low, high = ax.get_ylim()
     for line in ax.lines[: 2 if course.before else 1]:
         time, hertz = map(np.asarray, line.get_data())
-        k = hertz.argmax() if outcome.metrics.lost_mw < 0 else hertz.argmin()
+        k = hertz.argmax() if course.outcome.metrics.lost_mw < 0 else hertz.argmin()
         if low <= hertz[k] <= high:
             ax.plot(time[k], hertz[k], "o", color=line.get_color(), markersize=5)
             line.set_label(f"{line.get_label()}: nadir {abs(hertz[k] - course.nominal):.3g} Hz")
@@ -135,14 +123,14 @@ def plot_power(course: Course, ax: Axes | None = None) -> Axes:
     """The power from what is built at each bus, dashed in the nonlinear run."""
     ax, trace = styled(ax), course.after
     powers = _by_bus(trace)
-    run = course.verified and course.verified.run
+    run = course.verified
     seen = _by_bus(run) if run else {}
     order = sorted(powers, key=lambda bus: -np.abs(powers[bus]).max())
     handles: list[Any] = []
     for bus, colour in zip(order[:_MOST_CURVES], [c for c in COLOURS if c != INK], strict=False):
         label = f"bus {literal(bus, 14)}"
         handles += ax.plot(trace.time, powers[bus], color=colour, linewidth=1.4, label=label)
-        if bus in seen:
+        if run and bus in seen:
             ax.plot(run.time, seen[bus], color=colour, linewidth=1.1, linestyle="--")
     if rest := order[_MOST_CURVES:]:
         others = np.transpose([powers[bus] for bus in rest])
@@ -157,19 +145,19 @@ def plot_power(course: Course, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_ranking(outcomes: Sequence[Outcome], limit: str, ax: Axes | None = None) -> Axes:
-    """The nadir or the RoCoF of every event, against the power that it loses."""
-    ax, most = styled(ax), outcomes[0].code.limits.get(limit)
+def plot_ranking(outcomes: Sequence[Outcome], limit: Limit, ax: Axes | None = None) -> Axes:
+    """One figure of every event, against the power that it loses."""
+    ax, most = styled(ax), outcomes[0].code.bounds.get(limit)
     for fails, colour, marker in (False, BLUE, "o"), (True, RED, "X"):
-        if own := [outcome for outcome in outcomes if (limit in outcome.broken) == fails]:
+        if own := [outcome for outcome in outcomes if (limit.name in outcome.broken) == fails]:
             lost = [abs(outcome.metrics.lost_mw) for outcome in own]
-            values = [outcome.figure(limit) for outcome in own]
+            values = [outcome.figure(limit.name) for outcome in own]
             label = f"{len(own):,} {'beyond' if fails else 'within'}" if most else "events"
             ax.scatter(lost, values, 26, colour, marker=marker, lw=0, label=label, clip_on=False)
     if most is not None:
         _limit(ax, most)
-    ax.set(xlabel="size of the event (MW)", ylabel=f"{NOUNS[limit]} ({UNITS[limit]})")
-    top = max(most or 0.0, *(outcome.figure(limit) for outcome in outcomes))
+    ax.set(xlabel="size of the event (MW)", ylabel=limit.heading)
+    top = max(most or 0.0, *(outcome.figure(limit.name) for outcome in outcomes))
     ax.set(xlim=(0, 1.05 * ax.get_xlim()[1]), ylim=(0, 1.1 * top or 1.0))
     ax.xaxis.set_major_formatter(plain_numbers())
     legend_above(ax)
@@ -184,15 +172,15 @@ def _curves(
     for trace, label, colour, width in [
         (course.before, "before", GREY, 1.5),
         (course.after, "after" if course.before else "linear", BLUE, 1.9),
-        (verified and verified.run, "nonlinear", INK, 1.0),
+        (verified, "nonlinear", INK, 1.0),
     ]:
         if trace:
             at_site = outcome.code.at == "sites" and bus in trace.sites
             signal = trace.frequency[:, trace.sites.index(bus)] if at_site else trace.centre
             values = quantity(trace.time, signal)
             ax.plot(trace.time, values, color=colour, linewidth=width, label=label)
-    if verified and verified.run.failure:
-        ax.plot(verified.run.time[-1], values[-1], "X", color=INK, markersize=8)
+    if verified and verified.failure:
+        ax.plot(verified.time[-1], values[-1], "X", color=INK, markersize=8)
     ax.set_xlabel("time (s)")
     ax.yaxis.set_major_formatter(plain_numbers())
 

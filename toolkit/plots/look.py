@@ -1,25 +1,15 @@
-"""The look that all our plots share, and how they are written."""
+"""The look that all our plots share."""
 
-import io
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
-
-from ...models.basics.errors import InputError
-from ...models.basics.files import write_atomically
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with greys for the past.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 INK, GREY, PALE = "#1d2733", "#7d8894", "#c3cad2"
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9", INK, "#8c6d31", GREY)
-
-FORMATS = (".png", ".svg", ".pdf")
 
 # The room for a legend, by the width of the figure, and what a handle takes of it.
 _LETTERS_PER_INCH, _HANDLE_LETTERS = 13, 6
@@ -63,23 +53,6 @@ def legend_above(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 
         columnspacing=1.4,
         handlelength=1.5,
     )
-
-
-def figure_bytes(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """A figure as the bytes of a file. They hold no date, so a rerun gives the same file."""
-    metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
-    buffer = io.BytesIO()
-    with mpl.rc_context({"svg.hashsalt": "gridinertia"}):
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
-    return buffer.getvalue()
-
-
-def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure as PNG, SVG or PDF, by the file's ending."""
-    ending = Path(path).suffix.lower()
-    if ending not in FORMATS:
-        raise InputError(f"Cannot write a plot to {path}. End its name in {', '.join(FORMATS)}.")
-    write_atomically(path, figure_bytes(figure, ending[1:]))
 
 
 def plain_numbers() -> FuncFormatter:

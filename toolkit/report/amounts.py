@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...models.basics.checks import Array
-from ...models.grid import Grid
-from .. import phrases
-from ..results import summary, tables
-from ..results.scored import Scored
-from ..studies.compliance import Compliance
-from ..studies.strictness import reached, tightest
+from .. import formatting
+from ..results import tables
+from ..results.evaluation import Evaluation
+from ..statement.compliance import Compliance
+from ..studies import comparison as compared
+from ..studies.tradeoff import reached, tightest
 
 Row = dict[str, Any]
 
@@ -35,7 +34,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def percent(share: float, sign: str = "") -> str:
     """As in the terminal, with a true minus."""
-    return phrases.percent(share, sign).replace("-", "−") if math.isfinite(share) else "–"
+    return formatting.percent(share, sign).replace("-", "−") if math.isfinite(share) else "–"
 
 
 def share(value: float) -> str:
@@ -43,11 +42,11 @@ def share(value: float) -> str:
     return f"{number(100 * value, 3)}%" if math.isfinite(value) else "–"
 
 
-def amount_writer(scored: Scored[Any]) -> Callable[[float], str]:
+def amount_writer(evaluated: Evaluation[Any]) -> Callable[[float], str]:
     """Writes all amounts of inertia with the same decimals, so that their columns line up."""
-    if scored.problem.devices:
-        return phrases.quantity
-    amounts = scored.inertia * scored.problem.grid.unit_scale
+    if not evaluated.problem.decision.base.any():
+        return formatting.quantity
+    amounts = evaluated.inertia * evaluated.problem.grid.unit_scale
     smallest, largest = (math.floor(math.log10(x)) for x in (amounts.min(), amounts.max()))
     decimals = max(0, 1 - smallest, 3 - largest)
 
@@ -58,57 +57,36 @@ def amount_writer(scored: Scored[Any]) -> Callable[[float], str]:
     return amount
 
 
-def entries(scored: Scored[Any]) -> tuple[list[Row], list[Row]]:
+def entries(evaluated: Evaluation[Any]) -> tuple[list[Row], list[Row]]:
     """Every site or candidate with its `worth`, and those that change, the largest first."""
-    result = tables.essentials(scored)
-    rows = result["candidates"] if scored.problem.devices else result["sites"]
-    worth = zip(phrases.worth(scored, "before"), phrases.worth(scored), strict=True)
+    result = evaluated.essentials()
+    rows = tables.entries(result)
+    worth = zip(formatting.worth(evaluated, "before"), formatting.worth(evaluated), strict=True)
     for row, pair in zip(rows, worth, strict=True):
         row["worth"] = pair
-    return rows, sorted(summary.built(result), key=lambda row: -row["added"])
+    return rows, sorted(tables.built(result), key=lambda row: -row["added"])
 
 
-def checked_devices(compliance: Compliance, grid: Grid) -> list[Row]:
+def checked_devices(compliance: Compliance) -> list[Row]:
     """What is in place in a check, the largest first, with its duty."""
-    case, rows = compliance.cases[0], []
-    decision: Any = case.decision
-    for duty in compliance.devices():
-        i = duty["entry"]
-        details = grid.buses.details.get(duty["bus"]) if grid.buses else None
-        added = (case.amounts[i] - decision.base[i]) * decision.unit_scale
-        kind = {"kind": decision.kinds[i]} if hasattr(decision, "kinds") else {}
-        rows.append(duty | kind | {"name": details.name if details else "", "added": added})
-    return sorted(rows, key=lambda row: -row["added"])
+    allocation = compliance.allocation
+    rows = tables.as_rows(allocation.decision.columns(allocation.amounts))
+    added = allocation.added * allocation.decision.unit_scale
+    found = [
+        rows[duty["entry"]] | duty | {"added": added[duty["entry"]]}
+        for duty in compliance.devices()
+    ]
+    return sorted(found, key=lambda row: -row["added"])
 
 
-def comparison(scored: Scored[Any]) -> Sequence[Row]:
-    """Nothing added, each feasible simple rule, and the answer. An unstable one has no cost.
+def comparison(evaluated: Evaluation[Any]) -> Sequence[Row]:
+    """Each alternative with what it has `reached` of the tightest limit, in the plan's worst event.
 
-    `checked` is the cost on the more faithful model, if one was tried. `reached` is the figure of
-    the tightest limit in the plan's worst event; it is left out for a crowd of devices.
+    That is left out where very many devices are built.
     """
-    problem, other = scored.problem, scored.crosscheck.other
-    decision, limit = problem._decision, tightest(scored)
-
-    def row(name: str, x: Array, cost: float | None, checked: float | None) -> Row:
-        added = float(np.sum(x - decision.base))
-        quick = np.count_nonzero(x != decision.base) <= _MOST_BUILT
-        return ({"reached": reached(scored, limit, x)} if limit and quick else {}) | {
-            "name": name,
-            "added": added * decision.unit_scale,
-            "cost": cost,
-            "checked": checked,
-            "objective": None if cost is None else cost + problem.sparsity * added,
-        }
-
-    before, after, checked = (other.before, other.after, other.rules) if other else (None, None, {})
-    rules = [
-        row(phrases.RULES.get(name, name), x, scored.rule_costs[name], checked.get(name))
-        for name, x in scored.rules.items()
-    ]
-    ours = "this plan" if problem.devices else "this allocation"
-    return [
-        row("nothing added", decision.base, scored.base_cost, before),
-        *rules,
-        row(ours, scored.amounts, scored.cost, after),
-    ]
+    base, limit = evaluated.problem.decision.base, tightest(evaluated)
+    rows = [alternative._asdict() for alternative in compared.comparison(evaluated)]
+    for row in rows:
+        if limit and np.count_nonzero(row["amounts"] != base) <= _MOST_BUILT:
+            row["reached"] = reached(evaluated, limit, row["amounts"])
+    return rows

@@ -8,7 +8,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..plots.look import INK, figure_bytes
+from ..plots.look import INK
+from ..results.export import figure_bytes
 
 # Text stays text in the SVG, in the first of these fonts that the reader has.
 _LOOK: Any = {

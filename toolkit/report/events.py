@@ -1,6 +1,6 @@
 """The section on events: the user's, or else the largest trip."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError, UnstableError
 from ...models.basics.lazy import lazy
+from ...models.decisions.allocation import Allocation
 from ...models.gridcode.code import Code
 from ...models.gridcode.outcome import Outcome, StudyCase
-from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof, worst_runs
-from ..results.scored import Scored
-from ..studies.compliance import Compliance
-from ..studies.gridcode import grid_names
+from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof
+from ..results.evaluation import Evaluation
+from ..statement.compliance import Compliance
+from ..statement.gridcode import grid_names
 from .charts import Chart, chart
 
 # From this many events on, a chart of them all says more than the head of their table.
@@ -22,31 +23,26 @@ _MANY = 6
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """`before` is None where nothing is added.
-
-    `chosen` says that the report chose the event. Its modes were then not computed.
-    """
+    """`chosen` says that the report chose the event. Its modes were then not computed."""
 
     after: Compliance
-    before: Compliance | None
-    verification: Any = None
     chosen: bool = False
 
     @lazy
     def rows(self) -> list[tuple[Outcome | None, Outcome]]:
         """Each event before and after, the worst first."""
-        earlier = self.before.outcomes if self.before else ()
-        was = dict(zip(self.after.outcomes, earlier, strict=False))
-        return [(was.get(outcome), outcome) for outcome in self.after.worst_first()]
+        after, before = self.after, self.after.before
+        return [(after.beside(o, before) if before else None, o) for o in after.worst_first()]
 
     @lazy
-    def runs(self) -> list[Any]:
-        """The nonlinear runs, the worst first."""
-        return worst_runs(self.verification)
+    def runs(self) -> list[tuple[Outcome, Outcome]]:
+        """Each event by our own model and in ANDES, the worst first."""
+        runs = self.after.verification
+        return [(runs.beside(run, self.after), run) for run in runs.worst_first()] if runs else []
 
     @lazy
     def course(self) -> Course:
-        return Course.worst(self.after, self.verification)
+        return Course.worst(self.after)
 
     def charts(self) -> dict[str, Chart]:
         course, outcomes = self.course, self.after.outcomes
@@ -54,39 +50,35 @@ class Events:
         if course.after.built:
             drawn["power"] = chart(plot_power, course, wide=True)
         if len(outcomes) >= _MANY:
-            for limit in ("nadir", "rocof"):
-                drawn[f"every {limit}"] = chart(plot_ranking, outcomes, limit)
+            for limit in filter(lambda limit: limit.per_event, self.after.code.reported):
+                drawn[f"every {limit.name}"] = chart(plot_ranking, outcomes, limit)
         return drawn
 
 
-def given_events(after: Compliance, before: Compliance | None, verification: Any) -> Events:
-    """The user's events, as they have been run."""
-    return Events(after, None if before is after else before, verification)
-
-
-def events_of(scored: Scored[Any]) -> Events | None:
+def events_of(evaluated: Evaluation[Any]) -> Events | None:
     """None where a RoCoF limit names the only losses, or where no machine can be tripped."""
-    runs, problem = getattr(scored, "verification", None), scored.problem
-    if scored.compliance is not None:
-        return given_events(scored.compliance, scored.compliance_before, runs)
+    runs, problem = evaluated.verification, evaluated.problem
+    if evaluated.compared is not None:
+        return Events(evaluated.compared)
     if runs is not None:
-        return given_events(runs.linear, None, runs)
+        return Events(replace(runs.linear, verification=runs))
     if problem.rocof is not None:
         return None
     try:
-        after = _largest_trip(scored, scored.amounts)
-        before = _largest_trip(scored, problem._decision.base) if scored.added.any() else None
+        after = _largest_trip(evaluated, evaluated.amounts)
+        before = _largest_trip(evaluated, problem.decision.base) if evaluated.added.any() else None
     except (InputError, UnstableError):
         return None
-    return Events(after, before, chosen=True)
+    return Events(replace(after, before=before), chosen=True)
 
 
-def _largest_trip(scored: Scored[Any], x: Array) -> Compliance:
+def _largest_trip(evaluated: Evaluation[Any], x: Array) -> Compliance:
     """The swing model takes droop for instant damping, and would show far too mild a nadir."""
-    code, problem, outcomes = Code(), scored.problem, []
+    code, problem, outcomes = Code(), evaluated.problem, []
     for name, grid in zip(grid_names(problem.grids), problem.grids, strict=True):
         simulator = (grid.with_(model="governors") if grid.model == "swing" else grid).simulator
-        case = StudyCase(name, simulator, problem._decision, x, np.zeros(0, complex))
+        case = StudyCase(name, simulator, problem.decision, x, np.zeros(0, complex))
         (trip,) = code.events_on(simulator.system)
         outcomes.append(Outcome(code, case, simulator.metrics(case.decision, x, trip, code)))
-    return Compliance(code, tuple(o.case for o in outcomes), tuple(outcomes), ())
+    cases, allocation = tuple(o.case for o in outcomes), Allocation(problem.decision, x)
+    return Compliance(code, problem.grids, allocation, cases, tuple(outcomes))

@@ -1,7 +1,7 @@
 """Losses of power at the rotors: those of a RoCoF limit, or a stand-in for the largest trip."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from ...models.basics.checks import Label
 from ...models.basics.errors import UnstableError
 from ..plots.dynamics import plot_loss
-from ..results.scored import Scored
+from ..results.evaluation import Evaluation
 from ..studies.dynamics import Response, power_unit, simulate
 from .charts import Chart, chart
 
@@ -45,42 +45,44 @@ class Loss:
         return [chart(plot_loss, self.before, self.after, site) for site in (worst, None)]
 
 
-def losses(scored: Scored[Any]) -> list[Loss]:
+def losses(evaluated: Evaluation[Any]) -> list[Loss]:
     """Simulate each loss, before and after. An unstable grid may have none to show."""
-    grid = scored.problem.grid
-    chosen = _limited(scored) if scored.problem.rocof else [_largest(scored)]
+    grid = evaluated.problem.grid
+    chosen = _limited(evaluated) if evaluated.problem.rocof else [_largest(evaluated)]
     found = []
     for bus, size, reason in chosen:
         with suppress(UnstableError):
-            pair = _before_and_after(scored, {bus: -size})
+            pair = _before_and_after(evaluated, {bus: -size})
             found.append(Loss(bus, size * power_unit(grid)[1], reason, *pair))
     return found
 
 
-def _before_and_after(scored: Scored[Any], step: dict[Label, float]) -> tuple[Response, Response]:
-    grid = scored.problem.grid
+def _before_and_after(
+    evaluated: Evaluation[Any], step: dict[Label, float]
+) -> tuple[Response, Response]:
+    grid = evaluated.problem.grid
     run = partial(simulate, grid, step=step, samples=_SAMPLES)
-    after = run(scored)
+    after = run(evaluated)
     # Show the frequency settle, but not the long tail of a lightly damped mode.
-    settling = 8 * scored.inertia.sum() / grid.damping.sum()
+    settling = 8 * evaluated.inertia.sum() / grid.damping.sum()
     if grid.model == "swing" and settling < after.time[-1]:
-        after = run(scored, duration=settling)
-    bare = replace(scored, amounts=scored.problem._decision.base)
+        after = run(evaluated, duration=settling)
+    bare = evaluated.allocation.bare
     return run(bare, duration=after.time[-1]), after
 
 
-def _limited(scored: Scored[Any]) -> list[tuple[Label, float, str]]:
+def _limited(evaluated: Evaluation[Any]) -> list[tuple[Label, float, str]]:
     """The two losses that come closest to the limit are the ones that shaped the answer."""
-    grid = scored.problem.grid
+    grid = evaluated.problem.grid
     steps = sorted(
-        scored.problem.rocof.steps.items(),
-        key=lambda step: -np.abs(step[1] * grid.shares(step[0]) / scored.inertia).max(),
+        evaluated.problem.rocof.steps.items(),
+        key=lambda step: -np.abs(step[1] * grid.shares(step[0]) / evaluated.inertia).max(),
     )
     return [(bus, size, "named in the RoCoF limit") for bus, size in steps[:2]]
 
 
-def _largest(scored: Scored[Any]) -> tuple[Label, float, str]:
-    grid = scored.problem.grid
+def _largest(evaluated: Evaluation[Any]) -> tuple[Label, float, str]:
+    grid = evaluated.problem.grid
     if not grid.physical:
         return grid.labels[grid.inertia.argmax()], 1.0, "a unit loss at the heaviest site"
     ratings, reason = grid.ratings, "the rating of the largest site"

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from ...models.basics.checks import Array
-from ..phrases import quantity
-from ..results.scored import Scored
-from ..studies.worth import Worth
+from ..formatting import quantity
+from ..results.evaluation import Evaluation
+from ..studies.sensitivity import Sensitivity
 from .network import FEW, Drawing, draw, short
 
 _HELPS, _HARMS = mpl.colormaps["YlGnBu"], mpl.colormaps["Oranges"]
@@ -19,15 +19,17 @@ _HELPS, _HARMS = mpl.colormaps["YlGnBu"], mpl.colormaps["Oranges"]
 _PALEST = 0.1
 
 
-def inertia_map(scored: Scored[Any], amount: Callable[[float], str]) -> tuple[Drawing, Array]:
+def inertia_map(
+    evaluated: Evaluation[Any], amount: Callable[[float], str]
+) -> tuple[Drawing, Array]:
     """Discs whose areas are the sites' total inertia, and the radii of what exists."""
-    grid, n = scored.problem.grid, len(scored.problem.grid)
-    totals = np.maximum(scored.inertia, grid.inertia)
+    grid, n = evaluated.problem.grid, len(evaluated.problem.grid)
+    totals = np.maximum(evaluated.inertia, grid.inertia)
     largest = float(np.clip(260 / np.sqrt(n), 8, 30))
     before, after = (
         np.maximum(largest * np.sqrt(m / totals.max()), 1.2) for m in (grid.inertia, totals)
     )
-    added, used, texts = scored.added * grid.unit_scale, set(scored.sites), {}
+    added, used, texts = evaluated.added * grid.unit_scale, set(evaluated.sites), {}
     for i in np.argsort(-added, kind="stable").tolist():
         chosen = grid.labels[i] in used
         if chosen or n <= FEW:
@@ -57,11 +59,11 @@ def shades(values: Array) -> Shades:
     return Shades([*map(colour, values)], [*map(colour, np.linspace(low, high, 33))], low, high)
 
 
-def worth_map(scored: Scored[Any], worth: Worth) -> tuple[Drawing, dict[int, float]]:
+def worth_map(evaluated: Evaluation[Any], worth: Sensitivity) -> tuple[Drawing, dict[int, float]]:
     """A disc for each bus, larger where devices are built, and the MVA at those."""
-    grid, mva = scored.problem.grid, scored.mva
+    grid, mva = evaluated.problem.grid, evaluated.mva
     place = {bus: i for i, bus in enumerate(worth.buses)}
-    built = {place[bus]: mva[bus] for bus in sorted(scored.sites, key=lambda bus: -mva[bus])}
+    built = {place[bus]: mva[bus] for bus in sorted(evaluated.sites, key=lambda bus: -mva[bus])}
     radii = np.full(len(place), np.clip(105 / np.sqrt(len(place)), 2.8, 14))
     for i, size in built.items():
         radii[i] += 2 + 8 * np.sqrt(size / mva.max())

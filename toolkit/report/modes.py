@@ -1,6 +1,6 @@
 """The section on modes, from the eigenvalues that are at hand or quick to find."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import pi
 from typing import Any
 
@@ -10,8 +10,8 @@ from ...models.basics.checks import Label
 from ...models.gridcode import damping
 from ...models.gridcode.limits import LIMITS
 from ..plots.dynamics import plot_damping
-from ..results.scored import Scored
-from ..studies.compliance import Compliance
+from ..results.evaluation import Evaluation
+from ..statement.compliance import Compliance
 from ..studies.dynamics import spectrum
 from .charts import Chart, chart
 
@@ -20,7 +20,7 @@ _MOST_STATES = 1500
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class Oscillations:
     """One of each conjugate pair of `eigenvalues`, with the site that leads each if that is known.
 
     With `banded`, only the oscillations that a grid code limits count.
@@ -56,8 +56,8 @@ class Spectra:
     """The modes of the grid `name`. `before` is None where nothing is added."""
 
     name: str
-    before: Modes | None
-    after: Modes
+    before: Oscillations | None
+    after: Oscillations
     limit: float | None = None
 
     def chart(self) -> Chart:
@@ -65,26 +65,27 @@ class Spectra:
         return chart(plot_damping, before, self.after.oscillations, self.limit)
 
 
-def checked_spectra(after: Compliance, before: Compliance | None) -> Spectra:
+def checked_spectra(after: Compliance) -> Spectra:
     """Those of the least damped of the grids that were checked."""
-    k = int(np.argmin([LIMITS["damping"].value(case.modes) for case in after.cases]))
-    was = None if before is None or before is after else Modes(before.cases[k].modes)
+    limit = LIMITS["damping"]
+    worst = after.extreme(limit)
+    was = Oscillations(after.beside(worst, after.before).case.modes) if after.before else None
     return Spectra(
-        after.cases[k].name, was, Modes(after.cases[k].modes), after.code.limits.get("damping")
+        worst.case.name, was, Oscillations(worst.case.modes), after.code.bounds.get(limit)
     )
 
 
-def spectra_of(scored: Scored[Any]) -> Spectra | None:
+def spectra_of(evaluated: Evaluation[Any]) -> Spectra | None:
     """None where the grid is too large."""
-    if scored.compliance is not None:
-        return checked_spectra(scored.compliance, scored.compliance_before)
-    problem, grid = scored.problem, scored.problem.grid
-    if grid.model != "swing" and 2 * problem._placement.order > _MOST_STATES:
+    if evaluated.compared is not None:
+        return checked_spectra(evaluated.compared)
+    problem, grid = evaluated.problem, evaluated.problem.grid
+    if grid.model != "swing" and 2 * problem.placement.order > _MOST_STATES:
         return None
     # Devices stand on the network with bus voltages, so that is the one to compare with.
     found = [
-        spectrum(grid, replace(scored, amounts=problem._decision.base)),
-        spectrum(grid, scored),
+        spectrum(grid, evaluated.allocation.bare),
+        spectrum(grid, evaluated),
     ]
-    before, after = (Modes(s.eigenvalues, grid.physical, s.leading_sites) for s in found)
-    return Spectra(grid.name, before if scored.added.any() else None, after)
+    before, after = (Oscillations(s.eigenvalues, grid.physical, s.leading_sites) for s in found)
+    return Spectra(grid.name, before if evaluated.added.any() else None, after)

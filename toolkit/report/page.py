@@ -3,7 +3,6 @@
 It runs no script and loads nothing. `command` is the study file or the command that made it.
 """
 
-from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,78 +10,69 @@ from typing import Any
 import jinja2
 
 from ...cases.files.text import counted
-from ...models.grid import Grid
+from ...models.basics.diagnostic import for_command_line
 from ...models.gridcode.damping import BAND
-from .. import environment, phrases, wording
+from ...models.gridcode.limits import LIMITS
+from .. import environment, formatting
 from ..plots.allocation import plot_allocation, plot_site_costs, swept
-from ..plots.strictness import plot_strictness
-from ..results.answer import Answer
-from ..results.scored import Scored
-from ..studies.compliance import Compliance
+from ..plots.tradeoff import plot_tradeoff
+from ..results.evaluation import Evaluation
+from ..results.solution import Solution
+from ..statement.compliance import Compliance
+from ..statement.description import describe_code
 from ..studies.dynamics import power_unit
-from ..studies.strictness import extreme, strictness, tightest
-from ..studies.worth import worth_by_bus
-from ..wording import NOUNS, UNITS
+from ..studies.sensitivity import sensitivity_by_bus
+from ..studies.tradeoff import tightest, tradeoff
 from . import amounts, maps, network
 from .charts import chart
-from .events import events_of, given_events
+from .events import Events, events_of
 from .losses import losses
 from .modes import checked_spectra, spectra_of
 
 
-def render_report(scored: Scored[Any], *, command: str | None = None) -> str:
+def render_report(evaluated: Evaluation[Any], *, command: str | None = None) -> str:
     """The page of a solution, or of an allocation that the user chose: of inertia or devices."""
-    problem, solution = scored.problem, scored if isinstance(scored, Answer) else None
-    context = _allocation(scored)
-    rows, built = amounts.entries(scored)
+    problem, solution = evaluated.problem, evaluated if isinstance(evaluated, Solution) else None
+    context = _allocation(evaluated)
+    rows, built = amounts.entries(evaluated)
     context |= {
         "solution": solution,
         "rows": rows,
         "built": built,
-        "violations": [] if solution else problem.violations(scored.amounts),
-        "comparison": amounts.comparison(scored),
-        "spectra": spectra_of(scored),
-        **_strictness(solution),
+        "violations": [] if solution else evaluated.violations,
+        "comparison": amounts.comparison(evaluated),
+        "spectra": spectra_of(evaluated),
+        **_tradeoff(solution),
     }
-    if problem.devices:
-        return _render("plan.html", command, **context, **_worth(scored))
-    drawing, existing = maps.inertia_map(scored, context["amount"])
+    if problem.decision.listing == "candidates":
+        return _render("plan.html", command, **context, **_worth(evaluated))
+    drawing, existing = maps.inertia_map(evaluated, context["amount"])
     charts = {
-        "allocation": chart(plot_allocation, scored, wide=True, narrow=len(rows) <= network.FEW)
+        "allocation": chart(plot_allocation, evaluated, wide=True, narrow=len(rows) <= network.FEW)
     }
-    if scored.base_cost is not None:
+    if evaluated.base_cost is not None:
         charts["site_costs"] = chart(
-            plot_site_costs, scored, wide=True, narrow=len(rows) <= network.FEW
+            plot_site_costs, evaluated, wide=True, narrow=len(rows) <= network.FEW
         )
     return _render(
         "allocation.html", command, **context, drawing=drawing, existing=existing, charts=charts
     )
 
 
-def render_check(
-    compliance: Compliance,
-    grids: Sequence[Grid],
-    *,
-    command: str | None = None,
-    before: Compliance | None = None,
-    verification: Any = None,
-    warnings: Iterable[str] = (),
-) -> str:
-    """The page of a check. `before` has the same events with nothing added."""
-    runs = verification
-    found = [*warnings, *(warning for grid in grids for warning in grid.warnings)]
-    found += [*(runs.warnings if runs else ()), *compliance.warnings]
+def render_check(compliance: Compliance, *, command: str | None = None) -> str:
+    """The page of a check."""
     return _render(
         "check.html",
         command,
-        grids=grids,
-        warnings=list(dict.fromkeys(found)),
-        assumptions=[*compliance.assumptions, *(runs.assumptions if runs else ())],
-        decision=compliance.cases[0].decision,
-        amount=phrases.quantity,
-        built=amounts.checked_devices(compliance, grids[0]),
-        events=given_events(compliance, before, runs),
-        spectra=checked_spectra(compliance, before),
+        grids=compliance.grids,
+        warnings=compliance.warnings,
+        assumptions=compliance.assumptions,
+        decision=compliance.allocation.decision,
+        settings=describe_code(compliance.code),
+        amount=formatting.quantity,
+        built=amounts.checked_devices(compliance),
+        events=Events(compliance),
+        spectra=checked_spectra(compliance),
     )
 
 
@@ -109,39 +99,38 @@ def render_sweep(sweep: Any, *, command: str | None = None) -> str:
     )
 
 
-def _allocation(scored: Scored[Any]) -> dict[str, Any]:
+def _allocation(evaluated: Evaluation[Any]) -> dict[str, Any]:
     """What every page about an allocation shows."""
-    problem, events = scored.problem, events_of(scored)
-    runs = getattr(scored, "verification", None)
+    problem, events = evaluated.problem, events_of(evaluated)
     return {
-        "scored": scored,
+        "evaluated": evaluated,
         "problem": problem,
         "grids": problem.grids,
-        "decision": problem._decision,
-        "amount": amounts.amount_writer(scored),
+        "decision": problem.decision,
+        "amount": amounts.amount_writer(evaluated),
         "measure": "worst-case cost" if problem.robust else "cost",
-        "warnings": list(dict.fromkeys(scored.warnings)),
-        "assumptions": [*scored.assumptions, *(runs.assumptions if runs else ())],
+        "warnings": evaluated.warnings,
+        "assumptions": evaluated.assumptions,
         "events": events,
-        "losses": losses(scored) if problem.rocof or events is None else [],
+        "losses": losses(evaluated) if problem.rocof or events is None else [],
         "power_unit": power_unit(problem.grid)[0],
     }
 
 
-def _strictness(solution: Answer[Any] | None) -> dict[str, Any]:
-    curve = None if solution is None else strictness(solution)
+def _tradeoff(solution: Solution[Any] | None) -> dict[str, Any]:
+    curve = None if solution is None else tradeoff(solution)
     if solution is None or curve is None:
-        return {"strictness": None}
-    decision = solution.problem._decision
-    unit = decision.unit if (decision.price == 1).all() else ""
-    drawn = chart(plot_strictness, curve, decision.unit_scale, unit)
-    return {"strictness": curve, "strictness_chart": drawn, "price_unit": unit}
+        return {"tradeoff": None}
+    decision = solution.problem.decision
+    unit = "" if decision.priced else decision.unit
+    drawn = chart(plot_tradeoff, curve, decision.unit_scale, unit)
+    return {"tradeoff": curve, "tradeoff_chart": drawn, "price_unit": unit}
 
 
-def _worth(plan: Scored[Any]) -> dict[str, Any]:
+def _worth(plan: Evaluation[Any]) -> dict[str, Any]:
     if plan.base_cost is None:
         return {"worth": None}
-    worth = worth_by_bus(plan)
+    worth = sensitivity_by_bus(plan)
     drawing, mva = maps.worth_map(plan, worth)
     layers = {"before": maps.shades(worth.before), "after": maps.shades(worth.after)}
     return {"worth": worth, "drawing": drawing, "mva": mva, "layers": layers}
@@ -149,6 +138,8 @@ def _worth(plan: Scored[Any]) -> dict[str, Any]:
 
 def _render(template: str, command: str | None, **context: Any) -> str:
     machine = {"versions": environment.versions(), "cpu": environment.cpu()}
+    if command is not None:
+        context["warnings"] = list(map(for_command_line, context["warnings"]))
     return _engine().get_template(template).render(command=command, **machine, **context)
 
 
@@ -168,10 +159,10 @@ def _engine() -> jinja2.Environment:
         counted=counted,
         number=amounts.number,
         percent=amounts.percent,
-        quantity=phrases.quantity,
+        quantity=formatting.quantity,
         share=amounts.share,
         short=network.short,
     )
-    engine.globals.update(phrases=phrases, limit_text=wording.limit_text, WIDTH=network.WIDTH)
-    engine.globals.update(NOUNS=NOUNS, UNITS=UNITS, BAND=BAND, extreme=extreme, tightest=tightest)
+    engine.globals.update(formatting=formatting, WIDTH=network.WIDTH)
+    engine.globals.update(LIMITS=LIMITS, BAND=BAND, tightest=tightest)
     return engine

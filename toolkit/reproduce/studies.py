@@ -14,9 +14,8 @@ from ...models.basics import checks
 from ...models.basics.files import make_folder
 from ...models.h2.two_area import site_costs
 from ...solvers.backend import Reason
-from ..plots.look import save_figure
 from ..problem import Problem
-from ..results.export import write_table
+from ..results.export import save_figure, write_table
 from ..results.solution import Solution
 from ..studies.dynamics import Response, Spectrum, simulate, spectrum
 from ..studies.sweeps import sweep

@@ -1,1 +1,1 @@
-"""A solution, and the tables and files in which it is handed on."""
+"""An allocation with its cost and its checks, and the tables and files that hand it on."""

@@ -1,13 +1,16 @@
 """The kinds of file that a result is written to. A new kind is a writer and a line in WRITERS."""
 
+import io
 import json
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ...models.basics.diagnostic import for_command_line
 from ...models.basics.errors import InputError
 from ...models.basics.files import csv_text, write_atomically
+from ..views import VIEWS, viewer
 
 FilePath = str | os.PathLike[str]
 
@@ -37,34 +40,74 @@ def write_table(path: FilePath, table: dict[str, list[Any]]) -> None:
     write_atomically(path, "\ufeff" + csv_text([list(table), *zip(*table.values(), strict=True)]))
 
 
-def write_picture(path: FilePath, result: Any) -> None:
-    """Write the plot of anything that has `plot()`."""
+def worded(content: dict[str, Any]) -> dict[str, Any]:
+    """A result's JSON as the command line gives it: with its version, and remedies as options."""
+    found = {"format_version": FORMAT_VERSION, **content}
+    return found | {key: list(map(for_command_line, found[key])) for key in {"warnings"} & {*found}}
+
+
+def _json(path: FilePath, result: Any, command: str | None) -> None:
+    content = result.to_dict()
+    write_atomically(path, json_text(content if command is None else worded(content)))
+
+
+def _page(path: FilePath, result: Any, command: str | None) -> None:
+    write_atomically(path, viewer(result, "page")(result, command=command))
+
+
+def _case(path: FilePath, result: Any, command: str | None) -> None:
+    from .casefiles import write_plan
+
+    write_plan(result, path)
+
+
+def save_figure(figure: Any, path: FilePath) -> None:
+    """Write a figure as PNG, SVG or PDF, by the file's ending."""
+    ending = Path(path).suffix.lower()
+    if ending not in PICTURES:
+        raise InputError(f"Cannot write a plot to {path}. End its name in {', '.join(PICTURES)}.")
+    write_atomically(path, figure_bytes(figure, ending[1:]))
+
+
+def figure_bytes(figure: Any, kind: str, dpi: int = 150) -> bytes:
+    """A figure as the bytes of a file. They hold no date, so a rerun gives the same file."""
+    import matplotlib as mpl
+
+    metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
+    buffer = io.BytesIO()
+    with mpl.rc_context({"svg.hashsalt": "gridinertia"}):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+    return buffer.getvalue()
+
+
+def _picture(path: FilePath, result: Any, command: str | None) -> None:
     from matplotlib import pyplot
 
-    from ..plots.look import save_figure
-
-    figure = result.plot().figure
+    figure = viewer(result, "plot")(result).figure
     try:
         save_figure(figure, path)
     finally:
         pyplot.close(figure)
 
 
-# By ending: the method that a result must have, and how to write it, given the user's command.
+# By ending: the member or the view that a result must have, and the writer of path, result and the
+# user's command.
 WRITERS: dict[str, tuple[str, Callable[[FilePath, Any, str | None], None]]] = {
-    ".json": ("to_dict", lambda path, it, _: write_atomically(path, json_text(it.to_dict()))),
-    ".csv": ("_columns", lambda path, it, _: write_table(path, it._columns())),
-    ".html": ("_page", lambda path, it, command: write_atomically(path, it._page(command))),
-    ".raw": ("_write_case", lambda path, it, _: it._write_case(path)),
-    **dict.fromkeys(PICTURES, ("plot", lambda path, it, _: write_picture(path, it))),
+    ".json": ("to_dict", _json),
+    ".csv": ("columns", lambda path, result, _: write_table(path, result.columns())),
+    ".html": ("page", _page),
+    ".raw": ("allocation", _case),
+    **dict.fromkeys(PICTURES, ("plot", _picture)),
 }
 
 
-def kinds(result: Any) -> tuple[str, ...]:
-    """The endings that a result, or its class, can be saved under."""
-    return tuple(ending for ending, (method, _) in WRITERS.items() if hasattr(result, method))
+def kinds(result: type) -> tuple[str, ...]:
+    """The endings that a class of result can be saved under."""
+    has = {*dir(result), *getattr(result, "__dataclass_fields__", ())}
+    has |= {*VIEWS.get(getattr(result, "view", ""), ())}
+    return tuple(ending for ending, (needed, _) in WRITERS.items() if needed in has)
 
 
 def save(result: Any, path: FilePath, command: str | None = None) -> None:
     """Write a result in the form that the path's ending names."""
-    WRITERS[suffix(path, kinds(result))][1](path, result, command)
+    WRITERS[suffix(path, kinds(type(result)))][1](path, result, command)

@@ -1,24 +1,32 @@
 """An answer that was saved as JSON, opened again."""
 
+import logging
 import os
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ...cases.files.json_file import check_version, parse_json
 from ...cases.files.text import decode, fault, read_bytes
+from ...cases.tables.candidates import Candidate
 from ...models.basics import checks
 from ...models.basics.checks import Array, Label
+from ...models.basics.diagnostic import Diagnostic
 from ...models.basics.errors import InputError
-from ...models.decisions.decision import Decision
-from . import export, summary
+from ...models.decisions.allocation import Allocation
+from ...models.grid import Grid
+from ..statement.allocations import allocation_of, built
+from . import export, tables
 
 if TYPE_CHECKING:
     import pandas as pd
 
+log = logging.getLogger("gridinertia")
 
-class SavedSolution:
+_WITH_GRID = "Open it with its grid: load_solution(path, grid)."
+
+
+class SavedSolution(tables.Tabled):
     """What a `Solution` said when it was saved, without its problem.
 
     Each key of the JSON is an attribute, with amounts in `unit`. As on a `Solution`, `inertia` and
@@ -26,91 +34,101 @@ class SavedSolution:
     an allocation is.
     """
 
-    def __init__(self, content: dict[str, Any], name: str) -> None:
-        self._content, self._name = content, name
-        self._devices = "candidates" in content
-        self._rows = content["candidates" if self._devices else "sites"]
-        keys = ("bus", "mva") if self._devices else ("label", "inertia")
-        self._buses = [row[keys[0]] for row in self._rows]
-        self._amounts = checks.vector("The amount", [r[keys[1]] for r in self._rows], self._buses)
+    def __init__(self, content: dict[str, Any], name: str, grid: Grid | None = None) -> None:
+        self._content, self._name, self._grid = content, name, grid
+        self._rows, self._devices = tables.entries(content), content.get("devices", [])
+        # A row of a site has a total. That of a candidate has a rating, all of which is added.
+        self._at_sites = "inertia" in self._rows[0]
+        bus, amount = ("label", "inertia") if self._at_sites else ("bus", "mva")
+        self._buses = [row[bus] for row in self._rows]
+        self._amounts = checks.vector("The amount", [r[amount] for r in self._rows], self._buses)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._content:
-            raise AttributeError(f"The saved solution has no {name!r}.")
+            hint = f" {_WITH_GRID}" if name == "inertia" else ""
+            raise AttributeError(f"The saved solution has no {name!r}.{hint}")
         return self._content[name]
 
     def __repr__(self) -> str:
         return f"SavedSolution({self._name}, {self.status}, cost {self.cost:.7g})"
 
-    def __str__(self) -> str:
-        return summary.text(self._content)
-
-    def _repr_html_(self) -> str:
-        return summary.html(self._content)
-
     def _in_model_units(self, key: str) -> Array:
         scale = self._content.get("unit_scale", 1.0 if self.unit == "model units" else None)
-        if scale is None:
-            raise InputError(
-                f"{self._name} does not hold the grid's power base. Convert the column of "
-                "to_pandas() with grid.from_mws, or give this object itself as the allocation."
+        scale = scale or (self._grid and self._grid.unit_scale)
+        if not scale:
+            facts = (
+                f"{self._name} holds no power base, so {key} is in {self.unit}, not model units."
             )
-        return checks.frozen([row[key] / scale for row in self._rows])
+            log.warning(Diagnostic("unit", facts, _WITH_GRID))
+        return checks.frozen([row[key] / (scale or 1.0) for row in self._rows])
 
     @property
     def inertia(self) -> Array:
-        if self._devices:
-            raise AttributeError("A saved plan holds its devices, and not the machines' inertia.")
-        return self._in_model_units("inertia")
+        if self._at_sites:
+            return self._in_model_units("inertia")
+        return self._grid.inertia if self._grid else checks.frozen(self.machine_inertia)
 
     @property
     def added(self) -> Array:
-        return self._amounts if self._devices else self._in_model_units("added")
+        return self._in_model_units("added") if self._at_sites else self._amounts
 
     @property
     def sites(self) -> list[Label]:
-        return list(dict.fromkeys(row["bus"] for row in summary.built(self._content)))
+        return list(dict.fromkeys(row["bus"] for row in tables.built(self._content)))
 
     @property
     def mva(self) -> "pd.Series":
-        return summary.by_bus(self._buses if self._devices else [], self._amounts)
+        ratings = dict.fromkeys([] if self._at_sites else self._buses, 0.0)
+        for bus, mva in zip(self._buses, self._amounts if ratings else [], strict=False):
+            ratings[bus] += mva
+        return tables.by_bus(ratings)
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        if self._grid is None:
+            raise InputError(f"{self._name} holds an answer, but not its grid. {_WITH_GRID}")
+        return (self._grid,)
+
+    def placed(self, grid: Grid) -> Allocation:
+        """What this adds, on a grid."""
+        if not self._at_sites:
+            # A row's price is that of the whole device, and a candidate's is per MVA.
+            keys = {item.name for item in fields(Candidate)} - {"price"}
+            terms = [({k: row[k] for k in keys & row.keys()}, row["mva"]) for row in self._devices]
+            return built([Candidate(**own, where=self._name, cap=mva) for own, mva in terms], grid)
+        if self.unit != grid.unit:
+            raise InputError(
+                f"{self._name} holds amounts in {self.unit}, but this grid's are in {grid.unit}. "
+                "Give an answer for the same grid."
+            )
+        totals = {
+            row["bus"]: grid.inertia[grid.index(row["bus"])] + row["added"] / grid.unit_scale
+            for row in tables.built(self._content)
+        }
+        return allocation_of(totals, grid)
+
+    def essentials(self) -> dict[str, Any]:
+        return self._content
+
+    def columns(self) -> dict[str, list[Any]]:
+        return tables.headed(self._rows, self.unit)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON as it was saved."""
         return dict(self._content)
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """One row per site or candidate, indexed by bus, with amounts in `unit`."""
-        import pandas as pd
-
-        return pd.DataFrame(self._columns()).set_index("bus")
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json or .csv, atomically."""
         export.save(self, path)
 
-    def _columns(self) -> dict[str, list[Any]]:
-        names = summary.DEVICE_HEADINGS if self._devices else summary.headings(self.unit)
-        return {
-            names[key]: [row[key] for row in self._rows] for key in names if key in self._rows[0]
-        }
 
-    def _by_label(self, decision: Decision) -> dict[Any, float]:
-        """The allocation in a decision's own terms."""
-        if self.unit != decision.unit:
-            raise InputError(
-                f"{self._name} holds amounts in {self.unit}, but this problem's are in "
-                f"{decision.unit}. Give an answer to the same kind of problem."
-            )
-        keys = self._buses
-        if decision.labels != decision.buses:
-            keys = [(row["kind"], row["bus"]) for row in self._rows]
-        amounts = self._amounts / decision.unit_scale
-        return {keys[i]: float(amounts[i]) for i in np.flatnonzero(amounts)}
+def load_solution(path: str | os.PathLike[str], grid: Grid | None = None) -> SavedSolution:
+    """Reopen the JSON that `Solution.save` or `--out` wrote.
 
-
-def load_solution(path: str | os.PathLike[str]) -> SavedSolution:
-    """Reopen the JSON that `Solution.save` or `--out` wrote."""
+    The file does not hold its `grid`. Give it, and `GridCode.check` and `verify` take the result.
+    """
+    if not isinstance(grid, Grid | None):
+        raise InputError(f"grid must be a Grid, as gridinertia.load gives, not {grid!r:.60}.")
     data = read_bytes(path := Path(path))
     if data.startswith(b"PK") or not (file := decode(path, data)).text.lstrip().startswith("{"):
         raise fault(path.name, "this is not JSON. Save the answer as .json to open it again.")
@@ -120,9 +138,9 @@ def load_solution(path: str | os.PathLike[str]) -> SavedSolution:
         checks.number("The cost", content["cost"])
         if not all(isinstance(content[key], str) for key in ("status", "unit")):
             raise TypeError("its status and unit must be text")
-        summary.text(content)
-        return SavedSolution(content, file.path.name)
-    except (KeyError, TypeError, InputError) as error:
+        tables.summary(content)
+        return SavedSolution(content, file.path.name, grid)
+    except (LookupError, TypeError, InputError) as error:
         raise fault(
             file.path.name,
             f"this is not a saved answer, or it is damaged ({error}). Give the .json that solve, "

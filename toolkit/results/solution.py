@@ -1,18 +1,22 @@
-"""The checked answer to a problem, and the forms in which it is handed on."""
+"""The checked answer to a problem: an evaluation, with the account of the search."""
 
-import os
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
-from ...models.basics.errors import unknown
-from . import export, summary, tables
-from .answer import Answer
-from .scored import Stated
+from ...models.basics.checks import Array
+from ...models.basics.lazy import lazy
+from ..solving.optimum import Optimum
+from . import tables
+from .evaluation import Evaluation, Stated
 
-if TYPE_CHECKING:
-    import pandas as pd
+_SEARCH = (
+    "message solver gap continuous_cost residual violation seed starts starts_at_best iterations "
+    "evaluations build_time solve_time check_time rocof_price"
+)
 
 
-class Solution(Answer[Stated]):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Evaluation[Stated], Optimum):
     """An allocation, with its cost and feasibility recomputed outside the solver.
 
     - `inertia`: in site order and model units, existing inertia included. With devices it stays
@@ -37,47 +41,56 @@ class Solution(Answer[Stated]):
     - `build_time`, `solve_time`, `check_time`: in seconds. `problem`, `solver`, `seed`: as used.
     """
 
-    def __str__(self) -> str:
-        return summary.text(tables.essentials(self) | {"status": self.status})
+    def __repr__(self) -> str:
+        decision = self.problem.decision
+        return (
+            f"Solution({self.status}, cost {self.cost:.7g}, {decision.what} added at "
+            f"{len(self.sites)} of {len(set(decision.buses))} sites, by {self.solver})"
+        )
 
-    def _repr_html_(self) -> str:
-        return summary.html(tables.essentials(self) | {"status": self.status})
+    @property
+    def rocof_price(self) -> float | None:
+        rocof = self.problem.rocof
+        return float(self.floor_prices @ self.problem.lower / rocof.limit) if rocof else None
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """One row per site or candidate, indexed by bus, with amounts in the grid's unit."""
-        import pandas as pd
+    @property
+    def budget_price(self) -> float:
+        """The marginal value of the budget: the fall in the objective per unit more of it."""
+        return self.prices.get("budget", 0.0)
 
-        return pd.DataFrame(self._columns()).set_index("bus")
+    @lazy
+    def continuous_cost(self) -> float | None:
+        """With whole devices, the cost of the best allocation in any amounts. Otherwise None."""
+        return self.cost_at(self.relaxed.amounts) if self.relaxed else None
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: plain values, with amounts in the grid's unit."""
-        return tables.as_dict(self)
+    @lazy
+    def rules(self) -> dict[str, Array]:
+        """The problem's `rules()`. Where a good answer is sparse, a spread of as much instead."""
+        return self.problem.rules_for(self.added.sum() if self.problem.decision.sparse else None)
 
-    def plot(self, ax: Any = None, *, kind: str = "allocation") -> Any:
-        """Draw the "allocation", or the "site-costs" of a disturbance at each bus, on axes."""
-        from ..plots import allocation as plots
+    @property
+    def objective_scale(self) -> float:
+        """From `objective` to the figure in tables: a price is an amount, which has their unit."""
+        return 1.0 if self.least_price is None else self.problem.decision.unit_scale
 
-        kinds = {"allocation": plots.plot_allocation, "site-costs": plots.plot_site_costs}
-        if kind not in kinds:
-            raise unknown("plot", kind, kinds)
-        return kinds[kind](self, ax)
+    def columns(self) -> dict[str, list[Any]]:
+        return tables.headed(self.rows(), self.problem.decision.unit)
 
-    def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
-        """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically.
+    def _standing(self) -> tables.Row:
+        return {"status": self.status}
 
-        A name that ends in .raw gets the case's own RAW and DYR files with the allocation in place.
-        """
-        export.save(self, path, command)
-
-    def _columns(self) -> dict[str, list[Any]]:
-        return tables.columns(self)
-
-    def _write_case(self, path: export.FilePath) -> None:
-        from ..studies.verify import write_plan
-
-        write_plan(self, path)
-
-    def _page(self, command: str | None) -> str:
-        from ..report.page import render_report
-
-        return render_report(self, command=command)
+    def _account(self) -> tables.Row:
+        """The price of a code's limit is per unit of that limit, and the others per `unit`."""
+        code, scale = self.problem.code, self.objective_scale
+        per = dict.fromkeys(code.limits if code else (), 1.0)
+        unit = self.problem.decision.unit_scale
+        prices = {name: rate * scale / per.get(name, unit) for name, rate in self.prices.items()}
+        amounts = {
+            name: getattr(self, name) for name in ("objective", "lower_bound", "least_price")
+        }
+        return {
+            **{name: getattr(self, name) for name in _SEARCH.split()},
+            **{name: None if value is None else value * scale for name, value in amounts.items()},
+            "budget_price": prices.get("budget", 0.0),
+            "prices": prices,
+        }

@@ -1,143 +1,93 @@
-"""An answer as a table and as JSON."""
+"""The table of an allocation's sites or candidates: its keys, its headings and its printout."""
 
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from ...models.basics.checks import Array
-from ...models.grid import Grid
-from ..wording import UNITS
-from .answer import Answer
-from .export import FORMAT_VERSION
-from .scored import Scored
-from .summary import DEVICE_HEADINGS, headings
+from ...models.basics.checks import Label
+from ...models.basics.html import html_table
+from ...models.limits.region import FEASIBLE
+from ..statement.compliance import text_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
 
 
-def site_amounts(grid: Grid, inertia: Array) -> dict[str, list[Any]]:
-    """Each site's bus, name and inertia, in the grid's unit, under their JSON keys."""
-    scale = grid.unit_scale
-    return {
-        "label": list(grid.labels),
-        "name": list(grid.names),
-        "existing": (grid.inertia * scale).tolist(),
-        "added": ((inertia - grid.inertia) * scale).tolist(),
-        "inertia": (inertia * scale).tolist(),
+def headed(rows: list[Row], unit: str) -> dict[str, list[Any]]:
+    """The columns that CSV and pandas show of the JSON's rows, under headings with their units."""
+    headings = {
+        "label": "bus",
+        **{key: key for key in ("bus", "name", "kind")},
+        **{key: f"{key} ({unit})" for key in ("existing", "added", "inertia")},
+        "mva": "MVA",
+        "h": "H (s)",
+        **{key: key for key in ("damping", "reactance", "price", "limit")},
+        **{f"value_{when}": f"value {when} (cost per {unit})" for when in ("before", "after")},
+        "peak_mw": "peak (MW)",
+        "mwh": "energy (MWh)",
     }
+    return {name: [row[key] for row in rows] for key, name in headings.items() if key in rows[0]}
 
 
-def _values(scored: Scored[Any]) -> dict[str, list[Any]]:
-    scale = scored.problem._decision.unit_scale
-    return {
-        "limit": list(scored.binding),
-        "value_before": (scored.value_before / scale).tolist(),
-        "value_after": (scored.value_after / scale).tolist(),
-    }
-
-
-def _sites(scored: Scored[Any]) -> dict[str, list[Any]]:
-    problem, grid = scored.problem, scored.problem.grid
-    sites = site_amounts(grid, scored.inertia) | _values(scored)
-    sites["disturbance"] = scored.disturbance[: len(grid)].tolist()
-    if problem.rocof is not None:
-        sites["rocof_hz_per_s"] = problem.rocof.rates(grid, scored.inertia).tolist()
-    return sites
-
-
-def _candidates(scored: Scored[Any]) -> dict[str, list[Any]]:
-    devices, details = scored.problem._decision, scored.problem.grid.buses.details
-    found = {
-        "bus": list(devices.buses),
-        "name": [details[bus].name for bus in devices.buses],
-        "kind": list(devices.kinds),
-        "mva": scored.amounts.tolist(),
-        **{key: getattr(devices, key).tolist() for key in ("h", "damping", "reactance")},
-        "price": (devices.price * scored.amounts).tolist(),
-        **_values(scored),
-    }
-    if scored.compliance:
-        duties = {duty["entry"]: duty for duty in scored.compliance.devices()}
-        for key in ("peak_mw", "mwh"):
-            found[key] = [
-                duties[i][key] if i in duties else 0.0 for i in range(len(scored.amounts))
-            ]
-    return found
-
-
-def columns(scored: Scored[Any]) -> dict[str, list[Any]]:
-    """The table of sites, or of candidates, under headings that name their unit."""
-    problem = scored.problem
-    fields = _candidates(scored) if problem.devices else _sites(scored)
-    names = DEVICE_HEADINGS if problem.devices else headings(problem.grid.unit)
-    return {name: fields[key] for key, name in names.items() if key in fields}
-
-
-def as_rows(fields: dict[str, list[Any]]) -> list[dict[str, Any]]:
+def as_rows(columns: Mapping[str, Any]) -> list[Row]:
     """Columns as one object for each row."""
-    return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def essentials(scored: Scored[Any]) -> dict[str, Any]:
-    """The allocation, its cost and its warnings. Amounts are in `unit`, and values per `unit`."""
-    problem = scored.problem
-    fields = _candidates(scored) if problem.devices else _sites(scored)
-    if problem.device_size:
-        fields["devices"] = (scored.added / problem.device_size).round().astype(int).tolist()
-    rows: dict[str, Any] = {"sites": as_rows(fields)}
-    if problem.devices:
-        used = set(scored.sites)
-        built = [row for row in rows["sites"] if row["bus"] in used and row["mva"] > 0]
-        rows = {"devices": sorted(built, key=lambda row: -row["mva"]), "candidates": rows["sites"]}
-    return {
-        "format_version": FORMAT_VERSION,
-        "cost": scored.cost,
-        "base_cost": scored.base_cost,
-        "unit": problem._decision.unit,
-        **rows,
-        "warnings": list(scored.warnings),
-    }
+def by_bus(ratings: Mapping[Label, float]) -> "pd.Series":
+    import pandas as pd
+
+    return pd.Series(list(ratings.values()), pd.Index(list(ratings), name="bus"), float, "MVA")
 
 
-def scored_dict(scored: Scored[Any]) -> dict[str, Any]:
-    """What JSON holds of any allocation."""
-    problem, classical, compliance = scored.problem, scored.classical, scored.compliance
-    decision, places = problem._decision, problem._disturbances.places
-    before = scored.compliance_before
-    struck = list(zip(places, scored.disturbance.tolist(), strict=True))[len(problem.grid) :]
-    return {
-        **essentials(scored),
-        "unit_scale": decision.unit_scale,
-        "model": problem.grid.model,
-        "problem": problem.describe(),
-        "bus_disturbances": [{"bus": bus, "disturbance": v} for bus, v in struck if v],
-        "price": scored.price * decision.unit_scale,
-        "passes": compliance.passes if compliance else None,
-        "events": compliance.rows() if compliance else [],
-        "events_before": before.rows() if before else [],
-        "crosscheck": asdict(scored.crosscheck) | {"warnings": list(scored.crosscheck.warnings)},
-        "rules": scored.rule_costs,
-        "classical": None if classical is None else asdict(classical),
-        "assumptions": list(scored.assumptions),
-    }
+def entries(result: Row) -> list[Row]:
+    """The row of every site or candidate in a result's JSON."""
+    rows: list[Row] = result["candidates" if "candidates" in result else "sites"]
+    return rows
 
 
-def as_dict(solution: Answer[Any]) -> dict[str, Any]:
-    """Everything about a solution. The prices of a code's limits are per Hz, Hz/s or ratio."""
-    plain = (
-        "status message solver objective lower_bound gap continuous_cost residual violation seed "
-        "starts starts_at_best iterations evaluations build_time solve_time check_time rocof_price"
-    )
-    scale, least = solution.problem._decision.unit_scale, solution.least_price
-    runs = solution.verification
-    # With the price as the objective, it is an amount too.
-    worth = 1.0 if least is None else scale
-    prices = {k: v * worth / (1 if k in UNITS else scale) for k, v in solution.prices.items()}
-    return {
-        **scored_dict(solution),
-        **{name: getattr(solution, name) for name in plain.split()},
-        "objective": solution.objective * worth,
-        "least_price": None if least is None else least * scale,
-        "verified": runs.passes if runs else None,
-        "nonlinear": runs.rows() if runs else [],
-        **({"passes": runs.passes} if runs else {}),
-        "budget_price": prices.get("budget", 0.0),
-        "prices": prices,
-    }
+def built(result: Row) -> list[Row]:
+    """Each site or device that gets anything, with its `bus` and what is `added`."""
+    if "devices" in result:
+        return [row | {"added": row["mva"]} for row in result["devices"]]
+    rows = [row for row in result["sites"] if abs(row["added"]) > FEASIBLE * row["existing"]]
+    return [row | {"bus": row["label"]} for row in rows]
+
+
+def summary(result: Row) -> tuple[str, dict[str, list[Any]], list[str]]:
+    """A headline, the columns of every bus that gets anything, and the warnings."""
+    rows, unit = built(result), result["unit"]
+    total = sum(row["added"] for row in rows)
+    added = f"{total:,.6g} {unit}" if rows else "nothing"
+    caption = f"Solution ({result['status']}): add {added}, for a cost of {result['cost']:.7g}"
+    if base := result.get("base_cost"):
+        caption += f" against {base:.7g} ({result['cost'] / base - 1:+.1%})"
+    shown = {key: key for key in ("bus", "name", "kind")}
+    shown |= {"added": f"added ({unit})", "limit": "held by"}
+    table = {title: [row.get(key, "") for row in rows] for key, title in shown.items()}
+    filled = {title: cells for title, cells in table.items() if any(cell != "" for cell in cells)}
+    return caption, filled, result.get("warnings", [])
+
+
+class Tabled:
+    """What a result and a saved one share: they print and convert from the same plain values."""
+
+    def essentials(self) -> Row:
+        """The part of the JSON that holds the allocation, its cost, status and warnings."""
+        raise NotImplementedError
+
+    def columns(self) -> dict[str, list[Any]]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return text_table(*summary(self.essentials()), digits=6)
+
+    def _repr_html_(self) -> str:
+        return html_table(*summary(self.essentials()))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """One row per site or candidate, indexed by bus, with amounts in the tables' unit."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns()).set_index("bus")

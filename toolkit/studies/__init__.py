@@ -1,1 +1,1 @@
-"""Questions beyond one solve: sweeps, responses, modes and other models."""
+"""Questions beyond one solve: sweeps, sensitivities, responses and modes."""

@@ -1,23 +1,32 @@
 """How a grid moves: its response in time, and its modes."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import inf, pi
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ...models.basics import checks
 from ...models.basics.checks import Array, Label
+from ...models.basics.diagnostic import Diagnostic
 from ...models.basics.errors import InputError, UnstableError
+from ...models.decisions.allocation import Allocation
+from ...models.decisions.closed_loop import ClosedLoop
 from ...models.grid import Grid
+from ...models.gridcode import response
+from ...models.gridcode.events import Event
 from ...models.systems import responses as simulation
 from ...models.systems.modes import Complex, modes
-from .equipped import Equipped, equipped
+from ..statement.allocations import allocation_of, decision_of
+from ..views import viewer
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+log = logging.getLogger("gridinertia")
 
 # Samples times sites. A response and its working copies take about 100 bytes for each.
 MAX_VALUES = 20_000_000
@@ -27,47 +36,60 @@ _DEFAULT_SAMPLES = 20_001
 _LONGEST = 30.0
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Response:
-    """A simulation. Each array has a row per entry of `time` (s) and a column per site.
+@dataclass(eq=False, repr=False, kw_only=True)
+class Response(response.Response):
+    """A simulation. Each array has a row per entry of `time` (s) and a column for each of `sites`.
 
+    - `frequency`: Hz off nominal. `speed` is the same in rad/s, and `centre` is that of the centre
+      of inertia.
     - `angle`: θ less the angle of the centre of inertia (or of an infinite bus), in rad.
-    - `speed`: θ', in rad/s. `frequency` is the same in Hz.
     - `power`: the inertial power m·θ'', in the model's units. `rocof` is θ'' in Hz/s.
+    - `failure`: None, or why the run of an event ended early.
 
     The first row is just after the event. White noise has no derivative, so its part of `power`
-    and `rocof` is the mean over the interval that ends at each sample.
+    and `rocof` is the mean over the interval that ends at each sample. After an `event` they are
+    differences between the samples.
     """
 
     grid: Grid
-    inertia: Array
-    time: Array
-    angle: Array
-    speed: Array
     power: Array
 
-    def __repr__(self) -> str:
-        return f"Response({len(self.grid)} sites, {len(self.time)} samples, {self.time[-1]:g} s)"
-
-    @property
-    def frequency(self) -> Array:
-        """The deviation of each site's frequency, in Hz."""
-        return self.speed / (2 * pi)
+    view: ClassVar = "response"
 
     @property
     def rocof(self) -> Array:
         """The rate of change of each site's frequency, in Hz/s."""
         return self.power / (2 * pi * self.inertia)
 
+    @property
+    def voltage(self) -> "pd.DataFrame":
+        """After an `event`, the voltage in per unit, by time and bus."""
+        import pandas as pd
+
+        if not self.buses:
+            raise InputError("Only the run of an event has voltages. Give event=Step(bus, mw).")
+        time, buses = pd.Index(self.time, name="time (s)"), pd.Index(self.buses, name="bus")
+        return pd.DataFrame(self.voltages, time, buses)
+
+    def quantities(self) -> dict[str, tuple[str, Array]]:
+        unit, scale = power_unit(self.grid)
+        found = {
+            "angle": ("rad", self.angle),
+            "frequency": ("Hz", self.frequency),
+            "rocof": ("Hz/s", self.rocof),
+            "power": (unit, self.power * scale),
+        }
+        return {name: pair for name, pair in found.items() if pair[1].size}
+
     def to_pandas(self) -> "pd.DataFrame":
         """A table by time, with a column for each quantity and bus. Names carry the units."""
         import pandas as pd
 
         time = pd.Index(self.time, name="time (s)")
-        buses = pd.Index(self.grid.labels, name="bus")
+        buses = pd.Index(self.sites, name="bus")
         tables = {
             f"{name} ({unit})": pd.DataFrame(values, time, buses)
-            for name, (unit, values) in quantities(self).items()
+            for name, (unit, values) in self.quantities().items()
         }
         return pd.concat(tables, axis=1, names=["quantity"])
 
@@ -84,26 +106,13 @@ class Response:
         Without `buses`, a large grid shows the sites that move most, over the range of all.
         `relative_to` subtracts the curve of one bus, which gives angle differences.
         """
-        from ..plots.dynamics import plot_response
-
-        data = self.grid, self.time, quantities(self)
-        return plot_response(*data, ax, quantity=quantity, buses=buses, relative_to=relative_to)
+        axes: Axes = viewer(self, "plot")(self, ax, quantity, buses, relative_to)
+        return axes
 
 
 def power_unit(grid: Grid) -> tuple[str, float]:
     """The unit of power in tables and plots, and how many of it make one model unit."""
     return ("MW", grid.base_mva) if grid.physical and grid.base_mva else ("model units", 1.0)
-
-
-def quantities(response: Response) -> dict[str, tuple[str, Array]]:
-    """The unit and the values of each quantity, as tables and plots show them."""
-    unit, scale = power_unit(response.grid)
-    return {
-        "angle": ("rad", response.angle),
-        "frequency": ("Hz", response.frequency),
-        "rocof": ("Hz/s", response.rocof),
-        "power": (unit, response.power * scale),
-    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +127,8 @@ class Spectrum:
     inertia: Array
     eigenvalues: Complex
     participation: Array
+
+    view: ClassVar = "spectrum"
 
     def __repr__(self) -> str:
         return f"Spectrum({len(self.eigenvalues)} modes, {'stable' if self.stable else 'unstable'})"
@@ -163,14 +174,13 @@ class Spectrum:
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Draw the modes, with the line of the least damping ratio. Call again to overlay."""
-        from ..plots.dynamics import plot_spectrum
-
-        return plot_spectrum(self, ax, label=label)
+        axes: Axes = viewer(self, "plot")(self, ax, label=label)
+        return axes
 
 
 def spectrum(grid: Grid, inertia: Any = None) -> Spectrum:
     """The modes of the grid's model: as it is, with another inertia, or with a Solution."""
-    built = equipped(grid, inertia)
+    built = allocation_of(inertia, grid).closed_loop(grid)
     eigenvalues, participation = modes(built.a, built.speed, built.inertia)
     eigenvalues.setflags(write=False)
     return Spectrum(grid, built.inertia, eigenvalues, checks.frozen(participation))
@@ -186,26 +196,40 @@ def simulate(
     duration: float | None = None,
     samples: int | None = None,
     seed: int = 0,
+    event: Event | None = None,
+    devices: Any = None,
 ) -> Response:
-    """Follow the grid's model from rest, exactly at every sample.
+    """Follow the grid's model from rest.
+
+    An `event`, such as a `Trip`, is run for 30 s as a `GridCode` runs it: nonlinear on the model
+    "detailed", and linear on the others. All else is linear, and exact at every sample.
 
     `impulse` and `step` give the power put in at time 0, as {bus: size} in the model's units: a
     loss of generation is negative. Any bus of the network will do. `noise` gives the variances v
     of white noise at the sites, as an array or {label: v}. Several of the three add up.
 
     `inertia` is the existing one unless given; a Solution brings its inertia or its devices.
+    With `devices`, it is their {bus: MVA}.
 
     `duration` (s) is by default five time constants of the slowest mode, and beyond the swing model
     at most 30 s. `samples` gives by default 16 to a period of the fastest mode, up to 20,001
     samples and about 3 million values (samples × sites). Where that would leave fewer than four to
     a period, the default duration is shortened. More than 20 million values are refused.
     """
-    built = equipped(grid, inertia)
-    if impulse is None and step is None and noise is None:
+    decision = None if devices is None else decision_of(grid, devices)
+    allocation = allocation_of(inertia, grid, decision)
+    linear = {"impulse": impulse, "step": step, "noise": noise}
+    if event is not None:
+        for name, value in (linear | {"duration": duration, "samples": samples}).items():
+            if value is not None:
+                raise InputError(f"{name}= is for a linear response, not for an event. Keep one.")
+        return _event(grid, allocation, event)
+    if all(value is None for value in linear.values()):
         raise InputError(
-            "There is nothing to simulate. Give impulse={bus: size}, step={bus: size} or "
-            "noise={bus: variance}."
+            "There is nothing to simulate. Give event=Trip(bus), impulse={bus: size}, "
+            "step={bus: size} or noise={bus: variance}."
         )
+    built = allocation.closed_loop(grid)
     kick, load = _force(built, "impulse", impulse), _force(built, "step", step)
     variance = None if noise is None else grid.per_site("The noise variance", noise)
     seed = checks.whole("The seed", seed)
@@ -227,16 +251,39 @@ def simulate(
             wander = simulation.march(transition, np.zeros(len(a)), pushes)
             states += wander
             power[1:] += m * np.diff(wander @ speed.T, axis=0) / interval
-        angle = states @ built.angle.T
-        if not grid.grounded:
-            angle -= (angle @ (m / m.sum()))[:, None]
-        arrays = [time, angle, states @ speed.T, power]
-    for array in arrays:
+        angle, frequency = states @ built.angle.T, states @ speed.T / (2 * pi)
+        arrays = {"time": time, "power": power, "frequency": frequency}
+        arrays |= {"angle": _centred(grid, angle, m), "centres": frequency @ m[:, None] / m.sum()}
+    for array in arrays.values():
         _check_finite(array, time)
-    return Response(grid, m, *map(checks.frozen, arrays))
+    frozen: dict[str, Any] = {name: checks.frozen(array) for name, array in arrays.items()}
+    return Response(grid=grid, sites=grid.labels, inertia=m, **frozen)
 
 
-def _force(built: Equipped, kind: str, sizes: Any) -> Array:
+def _centred(grid: Grid, angle: Array, m: Array) -> Array:
+    return angle if grid.grounded or not angle.size else angle - angle @ m[:, None] / m.sum()
+
+
+def _event(grid: Grid, allocation: Allocation, event: Event) -> Response:
+    if not isinstance(event, Event):
+        raise InputError(f"event must be one event, such as Trip('largest'), not {event!r:.60}.")
+    simulator = grid.simulator
+    if len(singles := list(event.on(simulator.system))) != 1:
+        raise InputError(
+            f"The {event} stands for {len(singles)} events, and a simulation follows one. Name it, "
+            "or check them all with GridCode(event).check(grid)."
+        )
+    run = simulator.run(allocation.decision, allocation.amounts, singles[0])
+    if run.failure:
+        log.warning(Diagnostic(*run.failure))
+    found = {item.name: getattr(run, item.name) for item in fields(response.Response)}
+    with np.errstate(over="ignore", invalid="ignore"):
+        rates = np.gradient(run.speed, run.time, axis=0) if len(run.time) > 1 else 0 * run.speed
+        found["angle"] = _centred(grid, run.angle, run.inertia)
+        return Response(grid=grid, power=run.inertia * rates, **found)
+
+
+def _force(built: ClosedLoop, kind: str, sizes: Any) -> Array:
     """What joins x', from sizes of either sign at any buses."""
     total = np.zeros(len(built.a))
     if sizes is None:

@@ -5,12 +5,13 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ...models.basics import checks
 from ...models.basics.errors import InputError
+from ...models.gridcode.limits import LIMITS
 from ...solvers.backend import Reason
 from ...solvers.protocol import Solver
 from ...solvers.search.multistart import default_starts, progress
@@ -18,7 +19,7 @@ from ...solvers.workers import Workers
 from ..problem import Problem
 from ..results import export
 from ..results.solution import Solution
-from ..wording import NOUNS, UNITS
+from ..views import viewer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,8 @@ class Sweep:
     solutions: tuple[Solution, ...]
     unrestricted: Solution | None = None
     interrupted: bool = False
+
+    view: ClassVar = "sweep"
 
     def gains(self) -> list[float]:
         """In a sweep of `max_sites`, each point's share of the unrestricted fall in cost."""
@@ -55,12 +58,12 @@ class Sweep:
     def worst(self, limit: str) -> list[float]:
         """At each point, the worst "nadir" or "rocof" in the events of the problem's code."""
         checked = [solution.compliance for solution in self.solutions if solution.compliance]
-        return [max(outcome.figure(limit) for outcome in each.outcomes) for each in checked]
+        return [each.worst_figure(LIMITS[limit]) for each in checked]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of the grid and of the searches. A solution checks itself on other models."""
-        found = [w for s in self.solutions for w in (*s.problem._warnings, *s.findings)]
+        found = [w for s in self.solutions for w in (*s.problem.warnings, *s.findings)]
         if stopped := [s for s in self.solutions if s.status == "stopped"]:
             found.append(
                 f"{len(stopped)} of {len(self.solutions)} points did not finish. "
@@ -68,9 +71,9 @@ class Sweep:
             )
         return tuple(dict.fromkeys(found))
 
-    def _columns(self) -> dict[str, list[Any]]:
+    def columns(self) -> dict[str, list[Any]]:
         problem = self.solutions[0].problem
-        unit, unit_scale = problem._decision.unit, problem._decision.unit_scale
+        unit, unit_scale = problem.decision.unit, problem.decision.unit_scale
         heading, scale = {
             "sparsity": (f"sparsity (cost per {unit})", 1 / unit_scale),
             "budget": (f"budget ({unit})", unit_scale),
@@ -79,13 +82,13 @@ class Sweep:
         table: dict[str, list[Any]] = {
             heading: [value * scale for value in self.values],
             "cost": [s.cost for s in self.solutions],
-            "objective": [s.objective for s in self.solutions],
+            "objective": [s.objective * s.objective_scale for s in self.solutions],
             f"added ({unit})": [float(s.added.sum() * unit_scale) for s in self.solutions],
             "sites": [len(set(s.sites)) for s in self.solutions],
         }
-        if problem.code is not None:
-            for limit in ("nadir", "rocof"):
-                table[f"{NOUNS[limit]} ({UNITS[limit]})"] = self.worst(limit)
+        for limit in problem.code.reported if problem.code else ():
+            if limit.per_event:
+                table[limit.heading] = self.worst(limit.name)
         if self.unrestricted is not None:
             table["share of the gain"] = self.gains()
         table["status"] = [s.status for s in self.solutions]
@@ -96,17 +99,17 @@ class Sweep:
         """One row per value, with amounts in the grid's unit."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        return pd.DataFrame(self.columns())
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain values, with amounts in the grid's unit."""
         problem = self.solutions[0].problem
-        decision, values = problem._decision, next(iter(self._columns().values()))
+        decision, values = problem.decision, next(iter(self.columns().values()))
         points = [
             {
                 "value": value,
                 "cost": solution.cost,
-                "objective": solution.objective,
+                "objective": solution.objective * solution.objective_scale,
                 "status": solution.status,
                 "sites": solution.sites,
                 "added": (solution.added * decision.unit_scale).tolist(),
@@ -131,20 +134,11 @@ class Sweep:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the cost and the number of sites against the parameter. Gives the axes."""
-        from ..plots.allocation import plot_sweep
-
-        free = self.unrestricted
-        enough = None if free is None else self.sites_for(0.9)
-        return plot_sweep(self.parameter, self.values, self.solutions, ax, free, enough)
+        return viewer(self, "plot")(self, ax)
 
     def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
         """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically."""
         export.save(self, path, command)
-
-    def _page(self, command: str | None) -> str:
-        from ..report.page import render_sweep
-
-        return render_sweep(self, command=command)
 
 
 def sweep(
@@ -202,13 +196,6 @@ def _solve(problem: Problem, settings: dict[str, Any], deadline: float) -> Solut
     return problem.solve(**settings, time_limit=left, jobs=1)
 
 
-def _objective(problem: Problem, other: Solution) -> float:
-    """What another point's allocation would score in this problem."""
-    if problem._placement.price is not None:
-        return other.price
-    return other.cost + problem._placement.penalty(other.amounts)
-
-
 class _Path:
     """The problems of one sweep, and the best solution so far of each."""
 
@@ -250,7 +237,9 @@ class _Path:
             better = {
                 j: objective
                 for j, other in self._best.items()
-                if self._improves(k, objective := _objective(problem, other))
+                if self._improves(
+                    k, objective := problem.placement.objective(other.amounts, other.cost)
+                )
                 and not problem.violations(other.amounts)
             }
             sources = sorted(better, key=better.__getitem__)[:1]
@@ -260,7 +249,7 @@ class _Path:
             for j in sources:
                 # Rounding keeps a neighbour that only moved in its last digits from offering again.
                 x = self._best[j].amounts
-                key = k, np.log(problem._placement.limits.size(x)).round(3).tobytes()
+                key = k, np.log(problem.placement.limits.size(x)).round(3).tobytes()
                 if key not in self._offered:
                     fresh[key] = x
             self._offered.update(fresh)

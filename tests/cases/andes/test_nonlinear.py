@@ -14,7 +14,7 @@ from gridinertia.models.decisions.devices import GridForming
 from gridinertia.models.gridcode.events import Step, Trip
 from gridinertia.models.gridcode.limits import LIMITS
 from gridinertia.models.gridcode.metrics import event_metrics
-from gridinertia.toolkit.studies.gridcode import GridCode
+from gridinertia.toolkit.statement.gridcode import GridCode
 from support import reference
 
 

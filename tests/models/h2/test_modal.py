@@ -171,7 +171,7 @@ def test_threads_and_older_points_may_share_a_kernel():
 @pytest.mark.parametrize("metric", ["local", "kinetic"])
 def test_a_rough_cost_takes_fewer_steps_and_keeps_its_promise(steps, damping, metric):
     grid = generate(N, seed=3, damping=damping)
-    cost = gi.Problem(grid, "uniform", metric=metric, kernel="modal")._placement.cost
+    cost = gi.Problem(grid, "uniform", metric=metric, kernel="modal").placement.cost
     m, mix, counts = grid.inertia * np.linspace(1, 3, N), np.ones(1), []
     for path in (cost.fresh(), cost.rough()):
         steps.clear()

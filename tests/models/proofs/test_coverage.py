@@ -57,7 +57,7 @@ def test_the_problem_that_the_others_depart_from_is_proved():
 def test_nothing_is_proved_of_another_cost(name):
     problem = UNCOVERED[name]()
     assert_unproved(problem.solve(starts=1, gap=0.01, check=False))
-    assert separable_bound(problem._placement, problem._placement.limits) is None
+    assert separable_bound(problem.placement, problem.placement.limits) is None
     with pytest.raises(gi.InputError, match="swing model"):
         problem.bounds(problem.lower)
     with pytest.raises(gi.InputError, match="exact cases"):

@@ -35,19 +35,19 @@ def random_problem(seed, n):
 
 
 def scipy_cost(problem, m):
-    cost = problem._placement.cost
+    cost = problem.placement.cost
     g = scipy_site_costs(problem.grid, m, cost.weights.angle, cost.weights.frequency_at(m))
-    return problem._placement.aggregate.value(cost.disturbances.patterns @ g)
+    return problem.placement.aggregate.value(cost.disturbances.patterns @ g)
 
 
 def bound_of(problem, *rows, **settings):
-    return separable_bound(problem._placement, problem._placement.limits, *rows, **settings)
+    return separable_bound(problem.placement, problem.placement.limits, *rows, **settings)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 6))
 def test_any_certificate_lies_below_the_cost_at_any_inertia(seed, n):
     problem, rng = random_problem(seed, n)
-    grid, weights = problem.grid, problem._placement.cost.weights
+    grid, weights = problem.grid, problem.placement.cost.weights
     swing = SwingData(
         grid.laplacian, grid.damping, weights.angle, weights.frequency, weights.kinetic
     )
@@ -80,10 +80,10 @@ def test_the_bound_is_never_above_the_objective_at_a_feasible_point(seed, n):
         budget=lower.sum() * (1 + width / 4),
         sparsity=rng.choice([0, 0.1]) * scipy_cost(problem, lower) / lower.sum(),
     )
-    bound, limits = bound_of(problem), problem._placement.limits
+    bound, limits = bound_of(problem), problem.placement.limits
     points = [limits.repair(lower * (1 + width * rng.random(n))) for _ in range(10)]
     for m in [problem.solve(starts=2, jobs=1).inertia, *points]:
-        assert bound <= scipy_cost(problem, m) + problem._placement.penalty(m)
+        assert bound <= scipy_cost(problem, m) + problem.placement.penalty(m)
 
 
 @settings(max_examples=10)
@@ -98,7 +98,7 @@ def test_with_no_room_the_bound_meets_the_cost(seed, n):
 def test_the_gradient_of_the_tuning_agrees_with_differences():
     grid = random_grid(1, 3)
     problem = limited(grid, "worst", metric=gi.Metric(grid.laplacian, 1.0, 0.5), sparsity=0.01)
-    placement = problem._placement
+    placement = problem.placement
     dual = tuning._Dual(
         *relax(placement, placement.limits, None, None, None, np.inf), tuning.Stage(0.1, 1)
     )
@@ -148,5 +148,5 @@ def test_a_target_or_a_deadline_cuts_the_tuning_and_nothing_else_varies():
 
 
 def test_a_least_price_is_not_covered():
-    placement = limited(gi.load("kundur"))._placement
+    placement = limited(gi.load("kundur")).placement
     assert separable_bound(replace(placement, price=np.ones(4)), placement.limits) is None

@@ -19,7 +19,7 @@ def light(seed, n, disturbance, **limits):
 
 def scanned(problem, axes, keep=lambda m: True):
     """The least cost, by SciPy, over the feasible points of a lattice."""
-    chosen = problem._placement.cost.disturbances
+    chosen = problem.placement.cost.disturbances
     points = [m for m in map(np.array, itertools.product(*axes)) if not problem.violations(m)]
     costs = [chosen.patterns @ scipy_site_costs(problem.grid, m) for m in points if keep(m)]
     return min(map(chosen.value, costs))

@@ -15,7 +15,7 @@ def test_each_half_of_a_grid_is_taken_from_the_point_that_suits_it():
     laplacian[1:3, 1:3] += 1e-3 * pair
     grid = gi.Grid(laplacian, [5.0, 8.0, 6.0, 7.0], [1.0, 2.0, 1.5, 1.0])
     strengths = np.array([0.5, 0.0, 0.5, 0.0])
-    placement = gi.Problem(grid, strengths, upper=2 * grid.inertia)._placement
+    placement = gi.Problem(grid, strengths, upper=2 * grid.inertia).placement
     first, second = grid.inertia * [2, 1, 1, 1], grid.inertia * [1, 1, 2, 1]
 
     start, gain = crossed(placement, placement.cost.fresh(), placement.limits, first, second)

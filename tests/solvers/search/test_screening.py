@@ -44,7 +44,7 @@ def test_a_cost_with_one_optimum_takes_one_local_solve_and_few_descents():
 
 def test_descents_settle_where_scipy_does_on_a_convex_cost():
     grid = random_grid(1)
-    placement = limited(grid, "uniform", metric="primary-control")._placement
+    placement = limited(grid, "uniform", metric="primary-control").placement
     limits, rng = placement.limits, np.random.default_rng(0)
     descents = [Descent(x) for x in Starts(placement, limits).spread(8, rng)]
     Screening(placement, placement.cost, limits).descend(descents, math.inf)
@@ -78,7 +78,7 @@ def test_the_nearest_point_is_that_of_a_quadratic_program(seed):
 
 def test_flips_send_every_site_to_each_bound_that_it_is_not_at():
     grid = random_grid(0)
-    placement = gi.Problem(grid, upper=4 * grid.inertia)._placement
+    placement = gi.Problem(grid, upper=4 * grid.inertia).placement
     shares = np.array([1.0, 4, 2, 2, 1, 3])
     flips = Starts(placement, placement.limits).flips(
         shares * grid.inertia, np.random.default_rng(0)
@@ -92,7 +92,7 @@ def test_flips_send_every_site_to_each_bound_that_it_is_not_at():
 
 def test_the_first_flip_lets_close_neighbours_trade_what_is_added():
     laplacian = [[1, -1, 0], [-1, 10, -9], [0, -9, 9]]
-    placement = gi.Problem(gi.Grid(laplacian, [1, 1, 2], 1.0), budget=9)._placement
+    placement = gi.Problem(gi.Grid(laplacian, [1, 1, 2], 1.0), budget=9).placement
     flips = Starts(placement, placement.limits).flips(
         np.array([2.0, 4, 3]), np.random.default_rng(0)
     )
@@ -102,7 +102,7 @@ def test_the_first_flip_lets_close_neighbours_trade_what_is_added():
 def test_every_kind_of_start_meets_the_limits():
     grid = gi.load("three-region")
     area = {3: 1.1 * grid.inertia[6:].sum()}
-    placement = limited(grid, area_budgets=area)._placement
+    placement = limited(grid, area_budgets=area).placement
     starts, rng = Starts(placement, placement.limits), np.random.default_rng(0)
     spread = starts.spread(32, rng)
     points = [*spread, *starts.hops(spread, rng), *starts.flips(spread[0], rng)]

@@ -12,7 +12,7 @@ def test_the_rugged_suite_is_as_it_is_described():
     problems = list(SUITES["rugged"].problems(0).values())
     assert len(problems) == 500
     assert {len(problem.grid) for problem in problems} == set(range(3, 13))
-    struck = [np.count_nonzero(problem._disturbances.patterns) for problem in problems]
+    struck = [np.count_nonzero(problem.disturbances.patterns) for problem in problems]
     assert struck.count(1) == 167
     assert rugged_problem(0, 7).budget == problems[7].budget != rugged_problem(1, 7).budget
 

@@ -19,7 +19,7 @@ import gridinertia as gi
 from cli_support import QUICK, answer, by_bus, csv_rows, run, scratch, spawn, write  # noqa: F401
 from gridinertia.cli import main
 from gridinertia.toolkit.cli.output import progress
-from gridinertia.toolkit.phrases import percent
+from gridinertia.toolkit.formatting import percent
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import gridinertia as gi
 from gridinertia.cases.generator import generate
 from gridinertia.toolkit.plots import allocation as plots
-from gridinertia.toolkit.plots.look import save_figure
+from gridinertia.toolkit.results.export import save_figure
 from report_support import CODE, HOSTILE, plan
 from support import random_grid, scipy_site_costs
 

@@ -5,7 +5,7 @@ import pytest
 
 import gridinertia as gi
 from gridinertia.toolkit.report.page import render_check, render_report
-from gridinertia.toolkit.results.scored import score
+from gridinertia.toolkit.results.evaluation import evaluate
 from report_support import CODE, HOSTILE, chart_words, is_clean, plan, plan_page
 from support import random_grid
 
@@ -78,7 +78,7 @@ def test_a_solution_opens_offline_and_shows_hostile_names_as_text(opened):
 def test_an_evaluated_allocation_does_and_says_what_it_breaks(opened):
     problem = hostile_problem()
     inertia = problem.grid.inertia * [20, 0.5, 1, 1]
-    page = opened(render_report(score(problem, inertia), command=STUDY), 5)
+    page = opened(render_report(evaluate(problem, inertia), command=STUDY), 5)
     assert page.locator(".answer").inner_text().startswith("This allocation changes the inertia")
     assert page.locator("#answer .warning li").count() == len(problem.violations(inertia)) > 1
 

@@ -6,7 +6,7 @@ import gridinertia as gi
 from gridinertia.cases.generator import generate
 from gridinertia.toolkit.report import network as report_network
 from gridinertia.toolkit.report.maps import inertia_map, shades
-from gridinertia.toolkit.results.scored import score
+from gridinertia.toolkit.results.evaluation import evaluate
 from report_support import with_details
 from support import random_grid, real_grid
 
@@ -26,7 +26,7 @@ def test_discs_lie_apart_on_the_page_with_areas_in_proportion(case):
         grid = random_grid(case, case)
     else:
         grid = generate(120) if case == "generated" else real_grid(case)
-    drawing, existing = inertia_map(score(gi.Problem(grid), 2 * grid.inertia), "{:.0f}".format)
+    drawing, existing = inertia_map(evaluate(gi.Problem(grid), 2 * grid.inertia), "{:.0f}".format)
     centres, radii = drawing.centres, drawing.radii
     assert (np.minimum(centres.real, report_network.WIDTH - centres.real) >= radii).all()
     assert (np.minimum(centres.imag, drawing.height - centres.imag) >= radii).all()

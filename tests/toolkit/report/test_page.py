@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
-from gridinertia.toolkit import phrases
+from gridinertia.toolkit import formatting
 from gridinertia.toolkit.report.amounts import number, percent
 from gridinertia.toolkit.report.page import render_check, render_report
-from gridinertia.toolkit.results.scored import score
+from gridinertia.toolkit.results.evaluation import evaluate
 from report_support import CODE, chart_words, is_clean, plan, plan_page, section, sections
 from support import random_grid, real_grid, scipy_site_costs
 
@@ -27,7 +27,7 @@ def test_the_answer_comes_first_and_accounts_for_every_mws():
         f"disturbances by {1 - cost / 1.391404:.1%}, from 1.391 to {cost:.4f}."
     )
     top = section(page, "answer")
-    assert phrases.proof(solution) in top and "Checked on the governors model" in top
+    assert formatting.proof(solution) in top and "Checked on the governors model" in top
     assert all(top.index(warning) < top.index("Together") for warning in solution.warnings)
     largest = max(unit.output for unit in grid.bus_system.generators if unit.machine)
     assert f"a loss of {100 * largest:,.0f} MW, on the governors model" in section(page, "events")
@@ -97,10 +97,10 @@ def test_a_plan_opens_with_its_verdict_and_its_devices():
 
 def test_a_check_opens_with_its_verdict_and_lays_the_nonlinear_run_over_the_linear():
     pytest.importorskip("andes")
-    from gridinertia.toolkit.studies.verify import verification
+    from gridinertia.toolkit.solving.verification import verification
 
     grid, code = gi.load("kundur", model="governors"), gi.GridCode(gi.Step(7, 50), nadir=0.01)
-    runs = verification(score(gi.Problem(grid, code=code), grid.inertia), jobs=1)
+    runs = verification(evaluate(gi.Problem(grid, code=code), grid.inertia), jobs=1)
     page = render_check(runs.linear, [grid], verification=runs)
     assert section(page, "answer").startswith("The grid code is not met in the nonlinear run")
     seen, linear = runs.events[0].outcome.figure("nadir"), runs.linear.worst.figure("nadir")
@@ -111,7 +111,7 @@ def test_a_check_opens_with_its_verdict_and_lays_the_nonlinear_run_over_the_line
 
 def test_where_no_machine_can_trip_the_largest_site_is_lost():
     grid = real_grid("infinite-bus")
-    page = render_report(score(gi.Problem(grid), 2 * grid.inertia, check=False))
+    page = render_report(evaluate(gi.Problem(grid), 2 * grid.inertia, check=False))
     loss = f"(the rating of the largest site, if its machines have H = 4 s) {617.5 / 4:.0f} "
     assert loss in section(page, "responses") and is_clean(page)
 

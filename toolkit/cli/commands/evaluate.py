@@ -1,6 +1,6 @@
 """`gridinertia evaluate`: the cost of the user's own allocation, and the limits that it breaks."""
 
-from dataclasses import fields
+from typing import Any
 
 from ....cases.files.formats import open_file
 from ....cases.files.json_file import parse_json
@@ -8,10 +8,11 @@ from ....cases.files.text import Source, counted
 from ....models.basics.checks import Array
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
-from ... import phrases
+from ... import formatting
 from ...problem import Problem
+from ...results.evaluation import Evaluation, evaluate
 from ...results.export import kinds
-from ...results.scored import score
+from ...statement.allocations import read_allocation
 from ..given import Given, flag
 from ..output import allocation, certainty, devices
 from ..output.files import Result, check_case_outputs, check_outputs, save_all, show
@@ -19,10 +20,9 @@ from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import in_flags
 from ..reading import inertia as inputs
-from ..reading.devices import built_in, with_load_buses
+from ..reading.devices import with_load_buses
 from ..reading.disturbances import disturbance
 from ..reading.grids import read_grid
-from ..results import Evaluated
 
 _NO_LIMITS = {"Grid", "Disturbance", "Metric", "Sparsity penalty", "Devices", "Events", "Grid code"}
 
@@ -30,25 +30,25 @@ _NO_LIMITS = {"Grid", "Disturbance", "Metric", "Sparsity penalty", "Devices", "E
 def run(given: Given) -> None:
     """Score, print, and write the files."""
     inputs.check_conflicts(given)
-    check_outputs(given, (*kinds(Evaluated), ".raw"))
+    check_outputs(given, kinds(Evaluation))
     with working(f"Reading {given.case}") as status:
         problem, amounts = _stated(given, read_grid(given))
-        check_case_outputs(given, problem)
+        check_case_outputs(given, problem.grids)
         status.stage("Scoring")
-        plain = score(problem, amounts, given.check)
-        found = {item.name: getattr(plain, item.name) for item in fields(plain)}
-        scored = Evaluated(**found, findings=tuple(_other_settings(given.allocation, problem)))
-        result = scored.to_dict()
+        findings = tuple(_other_settings(given.allocation, problem))
+        evaluated = evaluate(problem, amounts, check=given.check, findings=findings)
+        result = evaluated.to_dict()
         status.warnings += result["warnings"]
-        status.notes += certainty.left_out(scored) if given.json else []
-    show(given, result, lambda: _page(scored, result, given))
-    save_all(given, scored)
+        status.notes += certainty.left_out(evaluated) if given.json else []
+    show(given, result, lambda: _page(evaluated, result, given))
+    save_all(given, evaluated)
 
 
 def _stated(given: Given, grid: Grid) -> tuple[Problem, Array]:
     """The problem that the options state, of inertia or of devices as the file has them."""
-    built, amounts, notes = built_in(given.allocation, grid)
-    if not built:
+    plan, notes = read_allocation(given.allocation, grid)
+    amounts = plan.amounts
+    if not plan.decision.kinds:
         problem = inputs.make_problem(given, grid, notes=notes)
     elif limits := given.stated(*inputs.LIMITS):
         raise InputError(
@@ -56,7 +56,7 @@ def _stated(given: Given, grid: Grid) -> tuple[Problem, Array]:
             "devices. Leave it out; 'check --plan' holds them to a grid code."
         )
     else:
-        built, amounts = with_load_buses(built, amounts, grid)
+        built, amounts = with_load_buses(plan, grid)
         problem = Problem(
             grid.with_(assumptions=(*grid.assumptions, *notes)),
             disturbance(given, grid),
@@ -83,10 +83,10 @@ def _other_settings(path: str, problem: Problem) -> list[str]:
     ]
 
 
-def _page(scored: Evaluated, result: Result, given: Given) -> Page:
-    page, change = Page(), phrases.cost_change(scored.base_cost, scored.cost)
-    page.heading(f"This allocation {_extent(scored, result)}. {change}")
-    certainty.beside_headline(page, scored)
+def _page(evaluated: Evaluation[Any], result: Result, given: Given) -> Page:
+    page, change = Page(), formatting.cost_change(evaluated.base_cost, evaluated.cost)
+    page.heading(f"This allocation {_extent(evaluated, result)}. {change}")
+    certainty.beside_headline(page, evaluated)
     certainty.heed(page, result["warnings"])
     if result["violations"]:
         page.bullets("It is not feasible", result["violations"])
@@ -94,25 +94,24 @@ def _page(scored: Evaluated, result: Result, given: Given) -> Page:
         page.say("It meets every limit that was given.")
     else:
         page.say("No limit was given to check it against.")
-    if scored.problem.devices:
-        page.gap()
-        devices.plan_table(page, scored, result)
+    if "devices" in result:
+        devices.device_table(page, result["devices"], evaluated.problem.decision)
     else:
-        allocation.site_table(page, scored, result, given.all)
-    allocation.comparison(page, scored)
-    allocation.steps(page, scored, given)
-    allocation.worst_disturbance(page, scored)
-    if scored.classical is not None:
+        allocation.site_table(page, evaluated, result, given.all)
+    allocation.comparison(page, evaluated)
+    allocation.steps(page, evaluated, given)
+    allocation.worst_disturbance(page, evaluated)
+    if evaluated.classical is not None:
         page.heading("Cross-check")
-        page.say(in_flags(scored.classical.summary))
+        page.say(in_flags(evaluated.classical.summary))
     allocation.closing(page, result["problem"], result["assumptions"])
     return page
 
 
-def _extent(scored: Evaluated, result: Result) -> str:
-    if scored.problem.devices:
-        buses = counted(len(set(scored.sites)), "bus")
-        return f"builds {phrases.quantity(scored.amounts.sum())} MVA at {buses}"
+def _extent(evaluated: Evaluation[Any], result: Result) -> str:
+    if "devices" in result:
+        buses = counted(len(set(evaluated.sites)), "bus")
+        return f"builds {formatting.quantity(evaluated.amounts.sum())} MVA at {buses}"
     changes = [site["added"] for site in allocation.changed(result)]
     verb = "adds" if min(changes, default=0) >= 0 else "changes the inertia by"
-    return f"{verb} {allocation.extent(result, scored.problem.grid) if changes else 'nothing'}"
+    return f"{verb} {allocation.extent(result, evaluated.problem.grid) if changes else 'nothing'}"

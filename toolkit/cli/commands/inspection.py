@@ -10,7 +10,7 @@ from ....cases.gridfile import save
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ....models.inventory import Inventory
-from ...phrases import figure, quantity
+from ...formatting import figure, quantity
 from ...results import export
 from ...results.tables import as_rows
 from ...studies.dynamics import Spectrum, spectrum
@@ -233,4 +233,4 @@ def _save(grid: Grid, modes: Spectrum, result: Result, path: str) -> None:
         }
         write_result(path, result, headed(result["sites"], headings))
     else:
-        export.write_picture(path, modes)
+        export.save(modes, path)

@@ -2,10 +2,10 @@
 
 from ....models.basics.errors import InfeasibleError
 from ....models.grid import Grid
-from ... import phrases
+from ... import formatting
 from ...results.export import kinds
 from ...results.solution import Solution
-from ...studies.gridcode import GridCode
+from ...statement.gridcode import GridCode
 from ..given import Given, NotMet
 from ..output import allocation, certainty, devices, events
 from ..output.files import Result, check_outputs
@@ -13,7 +13,7 @@ from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import tell
 from ..reading.code import check_code, read_code
-from ..reading.devices import device_problem, read_start
+from ..reading.devices import device_problem
 from ..reading.disturbances import check_disturbance
 from ..reading.grids import read_grids
 from ..reading.search import search_settings
@@ -30,50 +30,48 @@ def run(given: Given) -> None:
         grids = read_grids(given)
         check_code(code, grids)
         problem = device_problem(given, grids, code, status.notes)
-        if given.margin is not None and problem._placement.price is None:
+        if given.margin is not None and problem.placement.price is None:
             status.notes.append("--margin has no effect: it goes with a limit and no --mva.")
         if given.start_from is not None:
-            settings["start"] = read_start(given.start_from, problem)
+            settings["start"] = problem.amounts(given.start_from)
     try:
         plan = answer(given, problem, settings, _page)
     except InfeasibleError as error:
-        _doubts(code, grids, given)
+        _warn_of_events(code, grids, given)
         tell(f"Error: {error}")
         raise NotMet from None
-    if code.limits and not phrases.passes(plan.compliance, plan.verification):
+    if code.limits and plan.compliance and not plan.compliance.passes:
         raise NotMet
 
 
-def _doubts(code: GridCode, grids: list[Grid], given: Given) -> None:
+def _warn_of_events(code: GridCode, grids: list[Grid], given: Given) -> None:
     """Warn of what makes the events doubtful, which may be why no plan met them."""
     with working("Running the events with nothing added") as status:
         bare = code.assess(grids, jobs=given.jobs, scheduler=given.scheduler)
-        status.warnings += [*(w for grid in grids for w in grid.warnings), *bare.warnings]
+        status.warnings += bare.warnings
 
 
 def _page(plan: Solution, result: Result, given: Given) -> Page:
-    page, runs, limits = Page(), plan.verification, plan.problem.code.limits
-    assert plan.compliance is not None
-    page.heading(phrases.advice(plan))
-    if not phrases.passes(plan.compliance, runs):
-        page.say(phrases.verdict(plan.compliance, runs))
+    page, table = Page(), plan.compared
+    assert table is not None
+    page.heading(formatting.advice(plan))
+    if not table.passes:
+        page.say(formatting.verdict(table))
     certainty.heed(page, result["warnings"])
-    page.gap()
-    devices.plan_table(page, plan, result)
-    events.worst(page, plan.compliance, plan.compliance_before, runs)
-    if given.verify or limits:
-        page.say(certainty.verified(runs, given))
+    devices.device_table(page, result["devices"], plan.problem.decision)
+    events.worst(page, table)
+    if given.verify or table.code.limits:
+        page.say(certainty.verified(table, given))
     if plan.sites:
         page.heading("How far and how long the grid swings (the cost, its squared H2 norm)")
-        page.say(phrases.cost_change(plan.base_cost, plan.cost) + phrases.rivals(plan))
+        page.say(formatting.cost_change(plan.base_cost, plan.cost) + formatting.rivals(plan))
         certainty.how_good(page, plan)
         certainty.beside_headline(page, plan)
-    events.nonlinear(page, runs, given.all)
-    events.events(page, plan.compliance, plan.compliance_before, given.all)
+    events.nonlinear(page, table, given.all)
+    events.events(page, table, given.all)
     if plan.sites or plan.least_price is None:
         _reasons(page, plan, result, given.all)
-    assumed = [*result["assumptions"], *(runs.assumptions if runs else ())]
-    allocation.closing(page, result["problem"], assumed)
+    allocation.closing(page, result["problem"], result["assumptions"])
     return page
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...phrases import figure
+from ...formatting import figure
 from ..given import Given
 from ..output.files import Rows, plain_rows, show
 from ..output.page import Page

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....cases.files.text import counted
-from ... import phrases
+from ... import formatting
 from ...problem import Problem
 from ...results.export import kinds
 from ...results.solution import Solution
@@ -27,7 +27,7 @@ def run(given: Given) -> None:
         settings = search_settings(given, "gap", "check")
         problem = inputs.limited_problem(given, given.case, read_grid(given), status.notes)
         if given.start_from is not None:
-            settings["start"] = inputs.read_allocation(given.start_from, problem.grid)[0]
+            settings["start"] = problem.amounts(given.start_from)
     answer(given, problem, settings, _page)
 
 
@@ -38,7 +38,7 @@ def answer(
     page: Callable[[Solution, Result, Given], Page],
 ) -> Solution:
     """Solve a problem, print its page or its JSON, and write the files."""
-    check_case_outputs(given, problem)
+    check_case_outputs(given, problem.grids)
     with working("Solving") as status:
         solution = problem.solve(**settings)
         status.stage("Comparing with simple rules and other models")
@@ -46,7 +46,7 @@ def answer(
             result = solution.to_dict()
         except KeyboardInterrupt:
             status.stage("Leaving out the check on another model")
-            solution = replace(solution, _check=False)
+            solution = replace(solution, check=False)
             result = solution.to_dict()
         status.warnings += result["warnings"]
         status.notes += certainty.left_out(solution) if given.json else []
@@ -59,7 +59,7 @@ def answer(
 
 def _page(solution: Solution, result: Result, given: Given) -> Page:
     problem, page = solution.problem, Page()
-    change = phrases.cost_change(solution.base_cost, solution.cost)
+    change = formatting.cost_change(solution.base_cost, solution.cost)
     page.heading(f"{_advice(solution, result)} {change}")
     certainty.how_good(page, solution)
     certainty.beside_headline(page, solution)
@@ -78,7 +78,7 @@ def _page(solution: Solution, result: Result, given: Given) -> Page:
 def _advice(solution: Solution, result: Result) -> str:
     grid = solution.problem.grid
     if not solution.sites:
-        return phrases.no_room(solution.problem._placement) or "Add nothing."
+        return formatting.no_room(solution.problem.placement) or "Add nothing."
     devices = ""
     if size := solution.problem.device_size:
         count = sum(site["devices"] for site in result["sites"])

@@ -7,11 +7,10 @@ import numpy as np
 from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
-from ...phrases import COST, figure, level, one_unit, percent
+from ...formatting import COST, figure, percent
 from ...problem import Problem
 from ...results.export import kinds
 from ...studies.sweeps import Sweep, sweep
-from ...wording import NOUNS, UNITS
 from ..given import Given, flag
 from ..output import allocation
 from ..output.files import check_outputs, save_all, show
@@ -113,7 +112,7 @@ def _plan(given: Given, name: str, grid: Grid, said: list[str]) -> tuple[Problem
         return problem, _numbers_of_sites(problem, series, given.points)
     if series is None:
         return problem, _penalties(problem, points)
-    penalties = [value * problem._decision.unit_scale for value in series.values]
+    penalties = [value * problem.decision.unit_scale for value in series.values]
     return problem, _spaced(penalties, series.is_range, points)
 
 
@@ -122,7 +121,7 @@ def _plan_ratings(
 ) -> tuple[Problem, list[float]]:
     problem = devices.device_problem(given, [grid], inputs.shown_events(given, grid))
     if series is None:
-        return problem, _spaced([0.0, _MOST_DEVICES * problem._whole], True, points)
+        return problem, _spaced([0.0, _MOST_DEVICES * problem.decision.whole], True, points)
     totals = [devices.total_mva(value, grid) for value in series.values]
     return problem, _spaced(totals, series.is_range, points)
 
@@ -150,7 +149,7 @@ def _least_budget(problem: Problem) -> float:
 def _penalties(problem: Problem, points: int) -> list[float]:
     """Zero, then equal ratios up to the penalty at which no site's first unit pays for itself."""
     cost, gradient = problem.cost_and_gradient(problem.lower)
-    helps = -gradient * problem._placement.limits.size(problem.lower) > 1e-9 * cost
+    helps = -gradient * problem.placement.limits.size(problem.lower) > 1e-9 * cost
     value = -gradient[(problem.upper > problem.lower) & helps]
     if not len(value):
         raise InputError(
@@ -162,7 +161,7 @@ def _penalties(problem: Problem, points: int) -> list[float]:
 
 
 def _numbers_of_sites(problem: Problem, series: Series | None, points: int | None) -> list[int]:
-    placement = problem._placement
+    placement = problem.placement
     if series is None:
         most = len(set(placement.site_of[problem.upper > placement.decision.base]))
         least = max(len(placement.used(problem.lower)), 1)
@@ -181,8 +180,8 @@ def _numbers_of_sites(problem: Problem, series: Series | None, points: int | Non
 def _page(found: Sweep, result: dict[str, Any]) -> Page:
     page, points, base = Page(), result["points"], result["base_cost"]
     problem = found.solutions[0].problem
-    units = problem._decision.unit
-    unit, one = units.replace(" ", "\n"), units if problem.devices else one_unit(problem.grid)
+    units = problem.decision.unit
+    unit, one = units.replace(" ", "\n"), problem.decision.one_unit
     values, costs = ([point[key] for point in points] for key in ("value", "cost"))
     sites = [len(set(point["sites"])) for point in points]
     heading, cells, suffix = {
@@ -197,8 +196,9 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
         "cost": [figure(cost) for cost in costs],
         "change": [percent(cost / base - 1, "+") for cost in costs],
     }
-    for limit in ("nadir", "rocof"):
-        columns[f"{NOUNS[limit]}\n{UNITS[limit]}"] = [level(limit, x) for x in found.worst(limit)]
+    for limit in problem.code.reported if problem.code else ():
+        if limit.per_event:
+            columns[f"{limit.noun}\n{limit.unit}"] = list(map(limit.level, found.worst(limit.name)))
     if found.parameter == "max_sites":
         page.heading(_enough_sites(found, result))
         del columns["sites"]
@@ -208,7 +208,7 @@ def _page(found: Sweep, result: dict[str, Any]) -> Page:
         page.heading(
             f"As the {heading.split()[0]} goes from {cells[0]} to {cells[-1]} {suffix}, the cost "
             f"goes from {figure(costs[0])} to {figure(costs[-1])}, and the number of sites that "
-            f"get {'devices' if problem.devices else 'inertia'} from {sites[0]} to {sites[-1]}."
+            f"get {problem.decision.what} from {sites[0]} to {sites[-1]}."
         )
     statuses = [point["status"] for point in points]
     if len(set(statuses)) > 1:

@@ -7,11 +7,13 @@ import numpy as np
 from ....cases.files.text import counted
 from ....models.basics.checks import Array
 from ....models.grid import Grid
+from ....models.gridcode.limits import LIMITS
 from ....models.limits.region import FEASIBLE
-from ... import phrases
-from ...phrases import COST, RULES, figure, level, percent, quantity
-from ...results.scored import Scored
-from ...statement import Statement
+from ... import formatting
+from ...formatting import COST, figure, percent, quantity
+from ...results.evaluation import Evaluation
+from ...statement.data import ProblemData
+from ...studies import comparison as compared
 from ...studies.dynamics import power_unit, simulate
 from ..given import Given
 from . import events
@@ -34,9 +36,13 @@ def shown(grid: Grid, values: Any) -> list[str]:
     return amounts(values, grid.inertia * grid.unit_scale)
 
 
-def sizes(problem: Statement, values: Any) -> list[str]:
+def sizes(problem: ProblemData, values: Any) -> list[str]:
     """Amounts of what a problem places, in the unit of its tables."""
-    return list(map(quantity, values)) if problem.devices else shown(problem.grid, values)
+    return (
+        list(map(quantity, values))
+        if not problem.decision.base.any()
+        else shown(problem.grid, values)
+    )
 
 
 def changed(result: Result) -> list[Result]:
@@ -51,9 +57,9 @@ def extent(result: Result, grid: Grid) -> str:
     return f"{total} {grid.unit} at {len(sites):,} of {counted(len(grid), 'site')}"
 
 
-def site_table(page: Page, scored: Scored[Any], result: Result, everything: bool) -> None:
+def site_table(page: Page, evaluated: Evaluation[Any], result: Result, everything: bool) -> None:
     """One row for each site. A large grid shows those that get inertia, the most first."""
-    sites, grid = result["sites"], scored.problem.grid
+    sites, grid = result["sites"], evaluated.problem.grid
     if len(sites) > SMALL:
         sites = sorted(sites if everything else changed(result), key=lambda site: -site["added"])
 
@@ -61,7 +67,7 @@ def site_table(page: Page, scored: Scored[Any], result: Result, everything: bool
         return [site.get(key, "") for site in sites]
 
     def values(when: str) -> list[str]:
-        worth = phrases.worth(scored, when)[list(map(grid.index, column("label")))]
+        worth = formatting.worth(evaluated, when)[list(map(grid.index, column("label")))]
         return ["-" if np.isnan(share) else percent(share) for share in worth]
 
     unit = heading_unit(grid)
@@ -83,54 +89,45 @@ def site_table(page: Page, scored: Scored[Any], result: Result, everything: bool
     if sites and (rest := len(grid) - len(sites)):
         page.say(f"Nothing is added at the other {counted(rest, 'site')}; --all lists them too.")
     if sites:
+        lot = formatting.lot(evaluated.problem)[1]
         held = "'Held by' is the limit that binds there. " if any(column("limit")) else ""
         page.say(
-            f"{held}'Value' is the fall in cost per {phrases.lot(scored.problem)[1]} more at the "
+            f"{held}'Value' is the fall in cost per {lot} more at the "
             "site, before and after the allocation; below zero, more inertia would do harm."
         )
 
 
-def comparison(page: Page, scored: Scored[Any]) -> None:
+def comparison(page: Page, evaluated: Evaluation[Any]) -> None:
     """The allocation beside nothing added, and beside each simple rule that is feasible."""
-    problem, base = scored.problem, scored.base_cost
-    decision = problem._decision
-    rows: list[tuple[str, Any, float | None]] = [("nothing added", decision.base, base)]
-    rows += [(RULES.get(k, k), x, scored.rule_costs[k]) for k, x in scored.rules.items()]
-    rows.append(
-        ("this plan" if problem.devices else "this allocation", scored.amounts, scored.cost)
-    )
-    names, points, costs = zip(*rows, strict=True)
-    added = [float((x - decision.base).sum()) for x in points]
+    problem, base = evaluated.problem, evaluated.base_cost
+    names, _, added, costs, objectives, _ = zip(*compared.comparison(evaluated), strict=True)
     table = {
         "allocation": names,
-        f"added\n{decision.unit}".replace(" ", "\n"): sizes(
-            problem, np.multiply(added, decision.unit_scale)
-        ),
+        f"added\n{problem.decision.unit}".replace(" ", "\n"): sizes(problem, added),
         "cost": ["unstable" if cost is None else figure(cost) for cost in costs],
         "change": ["", *(percent(c / base - 1, "+") if base and c else "" for c in costs[1:])],
     }
-    if price := problem.sparsity:
-        pairs = zip(costs, added, strict=True)
-        table["cost and\npenalty"] = [figure(c and c + price * more) for c, more in pairs]
-    page.heading("Compared with simple rules" if scored.rules else "Before and after")
+    if problem.sparsity:
+        table["cost and\npenalty"] = list(map(figure, objectives))
+    page.heading("Compared with simple rules" if evaluated.rules else "Before and after")
     page.table(table, words=["allocation"])
     page.gap()
-    page.say(COST if scored.rules else f"{COST} No simple rule meets these limits.")
+    page.say(COST if evaluated.rules else f"{COST} No simple rule meets these limits.")
 
 
-def steps(page: Page, scored: Scored[Any], given: Given) -> None:
+def steps(page: Page, evaluated: Evaluation[Any], given: Given) -> None:
     """What each --step does, before and after."""
-    if scored.problem.rocof is not None:
-        _first_instant(page, scored)
-    elif scored.compliance is not None:
-        events.worst(page, scored.compliance, scored.compliance_before)
-        events.events(page, scored.compliance, scored.compliance_before, given.all)
+    if evaluated.problem.rocof is not None:
+        _first_instant(page, evaluated)
+    elif evaluated.compared is not None:
+        events.worst(page, evaluated.compared)
+        events.events(page, evaluated.compared, given.all)
     elif given.step:
-        _simulated(page, scored, dict(given.step))
+        _simulated(page, evaluated, dict(given.step))
 
 
-def _first_instant(page: Page, scored: Scored[Any]) -> None:
-    limit, grid = scored.problem.rocof, scored.problem.grid
+def _first_instant(page: Page, evaluated: Evaluation[Any]) -> None:
+    limit, grid = evaluated.problem.rocof, evaluated.problem.grid
 
     def fastest(m: Array) -> str:
         rates = limit.rates(grid, m)
@@ -138,23 +135,23 @@ def _first_instant(page: Page, scored: Scored[Any]) -> None:
 
     page.heading("Rate of change of frequency (RoCoF)")
     page.say(
-        f"At the first instant after a loss it is at most {fastest(scored.inertia)}, against "
+        f"At the first instant after a loss it is at most {fastest(evaluated.inertia)}, against "
         f"{fastest(grid.inertia)} with nothing added. The limit is {limit.limit:g} Hz/s."
     )
 
 
-def _simulated(page: Page, scored: Scored[Any], losses: dict[str, float]) -> None:
+def _simulated(page: Page, evaluated: Evaluation[Any], losses: dict[str, float]) -> None:
     """On a grid with no network file, which has no grid code's events."""
-    grid = scored.problem.grid
+    grid = evaluated.problem.grid
     unit, scale = power_unit(grid)
     pairs = [
-        [simulate(grid, m, step={bus: -power / scale}) for m in (grid.inertia, scored.inertia)]
+        [simulate(grid, m, step={bus: -power / scale}) for m in (grid.inertia, evaluated.inertia)]
         for bus, power in losses.items()
     ]
 
     def largest(name: str) -> list[str]:
         peaks = [[np.abs(getattr(response, name)).max() for response in pair] for pair in pairs]
-        return [" → ".join(level(name, peak) for peak in pair) for pair in peaks]
+        return [" → ".join(LIMITS["nadir"].level(peak) for peak in pair) for pair in peaks]
 
     page.heading("Events at the worst site, before → after")
     table = {
@@ -165,10 +162,10 @@ def _simulated(page: Page, scored: Scored[Any], losses: dict[str, float]) -> Non
     page.table(table, words=["event"])
 
 
-def worst_disturbance(page: Page, scored: Scored[Any]) -> None:
+def worst_disturbance(page: Page, evaluated: Evaluation[Any]) -> None:
     """Where the adversary strikes this allocation."""
-    if scored.problem.robust:
-        v, places = scored.disturbance, scored.problem._disturbances.places
+    if evaluated.problem.robust:
+        v, places = evaluated.disturbance, evaluated.problem.disturbances.places
         hit = [i for i in np.argsort(-v, kind="stable") if v[i] > 1e-6 * v.max()]
         parts = [f"{v[i]:.3g} at bus {places[i]}" for i in hit[:_STRUCK]]
         rest = f", and less at {counted(len(hit) - _STRUCK, 'other bus')}" * (len(hit) > _STRUCK)

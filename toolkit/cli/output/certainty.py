@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from ....cases.files.text import counted
-from ... import phrases
-from ...phrases import figure, percent, quantity
-from ...results.scored import Scored
+from ... import formatting
+from ...formatting import figure, percent, quantity
+from ...results.evaluation import Evaluation
 from ...results.solution import Solution
+from ...statement.compliance import Compliance
 from ..given import Given, command_line
 from .page import Page
 from .streams import in_flags
@@ -20,22 +21,22 @@ def how_good(page: Page, solution: Solution) -> None:
     """Whether the search finished, and what is proved."""
     if solution.status == "stopped":
         page.say("The search did not finish, so there may be a better answer.")
-    if proved := phrases.proof(solution):
+    if proved := formatting.proof(solution):
         page.say(proved)
 
 
-def beside_headline(page: Page, scored: Scored[Any]) -> None:
+def beside_headline(page: Page, evaluated: Evaluation[Any]) -> None:
     """Which model the answer was checked on, and how to run a check that was left out."""
-    page.say(in_flags(scored.crosscheck.summary))
-    page.lines(left_out(scored))
-    if scored.classical is not None and not scored.classical.carries_over:
+    page.say(in_flags(evaluated.crosscheck.summary))
+    page.lines(left_out(evaluated))
+    if evaluated.classical is not None and not evaluated.classical.carries_over:
         page.say("The classical network model does not confirm this gain: see below.")
 
 
-def left_out(scored: Scored[Any]) -> list[str]:
+def left_out(evaluated: Evaluation[Any]) -> list[str]:
     """The line that runs the check on a better model, if the grid was too large for it."""
     line = f"To run the slow check too: {command_line()} --check"
-    return [line] if scored.crosscheck.too_large else []
+    return [line] if evaluated.crosscheck.too_large else []
 
 
 def heed(page: Page, warnings: Iterable[str]) -> None:
@@ -45,9 +46,11 @@ def heed(page: Page, warnings: Iterable[str]) -> None:
         page.say(f"Read the {some} before acting on this.", "bold yellow")
 
 
-def verified(runs: Any, given: Given) -> str:
+def verified(compliance: Compliance, given: Given) -> str:
     """Whether nonlinear runs stand behind the figures, and how to ask for them."""
-    return phrases.verified(runs) + " --verify runs the events in ANDES." * (not given.verify)
+    return formatting.verified(compliance) + " --verify runs the events in ANDES." * (
+        not given.verify
+    )
 
 
 def whole_devices(page: Page, solution: Solution) -> None:
@@ -66,9 +69,9 @@ def whole_devices(page: Page, solution: Solution) -> None:
 
 def prices(page: Page, solution: Solution, everything: bool) -> None:
     """What easing each binding limit would save."""
-    problem, found = solution.problem, phrases.prices(solution)
-    decision, lines = problem._decision, []
-    most = len(problem._placement.limits.quotas) + _PRICES
+    problem, found = solution.problem, formatting.prices(solution)
+    decision, lines = problem.decision, []
+    most = len(problem.placement.limits.quotas) + _PRICES
     listed = found if everything else found[:most]
     if problem.budget is not None and all(price.limit != "budget" for price in found):
         spare = problem.budget - solution.amounts.sum()
@@ -86,7 +89,7 @@ def prices(page: Page, solution: Solution, everything: bool) -> None:
     table = {
         "limit": [price.limit for price in listed],
         "eased by": [price.step for price in listed],
-        f"lowers the {phrases.objective_noun(solution)} by": [price.saves for price in listed],
+        f"lowers the {formatting.objective_noun(solution)} by": [price.saves for price in listed],
     }
     page.table(table, words=["limit"])
     for line in lines:
@@ -101,10 +104,10 @@ def certainty(page: Page, solution: Solution) -> None:
         lines.append(("Search:", f"{reached} reached the best point (seed {solution.seed})."))
     elif solution.status != "optimal":
         lines.append(("Search:", f"{counted(solution.starts, 'start')} (seed {solution.seed})."))
-    if margin := phrases.margin(solution):
+    if margin := formatting.margin(solution):
         lines.append(("Least price:", margin))
-    if solution.status != "optimal" and phrases.proof(solution):
-        what, bound = phrases.objective_noun(solution), figure(solution.lower_bound)
+    if solution.status != "optimal" and formatting.proof(solution):
+        what, bound = formatting.objective_noun(solution), figure(solution.lower_bound)
         lines.append(
             ("Lower bound:", f"No allocation within the limits has a {what} below {bound}.")
         )

@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ... import phrases
-from ...phrases import percent, quantity
-from ...results.scored import Scored
+from ....models.decisions.allocation import GridDecision
+from ... import formatting
+from ...formatting import percent, quantity
+from ...results.evaluation import Evaluation
 from .files import Result
 from .page import Page
 
 _RUNNERS_UP = 5
 
 
-def device_table(page: Page, devices: list[Result], kinds: bool, priced: bool) -> None:
-    """One row for each device, as the JSON has them. `kinds` and `priced` add those columns."""
+def device_table(page: Page, devices: list[Result], decision: GridDecision) -> None:
+    """One row for each device, as the JSON has them."""
+    kinds, priced = len(set(decision.kinds)) > 1, decision.priced
+    page.gap()
 
     def column(key: str, write: Any = str) -> list[str]:
         return [write(device[key]) if key in device else "" for device in devices]
@@ -35,28 +38,22 @@ def device_table(page: Page, devices: list[Result], kinds: bool, priced: bool) -
     )
 
 
-def plan_table(page: Page, scored: Scored[Any], result: Result) -> None:
-    """The devices of a scored plan."""
-    priced = bool((scored.problem._decision.price != 1).any())
-    device_table(page, result["devices"], len(scored.problem.devices) > 1, priced)
-
-
-def runners_up(page: Page, scored: Scored[Any], result: Result, everything: bool) -> None:
+def runners_up(page: Page, evaluated: Evaluation[Any], result: Result, everything: bool) -> None:
     """The candidates that get nothing, by what a first device there would be worth."""
-    worth, rows = phrases.worth(scored), result["candidates"]
+    worth, rows = formatting.worth(evaluated), result["candidates"]
     unused = [i for i in np.argsort(-worth, kind="stable") if rows[i] not in result["devices"]]
     listed = unused if everything else unused[:_RUNNERS_UP]
     if not listed:
         return
     more = f" (the best {len(listed)} of {len(unused):,}; --all lists them)" * (listed != unused)
     page.heading(f"Candidates that get nothing{more}")
-    several = len(scored.problem.devices) > 1
+    several = len(evaluated.problem.devices) > 1
     page.table(
         {
             "bus": [rows[i]["bus"] for i in listed],
             "name": [rows[i]["name"] for i in listed],
             "kind": [rows[i]["kind"] for i in listed if several],
-            f"{phrases.lot(scored.problem)[1]} there would\nchange the cost by": [
+            f"{formatting.lot(evaluated.problem)[1]} there would\nchange the cost by": [
                 percent(-worth[i], "+") for i in listed
             ],
         },

@@ -3,13 +3,15 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ....models.basics.errors import InputError
 from ....models.basics.files import write_atomically
-from ...results.export import FORMAT_VERSION, json_text, save, suffix, write_table
+from ....models.grid import Grid
+from ...results.casefiles import check_writable, write_plan
+from ...results.export import json_text, save, suffix, worded, write_table
 from ..given import Given, study
 from .page import Page
 from .progress import working
@@ -44,12 +46,10 @@ def check_outputs(given: Given, allowed: tuple[str, ...]) -> None:
             raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
 
 
-def check_case_outputs(given: Given, problem: Any) -> None:
+def check_case_outputs(given: Given, grids: Sequence[Grid]) -> None:
     """Refuse an --out of RAW and DYR files that these grids cannot be written to."""
     for path in filter(_is_case, given.out):
-        from ...studies.verify import check_writable
-
-        check_writable(problem, path)
+        check_writable(grids, path)
 
 
 def _is_case(path: str) -> bool:
@@ -59,8 +59,6 @@ def _is_case(path: str) -> bool:
 def save_all(given: Given, result: Any) -> None:
     """Write a result to each --out. A report holds the study that makes it again."""
     for path in dict.fromkeys(filter(_is_case, given.out)):
-        from ...studies.verify import write_plan
-
         with working(f"Writing {path}"):
             written = write_plan(result, path)
         tell(f"Wrote {', '.join(map(str, written))}")
@@ -98,7 +96,7 @@ def write_result(path: str, result: Result, rows: Rows) -> None:
 
 
 def _versioned(result: Result) -> str:
-    return json_text({"format_version": FORMAT_VERSION, **result})
+    return json_text(worded(result))
 
 
 def headed(rows: Rows, headings: dict[str, str]) -> Rows:

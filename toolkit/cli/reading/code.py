@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ....models.gridcode.events import Event, Step, Trip
-from ...studies.gridcode import GridCode, grid_names
+from ...statement.gridcode import GridCode, grid_names
 from ..given import Given
 
 _NO_EVENT = "No event was given, so it is --trip largest: the machine with the most output."

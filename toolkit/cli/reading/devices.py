@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 
 from ....cases.tables.candidates import Candidate, Candidates, read_candidates
-from ....cases.tables.plans import read_plan
 from ....models.basics.checks import Array, Label
 from ....models.basics.errors import InputError
+from ....models.decisions.allocation import Allocation
 from ....models.decisions.devices import GridForming
 from ....models.grid import Grid
 from ....models.limits.amounts import Addition
 from ...problem import Problem
-from ...studies.gridcode import GridCode
+from ...statement.allocations import (
+    allocation_of,
+    kind_name,
+    kinds_of,
+    read_allocation,
+)
+from ...statement.gridcode import GridCode
 from ..given import Given, flag, once
 from .disturbances import disturbance
-from .inertia import INERTIA_ONLY, buses_and_files, read_allocation
+from .inertia import INERTIA_ONLY, buses_and_files
 
 _DEFAULT = Addition(0.05, "%")
 _MOST_BUILT = 100
@@ -87,7 +93,7 @@ def device_problem(
         budget=total and total_mva(total, grid),
         upper=_caps(listed.rows, np.inf if given.cap_mva is None else mva(given.cap_mva, grid)),
         area_budgets={area: mva(amount, grid) for area, amount in areas.items()} or None,
-        devices=_kinds(listed.rows, terms) or GridForming(**terms),
+        devices=kinds_of(listed.rows, terms) or GridForming(**terms),
         code=code,
         **given.stated("sparsity", "max_sites", "device_size", "metric", "kernel"),
     )
@@ -106,28 +112,11 @@ def _candidates(lists: Sequence[str], known: Sequence[Label]) -> Candidates:
     return Candidates(tuple(rows), any(placed), tuple(n for table in tables for n in table.notes))
 
 
-def _kind(row: Candidate) -> str:
-    return row.kind or "grid-forming"
-
-
-def _kinds(rows: Sequence[Candidate], terms: dict[str, float]) -> list[GridForming]:
-    """A kind of device for each that the rows name. `terms` fill their empty cells."""
-    kinds = []
-    for name in dict.fromkeys(map(_kind, rows)):
-        own = [row for row in rows if _kind(row) == name]
-        values: dict[str, Any] = {}
-        for key in ("price", *_TERMS):
-            default = terms.get(key, getattr(GridForming, key))
-            values[key] = {row.bus: getattr(row, key) or default for row in own}
-        kinds.append(GridForming([row.bus for row in own], name=name, **values))
-    return kinds
-
-
 def _caps(rows: Sequence[Candidate], most: float) -> Any:
     if not rows:
         return None if np.isinf(most) else most
     caps = {
-        (_kind(row), row.bus): min(most, np.inf if row.cap is None else row.cap) for row in rows
+        (kind_name(row), row.bus): min(most, np.inf if row.cap is None else row.cap) for row in rows
     }
     return {label: cap for label, cap in caps.items() if np.isfinite(cap)} or None
 
@@ -153,55 +142,28 @@ def _located(grid: Grid, listed: Candidates) -> Grid:
     return grid.with_(buses=moved, origin=grid.origin)
 
 
-def planned(given: Given, grid: Grid) -> tuple[list[GridForming], Array, list[str]]:
-    """What `built_in` finds in --plan, with the options for devices laid over it."""
+def planned(given: Given, grid: Grid) -> tuple[Allocation, list[str]]:
+    """What --plan holds, with the options for devices laid over it, and what was assumed."""
     terms = {key: value for key, name in _TERMS.items() if (value := getattr(given, name))}
-    found = ([], grid.inertia, []) if given.plan is None else built_in(given.plan, grid, **terms)
-    if terms and not found[0]:
+    found, notes = allocation_of(None, grid), list[str]()
+    if given.plan is not None:
+        found, notes = read_allocation(given.plan, grid, **terms)
+    if terms and not found.decision.kinds:
         raise InputError(
             f"{flag(_TERMS[next(iter(terms))])} describes the devices of a plan. Give one that has "
             "some with --plan FILE, or leave the option out."
         )
-    return found
+    return found, notes
 
 
-def built_in(path: str, grid: Grid, **terms: Any) -> tuple[list[GridForming], Array, list[str]]:
-    """The kinds of device in a file, the amounts, and notes. With no kind, those are inertia."""
-    plan = read_plan(path, lambda: grid.bus_system.buses)
-    if plan is None:
-        return [], *read_allocation(path, grid)
-    if not plan.rows:
-        return [], grid.inertia, [f"{path} builds nothing."]
-    rows = [replace(row, **terms) for row in plan.rows]
-    notes = [
-        f"{path} leaves out a device's {key}, so it is {getattr(GridForming, key):g}."
-        for key in _TERMS
-        if any(getattr(row, key) is None for row in rows)
-    ]
-    kinds = _kinds(rows, {})
-    amounts = [row.cap for kind in kinds for row in rows if _kind(row) == kind.name]
-    return kinds, np.array(amounts), [*plan.notes, *notes]
-
-
-def with_load_buses(
-    kinds: list[GridForming], amounts: Array, grid: Grid
-) -> tuple[list[GridForming], Array]:
+def with_load_buses(plan: Allocation, grid: Grid) -> tuple[list[GridForming], Array]:
     """A plan's devices, and its last kind at the other buses with load, for the simple rules."""
-    *others, last = kinds
-    taken = {bus for kind in kinds for bus in kind.buses or ()}
-    more = [bus for bus in (grid.buses.loads if grid.buses else ()) if bus not in taken]
+    decision: Any = plan.decision
+    *others, last = decision.given
+    more = [bus for bus in (grid.buses.loads if grid.buses else ()) if bus not in decision.buses]
     terms: dict[str, Any] = {}
     for key in ("price", *_TERMS):
         own = getattr(last, key)
         terms[key] = {**own, **dict.fromkeys(more, next(iter(own.values())))}
-    wider = GridForming([*(last.buses or ()), *more], name=last.name, **terms)
-    return [*others, wider], np.concatenate([amounts, np.zeros(len(more))])
-
-
-def read_start(path: str, problem: Problem) -> dict[Any, float]:
-    """An earlier plan, as an allocation of this problem's."""
-    plan = read_plan(path, lambda: problem.grid.bus_system.buses)
-    if plan is None:
-        raise InputError(f"{path} holds inertia, not devices. Give a file that plan wrote.")
-    several = len(problem.devices) > 1
-    return {(_kind(row), row.bus) if several else row.bus: row.cap or 0.0 for row in plan.rows}
+    wider = replace(last, buses=[*last.buses, *more], **terms)
+    return [*others, wider], np.pad(plan.amounts, (0, len(more)))

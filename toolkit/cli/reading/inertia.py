@@ -19,7 +19,7 @@ from ....models.limits.amounts import Addition
 from ....models.limits.feasibility import area_members
 from ....models.limits.rocof import RocofLimit
 from ...problem import Problem
-from ...studies.gridcode import GridCode
+from ...statement.gridcode import GridCode
 from ..given import Given, once
 from .disturbances import check_disturbance, disturbance, is_path
 
@@ -199,11 +199,3 @@ def _listed_buses(path: str, grid: Grid) -> list[Label]:
             except InputError as error:
                 raise fault(row.where, str(error)) from None
     return buses
-
-
-def read_allocation(path: str, grid: Grid) -> tuple[Array, list[str]]:
-    """Each site's total inertia, and a note on the sites that the file leaves out."""
-    listed = read_bus_values(path, grid, "allocation")
-    rest = counted(len(grid) - len(listed), "site")
-    notes = [f"Nothing is added at the {rest} that {path} leaves out."] * (len(listed) < len(grid))
-    return grid.per_site("The allocation", listed, grid.inertia, positive=True), notes

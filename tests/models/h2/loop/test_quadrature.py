@@ -35,7 +35,7 @@ DISTURBANCES = {
 
 def both(problem):
     """The quadrature, and the state space that the cost's own tests compare with SciPy."""
-    cost = problem.with_(kernel="quadrature")._placement.cost
+    cost = problem.with_(kernel="quadrature").placement.cost
     return cost._quadrature, cost.direct()
 
 
@@ -140,7 +140,7 @@ def test_too_little_room_for_the_inverses_changes_nothing(monkeypatch):
 
 def test_a_copy_for_a_worker_is_small_and_gives_the_same():
     problem = gi.Problem(case("kundur"), devices=KINDS, kernel="quadrature")
-    cost = problem._placement.cost
+    cost = problem.placement.cost
     before, values = len(pickle.dumps(cost)), cost.values(MVA)
     assert len(pickle.dumps(cost)) <= 1.01 * before
     assert np.array_equal(pickle.loads(pickle.dumps(cost)).values(MVA), values)

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import gridinertia as gi
 from cli_support import KUNDUR, QUICK, answer, by_bus, csv_rows, prose, run, scratch, write  # noqa: F401
-from gridinertia.toolkit.studies import crosscheck
+from gridinertia.toolkit.results import crosscheck
 from support import reference, scipy_site_costs, shared
 
 EXISTING = sum(KUNDUR.values())

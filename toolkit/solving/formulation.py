@@ -1,80 +1,37 @@
 """Build, edit, solve: the live Pyomo model or CVXPY program of a problem."""
 
-import logging
-import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from itertools import repeat
-from numbers import Real
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from ..models.basics import checks
-from ..models.basics.checks import Array
-from ..models.basics.errors import InputError, UnstableError
-from ..models.gridcode.measure import CodeMeasure
-from ..models.h2.swing import lossless
-from ..models.placement import Placement
-from ..solvers import driver
-from ..solvers.backend import Backend
-from ..solvers.callbacks import Callbacks
-from ..solvers.check.verdict import Verdict
-from ..solvers.protocol import Solver
-from ..solvers.registry import find_solver, formulation_of
-from ..solvers.search.multistart import Search
-from ..solvers.workers import Workers
-from .results.solution import Solution
-from .statement import Statement
+from ...models.basics import checks
+from ...models.basics.checks import Array
+from ...models.basics.errors import InputError, UnstableError
+from ...models.gridcode.measure import CodeMeasure
+from ...models.h2.swing import lossless
+from ...models.placement import Placement
+from ...solvers import driver
+from ...solvers.backend import Backend
+from ...solvers.callbacks import Callbacks
+from ...solvers.check.verdict import Verdict
+from ...solvers.protocol import Solver
+from ...solvers.registry import find_solver, formulation_of
+from ...solvers.search.multistart import Search
+from ...solvers.workers import Workers
+from ..statement.data import ProblemData
+from .optimum import Optimum, Settings
 
-log = logging.getLogger("gridinertia")
-
-
-@dataclass(frozen=True, eq=False)
-class Settings:
-    """The arguments of a solve, checked. Its clock runs from `began`."""
-
-    solver: str | Solver
-    starts: int | None
-    seed: int
-    time_limit: float | None
-    start: Any
-    options: Mapping[str, Any] | None
-    jobs: int | None
-    scheduler: str | None
-    gap: float | None
-    check: bool | None = None
-    began: float = field(default_factory=lambda: time.time())
-
-    def __post_init__(self) -> None:
-        checks.whole("seed", self.seed)
-        if self.starts is not None:
-            checks.whole("starts", self.starts, 1)
-        if self.time_limit is not None:
-            checks.number("The time limit", self.time_limit, positive=True)
-        if self.gap is not None and checks.number("The gap", self.gap) >= 1:
-            raise InputError(
-                f"The gap is a ratio below 1: give {self.gap:g}% as {self.gap / 100:g}."
-            )
-        if self.options is not None and not isinstance(self.options, Mapping):
-            raise InputError("options must be a dictionary of the solver's options.")
-        start = list(self.start) if isinstance(self.start, Iterator) else self.start
-        several = isinstance(start, list | tuple) and not any(map(isinstance, start, repeat(Real)))
-        vars(self)["start"] = [] if start is None else list(start) if several else [start]
-
-    @property
-    def deadline(self) -> float:
-        return math.inf if self.time_limit is None else self.began + self.time_limit
+# What turns an optimum into the answer that the user gets.
+Finish = Callable[[Optimum], Any]
 
 
-def announced(solution: Solution[Any]) -> Solution[Any]:
-    """Log what the solve itself found to warn of. The checks that take longer wait until read."""
-    for warning in solution.problem._warnings + solution.findings:
-        log.warning(warning)
-    return solution
+def _as_it_is(optimum: Optimum) -> Optimum:
+    return optimum
 
 
 class Formulation(ABC):
@@ -82,9 +39,16 @@ class Formulation(ABC):
 
     kind: str
 
-    def __init__(self, problem: Statement, callbacks: Callbacks | None, placement: Placement):
+    def __init__(
+        self,
+        problem: ProblemData,
+        callbacks: Callbacks | None,
+        placement: Placement,
+        finish: Finish = _as_it_is,
+    ):
         self.problem, self._placement, self._callbacks = problem, placement, callbacks
-        self._cost = placement.cost if callbacks is None else problem._measure(callbacks)
+        self._cost = placement.cost if callbacks is None else problem.callback_cost(callbacks)
+        self._finish = finish
         self._duals: dict[str, float] | None = None
 
     def solve(
@@ -99,22 +63,23 @@ class Formulation(ABC):
         jobs: int | None = None,
         scheduler: str | None = None,
         gap: float | None = None,
-    ) -> Solution[Any]:
+    ) -> Any:
         """Solve the model as it stands now. The arguments are those of `Problem.solve`."""
         settings = Settings(solver, starts, seed, time_limit, start, options, jobs, scheduler, gap)
-        return announced(self._solve(settings))
+        return self._finish(self.search(settings))
 
-    def _solve(self, settings: Settings) -> Solution[Any]:
+    def search(self, settings: Settings) -> Optimum:
+        """Solve, and put the answer into the model."""
         solver, jobs, problem = settings.solver, settings.jobs, self.problem
-        found = find_solver(self.kind if isinstance(solver, str) and solver == "auto" else solver)
-        if formulation_of(found) != self.kind:
-            raise InputError(f"{found.name} cannot solve a {self.kind} formulation. Use 'auto'.")
-        seeds = [problem._x(start, "The start") for start in settings.start]
+        chosen = find_solver(self.kind if isinstance(solver, str) and solver == "auto" else solver)
+        if formulation_of(chosen) != self.kind:
+            raise InputError(f"{chosen.name} cannot solve a {self.kind} formulation. Use 'auto'.")
+        seeds = [problem.amounts(start, "The start") for start in settings.start]
         if self._callbacks is None and not lossless(self._placement.cost):
             # An unstable grid has no finite cost to improve on: say so before any search.
-            _ = problem._untouched
-        backend = self._backend(found, settings.options or {})
-        ours = type(found).__module__.startswith("gridinertia.")
+            _ = problem.baseline
+        backend = self.backend(chosen, settings.options or {})
+        ours = type(chosen).__module__.startswith("gridinertia.")
         if jobs is None and (self._callbacks is not None or not ours):
             # The user's code may keep state, which a copy in another process would hide.
             jobs = 1
@@ -128,22 +93,30 @@ class Formulation(ABC):
                     raise
                 # The quick cost led where the grid is unstable, so search with the direct one.
                 self._distrust()
-                return self._solve(settings)
+                return self.search(settings)
         self._duals = verdict.duals
         self._store(backend, verdict)
         if (ceilings := self._placement.ceilings) and isinstance(ceilings.measure, CodeMeasure):
             verdict.prices.update(ceilings.measure.prices(verdict.duals))
-        return Solution(
+        x, placement = checks.frozen(verdict.run.amounts), self._placement
+        found = Optimum(
             **vars(verdict),
-            problem=problem,
-            amounts=checks.frozen(verdict.run.amounts),
+            amounts=x,
+            measure=self._cost.fresh(),
+            limits=backend.limits,
+            check=settings.check,
+            workers=(settings.jobs, settings.scheduler),
             seed=seed,
             build_time=built,
-            _measure=self._cost.fresh(),
-            _limits=backend.limits,
-            _check=settings.check,
-            _workers=(settings.jobs, settings.scheduler),
         )
+        # The user may have put another objective in place of the price.
+        added = x - placement.decision.base
+        if placement.price is None or not np.isclose(placement.unit_price @ added, found.objective):
+            return found
+        least = float(placement.decision.price @ added)
+        prices = found.prices if least or not added.any() else dict.fromkeys(found.prices, 0.0)
+        objective = placement.objective(x, found.cost)
+        return replace(found, least_price=least, objective=objective, prices=prices)
 
     def _distrust(self) -> None:
         self._cost = self._cost.direct()
@@ -163,7 +136,7 @@ class Formulation(ABC):
         return self._dual(constraint, self._duals)
 
     @abstractmethod
-    def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend: ...
+    def backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend: ...
 
     @abstractmethod
     def _store(self, backend: Any, verdict: Verdict) -> None:
@@ -193,20 +166,26 @@ class PyomoFormulation(Formulation):
 
     kind = "pyomo"
 
-    def __init__(self, problem: Statement, callbacks: Callbacks | None, placement: Placement):
-        from ..solvers.nlp.bridge import Bridge
-        from ..solvers.nlp.model import LiveModel
+    def __init__(
+        self,
+        problem: ProblemData,
+        callbacks: Callbacks | None,
+        placement: Placement,
+        finish: Finish = _as_it_is,
+    ):
+        from ...solvers.nlp.bridge import Bridge
+        from ...solvers.nlp.model import LiveModel
 
-        super().__init__(problem, callbacks, placement)
+        super().__init__(problem, callbacks, placement, finish)
         self._live = LiveModel(self._placement, self._cost.fresh())
         self.model = self._live.model
         setattr(self, self._placement.decision.name, self._live.variable)
         self._bridge = Bridge(self._live)
         self._original = self._bridge.program
 
-    def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
-        from ..solvers.nlp.backend import NlpBackend
-        from ..solvers.nlp.bridge import Bridge
+    def backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
+        from ...solvers.nlp.backend import NlpBackend
+        from ...solvers.nlp.bridge import Bridge
 
         self._bridge = now = Bridge(self._live)
         return NlpBackend(self._placement, now.program, self._original, now.boxes, solver, options)
@@ -237,12 +216,18 @@ class CvxpyFormulation(Formulation):
 
     kind = "cvxpy"
 
-    def __init__(self, problem: Statement, callbacks: Callbacks | None, placement: Placement):
-        from ..solvers.convex.model import CvxpyModel
+    def __init__(
+        self,
+        problem: ProblemData,
+        callbacks: Callbacks | None,
+        placement: Placement,
+        finish: Finish = _as_it_is,
+    ):
+        from ...solvers.convex.model import CvxpyModel
 
         if callbacks is not None:
             raise InputError("Callbacks need the NLP: CVXPY cannot call them. Use solver='auto'.")
-        super().__init__(problem, callbacks, placement)
+        super().__init__(problem, callbacks, placement, finish)
         self._model = model = CvxpyModel(self._placement)
         self.variable, self.cost, self.penalty = model.variable, model.cost, model.penalty
         self.objective, self.constraints = model.objective, list(model.constraints)
@@ -251,8 +236,8 @@ class CvxpyFormulation(Formulation):
             {label: model.variable[i] for i, label in enumerate(problem.grid.labels)}
         )
 
-    def _backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
-        from ..solvers.convex.backend import CvxpyBackend
+    def backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
+        from ...solvers.convex.backend import CvxpyBackend
 
         self._model.objective, self._model.constraints = self.objective, list(self.constraints)
         return CvxpyBackend(self._model, solver, options)

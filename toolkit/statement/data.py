@@ -1,6 +1,5 @@
 """A problem as the user states it: checked, and able to score any allocation."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -9,33 +8,36 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..models.aggregate import Ceilings, mean
-from ..models.basics import checks
-from ..models.basics.checks import Array, Label
-from ..models.basics.errors import InputError, unknown
-from ..models.decisions.decision import Decision
-from ..models.decisions.devices import Devices, GridForming
-from ..models.decisions.rotors import Rotors
-from ..models.disturbance import Disturbances, disturbances, each_place
-from ..models.grid import Grid
-from ..models.gridcode.code import Code
-from ..models.gridcode.measure import CodeMeasure
-from ..models.gridcode.outcome import TOLERANCE
-from ..models.h2.cost import METHODS, Scenario
-from ..models.limits.amounts import addition
-from ..models.limits.feasibility import check_discrete, make_limits, unit_slips, violations
-from ..models.limits.rocof import RocofLimit
-from ..models.measure import Measure, Stack
-from ..models.metric import Metric, Weights, weights
-from ..models.placement import Placement
-from ..models.proofs.bounds import Bounds, cost_bounds
-from ..models.proofs.exact import NotExactError, closed_form
-from ..solvers.callbacks import CallbackCost, Callbacks
-from ..solvers.check.derivatives import DerivativeCheck, check_derivatives
-from ..solvers.threads import blas_threads
-from .results.saved import SavedSolution, load_solution
-from .studies.gridcode import grid_names
-from .wording import describe
+from ...models.aggregate import Ceilings, mean
+from ...models.basics import checks
+from ...models.basics.checks import Array, Label
+from ...models.basics.errors import InputError, unknown
+from ...models.decisions.allocation import Allocation
+from ...models.decisions.devices import GridForming
+from ...models.disturbance import Disturbances, disturbances, each_place
+from ...models.grid import Grid
+from ...models.gridcode.code import Code
+from ...models.gridcode.measure import CodeMeasure
+from ...models.h2.cost import METHODS, Scenario
+from ...models.limits.amounts import addition
+from ...models.limits.feasibility import check_discrete, make_limits, unit_slips, violations
+from ...models.limits.rocof import RocofLimit
+from ...models.measure import Measure, Stack
+from ...models.metric import Metric, Weights, weights
+from ...models.placement import Placement
+from ...models.proofs.bounds import Bounds, cost_bounds
+from ...models.proofs.exact import NotExactError, closed_form
+from ...solvers.callbacks import CallbackCost, Callbacks
+from ...solvers.check.derivatives import DerivativeCheck, check_derivatives
+from ...solvers.threads import blas_threads
+from ...solvers.workers import Workers
+from .allocations import allocation_of, decision_of
+from .compliance import Compliance
+from .description import describe
+from .gridcode import assess, grid_names
+
+# The jobs and the scheduler that `Workers` takes.
+Pool = tuple[int | None, str | None]
 
 
 class _Default(str):
@@ -45,10 +47,16 @@ class _Default(str):
 _LOCAL = _Default("local")
 # Ceilings stand this far inside the code, relatively, so that rounding never breaks it.
 _INSIDE = 1e-7
+# So many allocations' tables of events are kept, so that a solve and its answer share them.
+_KEPT = 8
 
 
-class Statement:
-    """All of a `Problem` but the solving of it, for the code that an answer depends on."""
+class ProblemData:
+    """All of a `Problem` but the solving of it.
+
+    The rest of the package also reads its `arguments` as given, its `decision`, a `scenarios` entry
+    for each grid, the `placement` that solvers see, and the `warnings` on what was stated.
+    """
 
     def __init__(
         self,
@@ -71,7 +79,7 @@ class Statement:
     ) -> None:
         if np.iterable(eligible) and not isinstance(eligible, str):
             eligible = list(eligible)
-        self._arguments: dict[str, Any] = {
+        self.arguments: dict[str, Any] = {
             "disturbance": disturbance,
             "metric": metric,
             "budget": budget,
@@ -88,23 +96,20 @@ class Statement:
             "code": code,
         }
         self._grids = grids = _checked_grids(grid)
+        self.decision = decision_of(grids[0], devices)
         self._check_together()
-        self._decision: Decision = (
-            Rotors(grids[0]) if devices is None else Devices(grids[0], devices)
-        )
-        if devices is not None and isinstance(metric, _Default):
-            metric = "kinetic"
-        self._metric = metric
-        self._scenes = tuple(self._scene(one) for one in grids)
-        self._placement = self._place()
-        check_discrete(self._placement)
-        slips = unit_slips(self._placement) if devices is None and self.grid.physical else []
-        self._warnings = tuple(dict.fromkeys([*(w for g in grids for w in g.warnings), *slips]))
+        self._metric = self.decision.metric if isinstance(metric, _Default) else metric
+        self.scenarios = tuple(self._scenario(one) for one in grids)
+        self.placement = self._place()
+        check_discrete(self.placement)
+        slips = unit_slips(self.placement) if self.grid.physical else []
+        self.warnings = tuple(dict.fromkeys([*(w for g in grids for w in g.warnings), *slips]))
         self._last: tuple[object, Measure] | None = None
-        self._arguments = deepcopy(self._arguments)
+        self._assessed: dict[bytes, Compliance] = {}
+        self.arguments = deepcopy(self.arguments)
 
     def _check_together(self) -> None:
-        given = self._arguments
+        given = self.arguments
         if given["kernel"] not in METHODS:
             raise unknown("kernel", given["kernel"], METHODS)
         if given["add"] is not None and given["budget"] is not None:
@@ -113,17 +118,17 @@ class Statement:
             raise InputError("code must be a GridCode(events=[...], nadir=Hz).")
         if not isinstance(self.rocof, RocofLimit | None):
             raise InputError("rocof must be a RocofLimit(steps={bus: power}, limit=Hz/s).")
-        if self.rocof and (given["devices"] is not None or len(self.grids) > 1):
+        if self.rocof and (self.decision.at_buses or len(self.grids) > 1):
             raise InputError(
                 "A RocofLimit is a least inertia for the rotors of one grid. With devices or "
                 "several grids, give code=GridCode(events=[...], rocof=Hz/s)."
             )
 
-    def _scene(self, grid: Grid) -> Scenario:
-        chosen = self._arguments["disturbance"]
-        at_buses = self.devices or (self.code and self.code.limits)
+    def _scenario(self, grid: Grid) -> Scenario:
+        chosen = self.arguments["disturbance"]
+        at_buses = self.decision.at_buses or (self.code and self.code.limits)
         if chosen is None:
-            chosen = "loads" if self.devices else "uniform" if grid.ratings is None else "rating"
+            chosen = self.decision.disturbance(grid)
         try:
             struck = disturbances(chosen, grid)
             # A classical grid shares a power at a bus by its own network, where it has that.
@@ -131,69 +136,63 @@ class Statement:
                 grid.network == "classical" and grid.origin and len(struck.places) > len(grid)
             )
             system = grid.bus_system if at_buses or classical else grid.system
-            if self.devices and grid is not self.grid:
-                system.places(self._decision.buses)
+            if self.decision.at_buses and grid is not self.grid:
+                system.places(self.decision.buses)
             return Scenario(grid, system, weights(self._metric, grid), struck)
         except InputError as error:
             if len(self.grids) == 1:
                 raise
-            raise InputError(f"In {self._names[self.grids.index(grid)]}: {error}") from None
+            raise InputError(f"In {self.names[self.grids.index(grid)]}: {error}") from None
 
     def _place(self) -> Placement:
-        given, decision = self._arguments, self._decision
+        given, decision = self.arguments, self.decision
         budget, max_sites, size = given["budget"], given["max_sites"], given["device_size"]
         if given["add"] is not None:
-            more = addition(given["add"]).of(self._whole, decision.unit, decision.unit_scale)
+            more = addition(given["add"]).of(decision.whole, decision.unit, decision.unit_scale)
             budget = decision.base.sum() + more
         need = None if self.rocof is None else self.rocof.need(self.grid)
         where = given["upper"], given["eligible"], given["area_budgets"]
         sparsity = checks.number("The sparsity penalty γ", given["sparsity"])
-        costs = [scene.cost(decision, given["kernel"]) for scene in self._scenes]
-        names = [
-            f"{g}: {n}" for g, cost in zip(self._names, costs, strict=True) for n in cost.names
-        ]
-        code = self._code
+        costs = [scenario.cost(decision, given["kernel"]) for scenario in self.scenarios]
+        names = [f"{g}: {n}" for g, cost in zip(self.names, costs, strict=True) for n in cost.names]
+        code = self.code_measure
         return Placement(
             decision,
             costs[0] if len(costs) == 1 else Stack(costs, names),
-            mean([scene.disturbances for scene in self._scenes]),
+            mean([scenario.disturbances for scenario in self.scenarios]),
             make_limits(decision, budget, *where, need),
             sparsity,
             None if max_sites is None else checks.whole("max_sites", max_sites),
             None if size is None else checks.number("The device size", size, positive=True),
-            order=max(scene.order(decision) for scene in self._scenes),
+            order=max(scenario.order(decision) for scenario in self.scenarios),
             ceilings=Ceilings(code, code.ceilings * (1 - _INSIDE)) if code else None,
-            price=decision.price if code and budget is None and not sparsity else None,
+            price=decision.tariff if code and budget is None else None,
         )
 
     @cached_property
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         return grid_names(self.grids)
 
     @cached_property
-    def _code(self) -> CodeMeasure | None:
+    def code_measure(self) -> CodeMeasure | None:
         if self.code is None or not self.code.limits:
             return None
-        return CodeMeasure(
-            [g.simulator for g in self.grids], self._decision, self.code, self._names
-        )
+        return CodeMeasure([g.simulator for g in self.grids], self.decision, self.code, self.names)
+
+    def assess(self, x: Array, workers: Pool = (None, None), code: Any = None) -> Compliance:
+        """Every event of the problem's code, or of another, on every grid with x in place."""
+        code, key = code or self.code, x.tobytes()
+        if key not in self._assessed or self._assessed[key].code is not code:
+            with Workers(*workers) as pool:
+                allocations = [Allocation(self.decision, x)] * len(self.grids)
+                found = assess(code, self.grids, allocations, pool)
+            kept = [*self._assessed.items()]
+            self._assessed = dict([*kept[:1], *kept[1:][2 - _KEPT :], (key, found)])
+        return self._assessed[key]
 
     @property
-    def _loads(self) -> dict[Label, float]:
-        """Each bus's load, in MW."""
-        buses, base = self.grid.buses, self.grid.base_mva or 1.0
-        return {bus: load * base for bus, load in (buses.loads if buses else {}).items()}
-
-    @property
-    def _whole(self) -> float:
-        """What a share is taken of: the existing inertia, or for devices the load."""
-        if not self.devices:
-            return float(self._decision.base.sum())
-        return sum(self._loads.values()) or float(self._decision.offset.max())
-
-    @property
-    def _disturbances(self) -> Disturbances:
-        return self._scenes[0].disturbances
+    def disturbances(self) -> Disturbances:
+        return self.scenarios[0].disturbances
 
     def __repr__(self) -> str:
         settings = "; ".join(f"{key}: {text}" for key, text in self.describe().items())
@@ -203,7 +202,7 @@ class Statement:
         """A copy with some arguments changed."""
         # A budget and an addition say the same thing, so either replaces the other.
         cleared = dict.fromkeys(("add", "budget") if changes.keys() & {"add", "budget"} else ())
-        return type(self)(**{"grid": self.grids, **self._arguments, **cleared, **changes})
+        return type(self)(**{"grid": self.grids, **self.arguments, **cleared, **changes})
 
     @property
     def grid(self) -> Grid:
@@ -218,143 +217,142 @@ class Statement:
     @property
     def devices(self) -> tuple[GridForming, ...]:
         """The kinds of device that are placed; none where it is inertia at the rotors."""
-        given = self._arguments["devices"]
+        given = self.arguments["devices"]
         return () if given is None else tuple(given) if isinstance(given, Sequence) else (given,)
 
     @property
     def code(self) -> Any:
         """The `GridCode`, or None."""
-        return self._arguments["code"]
+        return self.arguments["code"]
 
     @property
     def weights(self) -> Weights:
         """The metric on this grid: `angle` (N), `frequency` (s) and `kinetic` (c)."""
-        return self._scenes[0].weights
+        return self.scenarios[0].weights
 
     @property
     def robust(self) -> bool:
         """Whether the disturbance is a worst case."""
-        return self._disturbances.robust
+        return self.disturbances.robust
 
     @property
     def budget(self) -> float | None:
         """The limit on total inertia, or None."""
-        return next((q.total for q in self._placement.limits.quotas if q.area is None), None)
+        return next((q.total for q in self.placement.limits.quotas if q.area is None), None)
 
     @property
     def lower(self) -> Array:
         """Each site's least inertia: what exists, or what the RoCoF limit needs."""
-        return self._placement.limits.lower
+        return self.placement.limits.lower
 
     @property
     def upper(self) -> Array:
         """Each site's cap; infinite where it has none."""
-        return self._placement.limits.upper
+        return self.placement.limits.upper
 
     @property
     def sparsity(self) -> float:
         """γ, the penalty on each unit added."""
-        return self._placement.sparsity
+        return self.placement.sparsity
 
     @property
     def max_sites(self) -> int | None:
         """The most sites that may get inertia, or None."""
-        return self._placement.max_sites
+        return self.placement.max_sites
 
     @property
     def device_size(self) -> float | None:
         """The inertia of one device, or None where any amount may be added."""
-        return self._placement.device_size
+        return self.placement.device_size
 
     @property
     def rocof(self) -> RocofLimit | None:
         """The limit on the rate of change of frequency, or None."""
-        limit: RocofLimit | None = self._arguments["rocof"]
+        limit: RocofLimit | None = self.arguments["rocof"]
         return limit
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What was assumed for the user, in reading the grid and in stating the problem."""
         notes = [
-            n for scene in self._scenes for n in (*scene.grid.assumptions, *scene.system.notes)
+            n
+            for scenario in self.scenarios
+            for n in (*scenario.grid.assumptions, *scenario.system.notes)
         ]
-        if self._arguments["disturbance"] is None:
-            notes.append(f"No disturbance was given, so it is {self._disturbances.description}.")
-        if self.devices and isinstance(self._arguments["metric"], _Default):
-            notes.append("No metric was given, so with devices it is 'kinetic'.")
-        if any(kind.buses is None for kind in self.devices):
-            notes.append("No candidates were given, so they are all the buses with load.")
+        if self.arguments["disturbance"] is None:
+            notes.append(f"No disturbance was given, so it is {self.disturbances.description}.")
+        if isinstance(self.arguments["metric"], _Default) and self._metric != _LOCAL:
+            what, metric = self.decision.what, self._metric
+            notes.append(f"No metric was given, so with {what} it is '{metric}'.")
+        notes += self.decision.assumptions
         if self.rocof is not None and len(self.rocof.steps) > 1:
             notes.append("Each loss of power is a separate event; they do not strike together.")
         return tuple(dict.fromkeys([*notes, *(self.code.assumptions if self.code else ())]))
 
     def describe(self) -> dict[str, str]:
         """The settings in words, with amounts in the grid's unit."""
-        return describe(self._scenes, self._placement, self._metric, self.rocof, self.code)
+        return describe(
+            self.scenarios, self.decision, self.placement, self._metric, self.rocof, self.code
+        )
 
-    def _x(self, allocation: Any, name: str = "") -> Array:
-        decision = self._decision
-        if isinstance(allocation, str | os.PathLike):
-            allocation = _read(allocation, self.grid)
-        if isinstance(allocation, SavedSolution):
-            allocation = allocation._by_label(decision)
-        elif self.devices and hasattr(allocation, "amounts"):
-            labels = allocation.problem._decision.labels
-            allocation = {k: v for k, v in zip(labels, allocation.amounts, strict=True) if v}
-        return decision.vector(name or decision.noun.capitalize(), allocation)
+    def amounts(self, allocation: Any, name: str = "") -> Array:
+        """Any allocation as this problem's x."""
+        if allocation is None:
+            raise InputError("An allocation is an array, {bus: amount} or a solution, not None.")
+        return allocation_of(allocation, self.grid, self.decision, name).amounts
 
     def _at(self, allocation: Any, by_place: bool = False) -> tuple[Measure, Array]:
         """Each new point starts cold, so that not even a last digit depends on earlier calls."""
-        x, last = self._x(allocation), self._last
+        x, last = self.amounts(allocation), self._last
         if last is None or last[0] != (x.tobytes(), by_place):
-            measure = self._by_place if by_place else self._placement.cost
+            measure = self._by_place if by_place else self.placement.cost
             last = self._last = (x.tobytes(), by_place), measure.fresh()
         return last[1], x
 
     @cached_property
     def _by_place(self) -> Measure:
-        scene = replace(self._scenes[0], disturbances=each_place(self._disturbances))
-        return scene.cost(self._decision, self._arguments["kernel"])
+        scenario = replace(self.scenarios[0], disturbances=each_place(self.disturbances))
+        return scenario.cost(self.decision, self.arguments["kernel"])
 
     @cached_property
-    def _untouched(self) -> tuple[float, Array]:
+    def baseline(self) -> tuple[float, Array]:
         """The cost with nothing added, and its gradient."""
-        return self.cost_and_gradient(self._decision.base)
+        return self.cost_and_gradient(self.decision.base)
 
     def site_costs(self, inertia: Any) -> Array:
         """g(m): the cost of a unit disturbance at each site."""
         measure, x = self._at(inertia, by_place=True)
-        with blas_threads(self._placement.order):
+        with blas_threads(self.placement.order):
             return checks.frozen(measure.values(x))
 
-    def _mix(self, inertia: Any) -> Array:
+    def mix(self, inertia: Any) -> Array:
         """The weights of the cost's outputs: the worst ones, for a robust problem."""
         if not self.robust:
-            return self._placement.aggregate.h
+            return self.placement.aggregate.h
         measure, x = self._at(inertia)
-        with blas_threads(self._placement.order):
-            return self._placement.aggregate.maximise(measure.values(x))[0]
+        with blas_threads(self.placement.order):
+            return self.placement.aggregate.maximise(measure.values(x))[0]
 
     def disturbance_at(self, inertia: Any) -> Array:
         """The disturbance in force: the worst one at this inertia, for a robust problem."""
-        return self._strengths(self._mix(inertia))
+        return self.strengths(self.mix(inertia))
 
-    def _strengths(self, mix: Array) -> Array:
+    def strengths(self, mix: Array) -> Array:
         """The first grid's disturbance, from the weights of all the outputs."""
-        patterns = self._disturbances.patterns
+        patterns = self.disturbances.patterns
         return len(self.grids) * mix[: len(patterns)] @ patterns
 
     def cost(self, inertia: Any) -> float:
         """The squared H2 norm, without the penalty. `inertia` is an array or {label: total}."""
         measure, x = self._at(inertia)
-        with blas_threads(self._placement.order):
-            return self._placement.aggregate.value(measure.values(x))
+        with blas_threads(self.placement.order):
+            return self.placement.aggregate.value(measure.values(x))
 
     def gradient(self, inertia: Any) -> Array:
         """The cost's derivative by each site's inertia, under the disturbance in force."""
         measure, x = self._at(inertia)
-        with blas_threads(self._placement.order):
-            return measure.gradient(x, self._mix(x))
+        with blas_threads(self.placement.order):
+            return measure.gradient(x, self.mix(x))
 
     def cost_and_gradient(self, inertia: Any) -> tuple[float, Array]:
         """The cost and its gradient, from one factorisation."""
@@ -363,31 +361,31 @@ class Statement:
     def hessian(self, inertia: Any) -> Array:
         """The cost's exact second derivatives, under the disturbance in force."""
         measure, x = self._at(inertia)
-        with blas_threads(self._placement.order):
-            return measure.hessian(x, self._mix(x))
+        with blas_threads(self.placement.order):
+            return measure.hessian(x, self.mix(x))
 
     def site_jacobian(self, inertia: Any) -> Array:
         """The Jacobian of `site_costs`: entry [i, j] is ∂gᵢ/∂mⱼ."""
         measure, x = self._at(inertia, by_place=True)
-        with blas_threads(self._placement.order):
+        with blas_threads(self.placement.order):
             return measure.jacobian(x, np.arange(len(measure.names)))
 
     def bounds(self, inertia: Any) -> Bounds:
         """Bounds on the cost at this inertia: `lower`, `upper`, `paper_lower` and `paper_upper`."""
-        return cost_bounds(self._placement, self._x(inertia), self.disturbance_at(inertia))
+        return cost_bounds(self.placement, self.amounts(inertia), self.disturbance_at(inertia))
 
     def violations(self, inertia: Any) -> list[str]:
         """A sentence for each limit that an allocation breaks. Empty if it is feasible."""
-        x, code = self._x(inertia), self._code
-        found = violations(self._placement, x)
+        x, code = self.amounts(inertia), self.code_measure
+        found = violations(self.placement, x)
         if code is not None:
-            values = code.fresh().values(x)
-            over = values > code.ceilings * (1 + TOLERANCE)
+            table = self.assess(x)
             found += [
                 f"Breaks the limit on {code.describe(c)}."
                 for c in code.conditions
-                if over[c.rows].any()
+                if c.limit.name in table.find(c.grid, c.event).broken
             ]
+            found += [f"Fails in the {table.where(o)}." for o in table.outcomes if not o.survives]
         return found
 
     def rules(self) -> dict[str, Array]:
@@ -397,23 +395,15 @@ class Statement:
         to the budget, and "maximum capacity" fills every cap. Devices are spread over the
         candidates "even" or "by load".
         """
-        return self._rules(None)
+        return self.rules_for(None)
 
-    def _rules(self, total: float | None) -> dict[str, Array]:
-        placement, shares = self._placement, {"uniform": np.ones(len(self.upper))}
-        if self.devices:
-            first = placement.site_of == np.arange(len(self.upper))
-            even, loads = 1.0 * (first & (self.upper > 0)), self._loads
-            by_load = even * [loads.get(bus, 0.0) for bus in self._decision.buses]
-            shares = {"even": even, "by load": by_load}
-            # These are yardsticks, which no one would build, so they may use any number of parts.
+    def rules_for(self, total: float | None) -> dict[str, Array]:
+        """The same, with this total where the problem has no budget."""
+        placement = self.placement
+        if self.decision.sparse:
+            # A spread is then a yardstick, which no one would build, so it may have any parts.
             placement = replace(placement, max_sites=None, device_size=None)
-        else:
-            shares["proportional"] = self._decision.base
-        total = total if self.budget is None else self.budget
-        found = {name: total * s / s.sum() for name, s in shares.items() if total and s.any()}
-        if np.isfinite(self.upper).all() and not self.devices:
-            found["maximum capacity"] = self.upper
+        found = self.decision.rules(total if self.budget is None else self.budget, self.upper)
         return {name: x for name, x in found.items() if not violations(placement, x)}
 
     def check_derivatives(self, callbacks: Callbacks, inertia: Any = None) -> DerivativeCheck:
@@ -422,40 +412,29 @@ class Statement:
         `ok` says that all agree to 1e-4. The worst has a `callback`, an `entry`, the `given` value,
         its `estimate` and the `error`.
         """
-        limits = self._placement.limits
+        limits = self.placement.limits
         # The default lies inside the bounds, and is uneven so that no error cancels by symmetry.
         span = np.minimum(limits.reach - limits.lower, limits.size(limits.lower))
         inside = limits.lower + span * np.linspace(0.2, 0.7, len(span))
-        x = inside if inertia is None else self._x(inertia)
-        return check_derivatives(self._measure(callbacks).calls, x, limits.size(x))
+        x = inside if inertia is None else self.amounts(inertia)
+        return check_derivatives(self.callback_cost(callbacks).calls, x, limits.size(x))
 
-    def _measure(self, callbacks: Callbacks) -> CallbackCost:
+    def callback_cost(self, callbacks: Callbacks) -> CallbackCost:
         if len(self.grids) > 1:
             raise InputError(
                 "Callbacks give the cost of one grid, but there are several. Give one."
             )
-        return CallbackCost(
-            callbacks, self._decision.buses, self._disturbances, self._placement.cost
-        )
+        return CallbackCost(callbacks, self.decision.buses, self.disturbances, self.placement.cost)
 
-    def _is_papers(self) -> bool:
-        return len(self.grids) == 1 and self._scenes[0].is_papers(self._decision)
+    def is_papers(self) -> bool:
+        return len(self.grids) == 1 and self.scenarios[0].is_papers(self.decision)
 
-    def _is_exact(self) -> bool:
+    def is_exact(self) -> bool:
         try:
-            closed_form(self._placement)
+            closed_form(self.placement)
         except NotExactError:
             return False
         return True
-
-
-def _read(path: Any, grid: Grid) -> Any:
-    """A saved answer, or a table of inertia by bus."""
-    if os.fspath(path).lower().endswith(".json"):
-        return load_solution(path)
-    from ..cases.tables.by_bus import read_bus_values
-
-    return read_bus_values(path, grid, "allocation")
 
 
 def _checked_grids(given: Any) -> tuple[Grid, ...]:

@@ -1,8 +1,8 @@
 import pytest
 
 import gridinertia as gi
-from gridinertia.toolkit.results.scored import score
-from gridinertia.toolkit.studies.worth import worth_by_bus
+from gridinertia.toolkit.results.evaluation import evaluate
+from gridinertia.toolkit.studies.sensitivity import sensitivity_by_bus
 from report_support import CODE, plan
 
 # Bus 10 is no candidate, and bus 7 is one.
@@ -16,7 +16,7 @@ def more_at(bus, mva):
 def test_worth_in_the_cost_matches_finite_differences_at_any_bus():
     grid, terms = gi.load("kundur", model="governors"), {"h": 3.0, "damping": 20.0}
     problem = gi.Problem(grid, devices=gi.GridForming([7, 9], **terms), budget=300, upper=250)
-    worth = worth_by_bus(score(problem, {9: 200.0}))
+    worth = sensitivity_by_bus(evaluate(problem, {9: 200.0}))
     cost = gi.Problem(grid, devices=gi.GridForming([7, 9, 10], **terms)).cost
     assert sorted(worth.buses) == list(range(1, 12)) and worth.limit is None
     for mva, gains in ({9: 0.0}, worth.before), ({9: 200.0}, worth.after):
@@ -25,7 +25,7 @@ def test_worth_in_the_cost_matches_finite_differences_at_any_bus():
 
 
 def test_the_least_price_is_explained_by_the_limit_that_set_it():
-    worth, devices = worth_by_bus(plan()), gi.GridForming([7, 9, 10])
+    worth, devices = sensitivity_by_bus(plan()), gi.GridForming([7, 9, 10])
 
     def nadir(mva):
         return CODE.assess(plan().problem.grid, devices, mva, jobs=1).worst.figure("nadir")

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..models.aggregate import Aggregate, Ceilings
-from ..models.basics.checks import Array
-from ..models.basics.errors import InfeasibleError, listing
-from ..models.basics.lazy import lazy
-from ..models.gridcode.measure import CodeMeasure
-from ..models.limits.region import Limits
-from ..models.placement import Placement
-from ..solvers.callbacks import Callbacks
-from ..solvers.check.verdict import NoneFoundError
-from ..solvers.search.multistart import default_starts, progress
-from .formulation import PyomoFormulation, Settings
-from .results.solution import Solution
-from .statement import Statement
-from .studies.screening import Screen
+from ...models.aggregate import Aggregate, Ceilings
+from ...models.basics.checks import Array
+from ...models.basics.errors import InfeasibleError, listing
+from ...models.basics.lazy import lazy
+from ...models.gridcode.measure import CodeMeasure
+from ...models.limits.region import Limits
+from ...models.placement import Placement
+from ...solvers.callbacks import Callbacks
+from ...solvers.check.verdict import NoneFoundError
+from ...solvers.search.multistart import default_starts, progress
+from ..statement.data import ProblemData
+from .formulation import PyomoFormulation
+from .optimum import Optimum, Settings
+from .screening import Screen
 
 # With no limit on the amount, the search goes up to this many times the grid's load or inertia.
 _FARTHEST = 20.0
@@ -33,25 +33,22 @@ _STARTS = 4
 class Planner:
     """The solves of one problem that has a code. They share its `settings`, and one clock."""
 
-    problem: Statement
+    problem: ProblemData
     callbacks: Callbacks | None
     settings: Settings
     margin: float
 
     @lazy
     def _screen(self) -> Screen:
-        assert self.problem._code is not None
+        assert self.problem.code_measure is not None
         workers = self.settings.jobs, self.settings.scheduler
-        return Screen(self.problem, self.problem._code, workers)
+        return Screen(self.problem, self.problem.code_measure, workers)
 
-    def plan(self, ceilings: Ceilings, start: Any = None) -> Solution[Any]:
+    def plan(self, ceilings: Ceilings, start: Any = None) -> Optimum:
         """The best allocation under these ceilings. `start` takes the place of the user's."""
-        return self._screen.with_checks(self._plan(ceilings, start))
-
-    def _plan(self, ceilings: Ceilings, start: Any) -> Solution[Any]:
-        placement = replace(self.problem._placement, ceilings=ceilings)
+        placement = replace(self.problem.placement, ceilings=ceilings)
         if placement.price is not None and not placement.limits.bounded:
-            far = placement.limits.within(_FARTHEST * self.problem._whole)
+            far = placement.limits.within(_FARTHEST * self.problem.decision.whole)
             placement = replace(placement, limits=far)
         try:
             first = self._screened(placement, **({} if start is None else {"start": start}))
@@ -60,18 +57,18 @@ class Planner:
         if placement.price is None:
             return first
         first.prices.pop("budget", None)
-        least = replace(first, least_price=first.price, _limits=self.problem._placement.limits)
-        if not first.added.any():
+        least = replace(first, limits=self.problem.placement.limits)
+        if np.array_equal(first.amounts, placement.decision.base):
             return replace(least, message="The grid code is met with nothing added.")
         if first.stopped:
             return least
-        progress.info("least price %.7g; now the least cost near it", first.price)
+        progress.info("least price %.7g; now the least cost near it", first.least_price)
         try:
             return self._cheaper_swings(placement, least)
         except NoneFoundError:
             return least
 
-    def _screened(self, placement: Placement, **changes: Any) -> Solution[Any]:
+    def _screened(self, placement: Placement, **changes: Any) -> Optimum:
         """Solve for the watched events, and again for as long as the answer breaks others."""
         assert placement.ceilings is not None
         while True:
@@ -84,26 +81,32 @@ class Planner:
             progress.info("more events bind; solving again with them")
             changes.setdefault("start", [found.amounts])
 
-    def _solve(self, placement: Placement, **changes: Any) -> Solution[Any]:
-        ours = placement.cost is not self.problem._placement.cost
+    def _solve(self, placement: Placement, **changes: Any) -> Optimum:
+        ours = placement.cost is not self.problem.placement.cost
         formulation = PyomoFormulation(self.problem, None if ours else self.callbacks, placement)
-        return formulation._solve(replace(self.settings, **{"starts": self._starts, **changes}))
+        return formulation.search(replace(self.settings, **{"starts": self._starts, **changes}))
 
     @property
     def _starts(self) -> int | None:
-        """Devices have shown rival optima far apart only under a limit on damping."""
+        """Sparse answers have shown rival optima far apart only under a limit on the modes."""
         problem, given = self.problem, self.settings.starts
-        if given or not problem.devices or "damping" in problem.code.limits:
+        if (
+            given
+            or not problem.decision.sparse
+            or not all(k.per_event for k in problem.code.bounds)
+        ):
             return given
-        return min(default_starts(problem._placement.order, problem.robust), _STARTS)
+        return min(default_starts(problem.placement.order, problem.robust), _STARTS)
 
-    def _cheaper_swings(self, placement: Placement, least: Solution[Any]) -> Solution[Any]:
+    def _cheaper_swings(self, placement: Placement, least: Optimum) -> Optimum:
         """The least cost for at most `margin` more. Prices and effort stay the least price's."""
-        decision, most = placement.decision, least.price * (1 + self.margin) * (1 - 1e-8)
-        near = replace(placement, price=None, spending=max(most, least.price))
+        tariff, base = placement.decision.tariff, placement.decision.base
+        spent = float(tariff @ (least.amounts - base))
+        most = spent * (1 + self.margin)
+        near = replace(placement, price=None, spending=max(most * (1 - 1e-8), spent))
         best = self._screened(near, start=[least.amounts], starts=1)
         point = {name: getattr(best, name) for name in ("amounts", "cost", "mix", "value_after")}
-        if best.cost > least.cost or decision.price @ best.added > least.price * (1 + self.margin):
+        if best.cost > least.cost or tariff @ (best.amounts - base) > most:
             point = {}
         found = replace(
             least,
@@ -114,17 +117,17 @@ class Planner:
         )
         if best.stopped:
             found = replace(found, status="stopped", message=best.message, stopped=best.stopped)
-        return replace(found, objective=found.price)
+        return replace(found, objective=placement.objective(found.amounts, found.cost))
 
     def _generous(self, limits: Limits) -> Array:
         """As much as may be, spread evenly. A little can do harm where a lot does good."""
         free = limits.reach > limits.lower
-        each = _FARTHEST * self.problem._whole / max(free.sum(), 1)
+        each = _FARTHEST * self.problem.decision.whole / max(free.sum(), 1)
         return limits.repair(limits.lower + free * each)
 
     def _feasible(self, placement: Placement, failure: NoneFoundError) -> Array:
         """The point that breaks the ceilings least, if it meets them. Else say what it reaches."""
-        ceilings, code = placement.ceilings, self.problem._code
+        ceilings, code = placement.ceilings, self.problem.code_measure
         assert ceilings is not None and code is not None and failure.nearest is not None
         x, pursued = failure.nearest.amounts, np.zeros(len(code.owner), bool)
         for _ in range(3):

@@ -7,16 +7,17 @@ import numpy as np
 
 from ...models.basics.checks import Array, Label
 from ...models.decisions.devices import Devices, GridForming
+from ...models.gridcode.limits.limit import Limit
 from ...models.gridcode.measure import CodeMeasure
 from ...solvers.threads import blas_threads
-from ..results.scored import Scored
-from .strictness import extreme, tightest
+from ..results.evaluation import Evaluation
+from .tradeoff import tightest
 
 _LIMITS = "budget add upper max_sites eligible area_budgets device_size code"
 
 
 @dataclass(frozen=True, eq=False)
-class Worth:
+class Sensitivity:
     """The gain per MVA at each of `buses`, with nothing built and with the plan in place.
 
     It is a share of the cost, or with a `limit` a share of that limit, in the event `what` names.
@@ -25,47 +26,42 @@ class Worth:
     buses: tuple[Label, ...]
     before: Array
     after: Array
-    limit: str | None
+    limit: Limit | None
     what: str
 
 
-def worth_by_bus(plan: Scored[Any]) -> Worth:
+def sensitivity_by_bus(plan: Evaluation[Any]) -> Sensitivity:
     """In terms of what placed the plan: the limit that set its price, or else the cost."""
-    problem, devices = plan.problem, plan.problem._decision
-    everywhere = set.intersection(*(set(scene.system.buses) for scene in problem._scenes))
-    buses = tuple(bus for bus in problem._scenes[0].system.buses if bus in everywhere)
-    first = np.array(devices.kinds) == devices.kinds[0]
-    h, damping, reactance = np.median(
-        np.array([devices.h, devices.damping, devices.reactance])[:, first], axis=1
-    ).tolist()
-    terms = {"h": h, "damping": damping, "reactance": reactance}
-    kinds = [*(replace(kind, name=None) for kind in problem.devices), GridForming(buses, **terms)]
+    problem, devices = plan.problem, plan.problem.decision
+    everywhere = set.intersection(*(set(scenario.system.buses) for scenario in problem.scenarios))
+    buses = tuple(bus for bus in problem.scenarios[0].system.buses if bus in everywhere)
+    kinds = [replace(kind, name=None) for kind in (*problem.devices, devices.typical(buses))]
     points = [np.pad(x, (0, len(buses))) for x in (devices.base, plan.amounts)]
     limit = tightest(plan) if getattr(plan, "least_price", None) else None
-    with blas_threads(problem._placement.order):
+    with blas_threads(problem.placement.order):
         if limit is None:
             what, gains = "the cost", _in_cost(plan, kinds, points)
         else:
             what, gains = _in_limit(plan, Devices(problem.grid, kinds), points, limit)
-    return Worth(buses, gains[0][-len(buses) :], gains[1][-len(buses) :], limit, what)
+    return Sensitivity(buses, gains[0][-len(buses) :], gains[1][-len(buses) :], limit, what)
 
 
-def _in_cost(plan: Scored[Any], kinds: list[GridForming], points: list[Array]) -> list[Array]:
+def _in_cost(plan: Evaluation[Any], kinds: list[GridForming], points: list[Array]) -> list[Array]:
     wider = plan.problem.with_(devices=kinds, **dict.fromkeys(_LIMITS.split()))
     return [-slope / (cost or 1.0) for cost, slope in map(wider.cost_and_gradient, points)]
 
 
 def _in_limit(
-    plan: Scored[Any], devices: Devices, points: list[Array], limit: str
+    plan: Evaluation[Any], devices: Devices, points: list[Array], limit: Limit
 ) -> tuple[str, list[Array]]:
     assert plan.compliance is not None
     code = plan.compliance.code
-    worst = extreme(plan.compliance.outcomes, limit)
-    others = dict.fromkeys(code.limits.keys() - {limit})
+    worst = plan.compliance.extreme(limit)
+    others = dict.fromkeys(code.limits.keys() - {limit.name})
     alone = code.with_(events=[worst.metrics.event], **others)
     free = np.arange(len(devices.buses)) >= len(plan.amounts)
     measure = CodeMeasure([worst.case.simulator], devices, alone).fresh(free)
     slopes = [measure.jacobian(x, [measure.values(x).argmax()])[0] for x in points]
     where = f" in {worst.case.name}" if len(plan.compliance.cases) > 1 else ""
     what = measure.describe(measure.conditions[0]) + where
-    return what, [-slope / code.limits[limit] for slope in slopes]
+    return what, [-slope / code.bounds[limit] for slope in slopes]

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InputError
+from ...models.decisions.allocation import Allocation
 from ...models.decisions.decision import Decision
-from ...models.decisions.devices import Devices
-from ...models.decisions.rotors import Rotors
 from ...models.grid import Grid
 from ...models.gridcode.code import Code
 from ...models.gridcode.events import Event
@@ -17,6 +16,7 @@ from ...models.gridcode.metrics import EventMetrics
 from ...models.gridcode.outcome import Outcome, StudyCase
 from ...models.gridcode.simulator import Simulator
 from ...solvers.workers import Workers
+from .allocations import allocation_of, decision_of, is_labelled
 from .compliance import Compliance
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ class GridCode(Code):
         """A row for each grid and event, in the order given. Warnings are logged.
 
         `subject` is a grid, a list of grids or a solution. `mva` is {bus: MVA} of the `devices`.
+        After grids, `devices` may instead be a solution, a saved one, or the path of one.
         """
         compliance = self.assess(subject, devices, mva, jobs=jobs, scheduler=scheduler)
         for warning in compliance.warnings:
@@ -73,12 +74,15 @@ class GridCode(Code):
 def assess(
     code: Code,
     grids: Sequence[Grid],
-    allocations: Sequence[tuple[Decision, Array]],
+    allocations: Sequence[Allocation],
     workers: Workers,
 ) -> Compliance:
     """Each grid with its allocation, against the code."""
     names = grid_names(grids)
-    setups = [(grid.simulator, *own) for grid, own in zip(grids, allocations, strict=True)]
+    setups = [
+        (grid.simulator, own.decision, own.amounts)
+        for grid, own in zip(grids, allocations, strict=True)
+    ]
     lots = [
         (k, lot)
         for k, (simulator, *_) in enumerate(setups)
@@ -92,9 +96,11 @@ def assess(
         for (k, _), lot in zip(lots, results, strict=True)
         for found in lot
     ]
-    notes = [note for grid in grids for note in (*grid.assumptions, *grid.bus_system.notes)]
+    notes = [note for grid in grids for note in (*grid.assumptions, *grid.simulator.system.notes)]
     assumptions = tuple(dict.fromkeys([*notes, *code.assumptions]))
-    return Compliance(code, tuple(cases), tuple(outcomes), assumptions)
+    return Compliance(
+        code, tuple(grids), allocations[0], tuple(cases), tuple(outcomes), assumptions
+    )
 
 
 def grid_names(grids: Sequence[Grid]) -> list[str]:
@@ -122,26 +128,22 @@ def _metrics(
     return [simulator.metrics(decision, x, event, code) for event in events]
 
 
-def _allocations(
-    subject: Any, devices: Any, mva: Any
-) -> tuple[list[Grid], list[tuple[Decision, Array]]]:
-    if hasattr(subject, "problem"):
+def _allocations(subject: Any, devices: Any, mva: Any) -> tuple[list[Grid], list[Allocation]]:
+    if hasattr(type(subject), "placed") and hasattr(subject, "grids"):
         if devices is not None or mva is not None:
             raise InputError("A solution has its own devices. Give it alone, or give a grid.")
-        grids = list(subject.problem.grids)
-        return grids, [(subject.problem._decision, subject.amounts)] * len(grids)
+        subject, devices = subject.grids, subject
     grids = list(subject) if isinstance(subject, list | tuple) else [subject]
     if not grids or not all(isinstance(grid, Grid) for grid in grids):
         raise InputError(
             "A grid code is checked on a grid, as gridinertia.load gives, on a list of them, or on "
             f"a solution, not on {subject!r:.60}."
         )
-    if devices is None and mva is None:
-        return grids, [(Rotors(grid), grid.inertia) for grid in grids]
-    if devices is None or mva is None:
+    if mva is None and is_labelled(devices):
+        return grids, [allocation_of(devices, grids[0])] * len(grids)
+    if (devices is None) != (mva is None):
         raise InputError(
             "Give both the kind of device and the ratings, as in "
             "check(grid, GridForming(), {7: 300.0})."
         )
-    decisions = [Devices(grid, devices) for grid in grids]
-    return grids, [(decision, decision.vector("The rating", mva)) for decision in decisions]
+    return grids, [allocation_of(mva, g, decision_of(g, devices), "The rating") for g in grids]

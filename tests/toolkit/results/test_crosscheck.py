@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import gridinertia as gi
-from gridinertia.toolkit.studies import crosscheck
+from gridinertia.toolkit.results import crosscheck
 from support import limited, real_grid
 
 

@@ -2,17 +2,16 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, UnstableError
-from ...models.gridcode.outcome import Outcome
+from ...models.gridcode.limits.limit import Limit
 from ...solvers.search.multistart import progress
-from ..results.scored import Scored
-from ..wording import NOUNS
+from ..results.evaluation import Evaluation
 
 # All the solves together get this many seconds.
 PATIENCE = 15.0
@@ -31,98 +30,97 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Strictness:
+class Tradeoff:
     """`points` are in the order of rising strictness, and `plan` is the user's own.
 
     `cut_short` says that some limits were left out for the time that they would take. `scaled` then
     has what the plan reaches with every amount in it scaled alike, in its worst event.
     """
 
-    limit: str
+    limit: Limit
     plan: Point
     points: tuple[Point, ...]
     cut_short: bool
     scaled: tuple[Point, ...]
 
 
-def tightest(plan: Scored[Any]) -> str | None:
+def tightest(plan: Evaluation[Any]) -> Limit | None:
     """The limit of the code that costs most, or else has least to spare. None if there is none."""
     compliance, prices = plan.compliance, getattr(plan, "prices", {})
-    if compliance is None or not compliance.code.limits:
+    if compliance is None or not (bounds := compliance.code.bounds):
         return None
-    limits = compliance.code.limits
 
-    def rank(name: str) -> tuple[float, float]:
-        excess = extreme(compliance.outcomes, name).excess[name]
-        return prices.get(name, 0.0) * limits[name] * (excess > -0.5), excess
+    def rank(limit: Limit) -> tuple[float, float]:
+        excess = compliance.extreme(limit).excess[limit.name]
+        return prices.get(limit.name, 0.0) * bounds[limit] * (excess > -0.5), excess
 
-    return max(limits, key=rank)
+    return max(bounds, key=rank)
 
 
-def strictness(plan: Any, patience: float = PATIENCE) -> Strictness | None:
+def tradeoff(plan: Any, patience: float = PATIENCE) -> Tradeoff | None:
     """Solve again from the plan for some easier and stricter limits, holding the other limits."""
-    if (name := tightest(plan)) is None:
+    if (limit := tightest(plan)) is None:
         return None
-    limit, sign = plan.problem.code.limits[name], 1 if name == "damping" else -1
-    today = _worst(plan.compliance_before.outcomes, name) / _correction(plan, name)
-    needed = sign * (limit - today) > 0
-    anchor, span = (limit, limit - today) if needed else (today, sign * _SPAN * today)
+    bound, sign = plan.problem.code.bounds[limit], -limit.sign
+    bare = plan.compared.before or plan.compared
+    today = bare.worst_figure(limit) / _correction(plan, limit)
+    needed = sign * (bound - today) > 0
+    anchor, span = (bound, bound - today) if needed else (today, sign * _SPAN * today)
     shares = _STRICTER if needed else sorted(map(abs, _STRICTER[::2]))
     wanted = [anchor + share * span for share in shares]
     points = []
     if plan.least_price is None:
-        wanted.insert(0, limit)
+        wanted.insert(0, bound)
     else:
-        points.append(Point(limit, plan.least_price))
-    if all(set(o.broken) <= {name} for o in plan.compliance_before.outcomes):
+        points.append(Point(bound, plan.least_price))
+    if all(set(o.broken) <= {limit.name} for o in bare.outcomes):
         points.append(Point(today, 0.0))
-    wanted = [value for value in wanted if value > 0 and (name != "damping" or value < 1)]
-    solved, cut_short = _solved(plan, name, wanted, sign, patience)
+    wanted = [value for value in wanted if value > 0 and (limit.unit or value < 1)]
+    solved, cut_short = _solved(plan, limit, wanted, patience)
     ordered = sorted([*points, *solved], key=lambda point: sign * point.limit)
-    scaled = _scaled(plan, name) if cut_short and plan.price else []
-    return Strictness(name, Point(limit, plan.price), tuple(ordered), cut_short, tuple(scaled))
+    scaled = _scaled(plan, limit) if cut_short and plan.price else []
+    return Tradeoff(limit, Point(bound, plan.price), tuple(ordered), cut_short, tuple(scaled))
 
 
-def reached(plan: Scored[Any], limit: str, x: Array) -> float | None:
+def reached(plan: Evaluation[Any], limit: Limit, x: Array) -> float | None:
     """A figure with another allocation, in the plan's worst event for it. None if unstable."""
     assert plan.compliance is not None
-    worst = extreme(plan.compliance.outcomes, limit)
+    worst = plan.compliance.extreme(limit)
     case = replace(worst.case, amounts=x)
     try:
-        if limit == "damping":
-            other = replace(worst, case=replace(case, modes=case.simulator.modes(case.decision, x)))
-        else:
+        if limit.per_event:
             found = case.simulator.metrics(case.decision, x, worst.metrics.event, worst.code)
             other = replace(worst, metrics=found)
+        else:
+            other = replace(worst, case=replace(case, modes=case.simulator.modes(case.decision, x)))
     except UnstableError:
         return None
-    return other.figure(limit) if other.survives else None
+    return other.figure(limit.name) if other.survives else None
 
 
-def _scaled(plan: Any, name: str) -> list[Point]:
-    base, correction = plan.problem._decision.base, _correction(plan, name)
-    found = {scale: reached(plan, name, base + scale * plan.added) for scale in _SCALES}
-    found |= {0: _worst(plan.compliance_before.outcomes, name)}
-    found |= {1: _worst(plan.compliance.outcomes, name)}
+def _scaled(plan: Any, limit: Limit) -> list[Point]:
+    base, correction = plan.problem.decision.base, _correction(plan, limit)
+    found = {scale: reached(plan, limit, base + scale * plan.added) for scale in _SCALES}
+    found |= {0: plan.compared.before.worst_figure(limit), 1: plan.compared.worst_figure(limit)}
     return [Point(at / correction, k * plan.price) for k, at in sorted(found.items()) if at]
 
 
 def _solved(
-    plan: Any, name: str, wanted: list[float], sign: int, patience: float
+    plan: Any, limit: Limit, wanted: list[float], patience: float
 ) -> tuple[list[Point], bool]:
     """The points that there is time for, and whether any is left out."""
     deadline, points = time.time() + patience, list[Point]()
     # A solve from a good start takes about as long as one of the plan's own starts and its check.
     takes = plan.solve_time / max(plan.starts, 1) + plan.check_time
-    held = {key: value * _correction(plan, key) for key, value in plan.problem.code.limits.items()}
+    held = {k.name: bound * _correction(plan, k) for k, bound in plan.problem.code.bounds.items()}
     for value in wanted:
-        if any(point.price is None and sign * value > sign * point.limit for point in points):
+        if any(p.price is None and limit.sign * (p.limit - value) > 0 for p in points):
             continue
         began = time.time()
         if began + takes > deadline:
             return points, True
-        progress.info("the price of another limit on the %s", NOUNS[name])
-        code = plan.problem.code.with_(**held | {name: value * _correction(plan, name)})
+        progress.info("the price of another limit on the %s", limit.noun)
+        code = plan.problem.code.with_(**held | {limit.name: value * _correction(plan, limit)})
         try:
             problem = plan.problem.with_(code=code, budget=None, sparsity=0.0)
             with _unannounced():
@@ -138,22 +136,12 @@ def _solved(
     return points, False
 
 
-def extreme(outcomes: Iterable[Outcome], limit: str) -> Outcome:
-    """The outcome with the deepest nadir, the fastest RoCoF or the least damping."""
-    return max(outcomes, key=lambda outcome: outcome.badness(outcome.code.limit(limit)))
-
-
-def _worst(outcomes: Iterable[Outcome], limit: str) -> float:
-    return extreme(outcomes, limit).figure(limit)
-
-
-def _correction(plan: Any, name: str) -> float:
+def _correction(plan: Any, limit: Limit) -> float:
     """A linear figure over that of the nonlinear runs, which the plan was then designed to."""
     runs = plan.verification
-    if runs is None or any(event.run.failure for event in runs.events):
+    if runs is None or any(outcome.metrics.failure for outcome in runs.outcomes):
         return 1.0
-    seen = _worst((event.outcome for event in runs.events), name)
-    linear = _worst(runs.linear.outcomes, name)
+    seen, linear = runs.worst_figure(limit), runs.linear.worst_figure(limit)
     return float(linear / seen) if min(linear, seen) > 0 else 1.0
 
 

@@ -7,40 +7,25 @@ from typing import Any, NamedTuple
 from ..cases.files.text import counted
 from ..models.basics.checks import Array
 from ..models.basics.errors import listing
-from ..models.grid import Grid
+from ..models.gridcode.code import Code
 from ..models.gridcode.damping import growing
 from ..models.gridcode.events import Trip
 from ..models.gridcode.limits import LIMITS
+from ..models.gridcode.limits.limit import Limit
 from ..models.gridcode.outcome import Outcome
 from ..models.limits.region import FEASIBLE
 from ..models.placement import Placement
-from .results.answer import Answer
-from .results.scored import Scored
-from .statement import Statement
-from .studies.compliance import Compliance
-from .wording import NOUNS, UNITS, limit_text
+from .results.evaluation import Evaluation
+from .results.solution import Solution
+from .statement.compliance import Compliance
+from .statement.data import ProblemData
+from .studies.comparison import RULES
 
 COST = (
     "The cost is the squared H2 norm: how far and how long the grid swings after a disturbance. "
     "Lower is better."
 )
-MEASURES = (
-    "The nadir is the deepest fall of frequency within 30 s, and the RoCoF its fastest change over "
-    "any 500 ms. The damping ratio is the least of the modes from 0.1 to 2.5 Hz, before the event."
-)
-RULES = {
-    "uniform": "uniform (the same total at each site)",
-    "proportional": "proportional (to the existing inertia)",
-    "maximum capacity": "maximum capacity (each site at its cap)",
-    "even": "even spread",
-    "by load": "spread by load",
-}
 STATUSES = {"optimal": "proved optimal", "locally_optimal": "local optimum", "stopped": "stopped"}
-
-
-def one_unit(grid: Grid) -> str:
-    """The unit of inertia, as it reads after "per"."""
-    return grid.unit if grid.physical else "model unit"
 
 
 def no_room(placement: Placement) -> str | None:
@@ -85,7 +70,7 @@ def cost_change(before: float | None, after: float) -> str:
     return f"The cost {verb} by {share}, from {figure(before)} to {figure(after)}."
 
 
-def rivals(plan: Scored[Any]) -> str:
+def rivals(plan: Evaluation[Any]) -> str:
     """The sentence that follows `cost_change`, on the simple rules. It begins with a space."""
 
     def change(cost: float | None) -> str:
@@ -102,56 +87,48 @@ def rivals(plan: Scored[Any]) -> str:
     return f" It would {', and '.join(changes)}{caveat}."
 
 
-def advice(plan: Scored[Any]) -> str:
+def advice(plan: Evaluation[Any]) -> str:
     """The first sentence of a plan of devices: what to build, and whether that meets the code."""
     problem, buses = plan.problem, list(dict.fromkeys(plan.sites))
     limited = bool(problem.code and problem.code.limits)
-    meets = limited and passes(plan.compliance, getattr(plan, "verification", None))
+    meets = limited and plan.compliance is not None and plan.compliance.passes
     if not buses:
         nothing = "The grid code is met already, so build nothing." if meets else "Build nothing."
-        return no_room(problem._placement) or nothing
+        return no_room(problem.placement) or nothing
     where = f"bus {buses[0]}" if len(buses) == 1 else counted(len(buses), "bus")
     text = f"Build {quantity(plan.added.sum())} MVA at {where}"
     if size := problem.device_size:
         text += f", as {counted(round(plan.added.sum() / size), 'device')} of {size:,g} MVA"
-    if (problem._decision.price != 1).any():
+    if problem.decision.priced:
         text += f", for a price of {quantity(plan.price)}"
     if not limited:
         return f"{text}."
     return f"{text}. {'That meets' if meets else 'That does not meet'} the grid code."
 
 
-def passes(compliance: Any, verification: Any = None) -> bool:
-    """Whether every event passes. Nonlinear runs, where there are some, have the last word."""
-    return bool((verification or compliance).passes)
-
-
-def verdict(compliance: Compliance, verification: Any = None) -> str:
+def verdict(compliance: Compliance) -> str:
     """The first sentence of a check: whether the code is met, and if not, which limits fail."""
-    runs = verification.events if verification else ()
-    outcomes = [run.outcome for run in runs] or compliance.outcomes
-    failed = sum(not each.passes for each in runs or outcomes)
+    table, code = compliance.decisive, compliance.code
+    runs, outcomes = table is not compliance, table.outcomes
+    failed = sum(not outcome.passes for outcome in outcomes)
     whole = counted(len(outcomes), "nonlinear run" if runs else "event")
     where = f" in {f'{failed:,} of' if failed else 'all'} {whole}"
     if len(outcomes) == 1:
         where = " in the nonlinear run" if runs else ""
     if not failed:
-        if compliance.code.limits:
+        if code.limits:
             return f"The grid code is met{where}."
         return f"The grid stays stable{where}. No limit was given to hold it to."
-    whole_runs = [run.outcome for run in runs if not run.run.failure] if runs else outcomes
-    stable = [o for o in whole_runs if o.growing is None]
-    broken = [NOUNS[name] for name in NOUNS if any(name in o.broken for o in stable)]
+    stable = [outcome for outcome in outcomes if outcome.survives]
+    broken = [k.noun for k in code.bounds if any(k.name in o.broken for o in stable)]
     causes = [f"the limit on the {' and the '.join(broken)} is broken"] * bool(broken)
     if any(growing(o.case.modes) is not None for o in outcomes):
         causes.append("the grid is unstable before any event")
     elif unstable := [o for o in outcomes if o.growing is not None]:
-        causes.append(
-            f"the grid is unstable after the {listing(map(compliance._where, unstable), 3)}"
-        )
-    ended = [o for o in [run.outcome for run in runs] or outcomes if o.metrics.failure]
-    causes += ["the simulation ends early"] * any(o.growing is None for o in ended)
-    what = "The grid code is not met" if compliance.code.limits else "The check fails"
+        causes.append(f"the grid is unstable after the {listing(map(table.where, unstable), 3)}")
+    if any(o.metrics.failure and o.growing is None for o in outcomes):
+        causes.append("the simulation ends early")
+    what = "The grid code is not met" if code.limits else "The check fails"
     return f"{what}{where}: {', and '.join(causes)}."
 
 
@@ -162,60 +139,56 @@ def outcome_word(outcome: Outcome) -> str:
     if outcome.metrics.failure:
         return outcome.metrics.failure.kind
     if outcome.broken:
-        return "breaks " + ", ".join(NOUNS[name] for name in outcome.broken)
+        return "breaks " + ", ".join(outcome.code.limit(name).noun for name in outcome.broken)
     return "passes" if outcome.code.limits else ""
 
 
-def level(limit: str, value: float) -> str:
-    """A nadir, a RoCoF or a damping ratio, without its unit."""
-    return LIMITS[limit].level(value)
+def definitions(code: Code) -> str:
+    """What each figure in a table of events means."""
+    return " ".join(limit.definition for limit in code.reported)
 
 
-def measured(outcome: Outcome, limit: str, at: str | None = None) -> str:
+def measured(outcome: Outcome, limit: Limit, at: str | None = None) -> str:
     """One event's figure, at the code's place unless told. An unstable grid has no frequency's."""
-    if limit != "damping" and outcome.growing is not None:
+    if limit.per_event and outcome.growing is not None:
         return "-"
-    return level(
-        limit, getattr(outcome.metrics.extremes[limit], at) if at else outcome.figure(limit)
-    )
+    return limit.level(outcome.figure(limit.name, at))
 
 
-def worst_event(after: Compliance, before: Compliance | None = None) -> str:
+def worst_event(after: Compliance) -> str:
     """The worst event's figures and their limits, and what they were with nothing added."""
-    worst, limits, parts = after.worst, after.code.limits, []
+    worst, bounds = after.worst, after.code.bounds
     if worst.growing is not None:
         return f"After {which_event(after)}, the grid is unstable."
-    was = None
-    if before is not None and before is not after:
-        was = before.outcomes[after.outcomes.index(worst)]
-        was = was if was.growing is None else None
-    for name, noun in NOUNS.items():
-        now = f"{level(name, worst.figure(name))} {UNITS[name]}".strip()
-        change = (
-            f"is {now}" if was is None else f"goes from {level(name, was.figure(name))} to {now}"
-        )
-        held = f" (limit {limit_text(name, limits[name])})" if name in limits else ""
-        parts.append(f"the {'least ' * (name == 'damping')}{noun} {change}{held}")
-    damping = f"{parts[2][0].upper()}{parts[2][1:]}"
-    return f"After {which_event(after)}, {parts[0]} and {parts[1]}. {damping}."
+    was = after.before and after.beside(worst, after.before)
+
+    def clause(limit: Limit) -> str:
+        now = f"{measured(worst, limit)} {limit.unit}".strip()
+        change = f"goes from {measured(was, limit)} to" if was and was.survives else "is"
+        held = f" (limit {limit.text(bounds[limit])})" if limit in bounds else ""
+        return f"{'least ' * (limit.sign < 0)}{limit.noun} {change} {now}{held}"
+
+    in_event = " and the ".join(clause(k) for k in after.code.reported if k.per_event)
+    of_grid = "".join(f" The {clause(k)}." for k in after.code.reported if not k.per_event)
+    return f"After {which_event(after)}, the {in_event}.{of_grid}"
 
 
 def which_event(compliance: Compliance) -> str:
     """The worst event, or the only one, with its size."""
     worst = compliance.worst
-    event, lost = compliance._where(worst), worst.metrics.lost_mw
+    event, lost = compliance.where(worst), worst.metrics.lost_mw
     size = f" ({quantity(lost)} MW)" if isinstance(worst.metrics.event, Trip) else ""
     return f"the {'worst event, the ' * (len(compliance.outcomes) > 1)}{event}{size}"
 
 
-def verified(verification: Any) -> str:
-    """Whether nonlinear runs stand behind the figures."""
-    if verification is None:
+def verified(compliance: Compliance) -> str:
+    """Whether runs in ANDES stand behind the figures."""
+    if (runs := compliance.verification) is None:
         return "Not verified: these are linear figures."
-    runs = counted(len(verification.events), "nonlinear run")
-    if verification.passes:
-        return f"Verified in ANDES, by {runs}."
-    return f"It fails in ANDES, in {sum(not e.passes for e in verification.events):,} of {runs}."
+    whole = counted(len(runs.outcomes), "nonlinear run")
+    if runs.passes:
+        return f"Verified in ANDES, by {whole}."
+    return f"It fails in ANDES, in {sum(not o.passes for o in runs.outcomes):,} of {whole}."
 
 
 def gap_share(gap: float) -> str:
@@ -225,7 +198,7 @@ def gap_share(gap: float) -> str:
     return f"{exact.quantize(digit, ROUND_CEILING).normalize():f}%"
 
 
-def proof(solution: Answer[Any]) -> str | None:
+def proof(solution: Solution[Any]) -> str | None:
     """What is proved of the answer, in a sentence; None where nothing is."""
     if solution.status == "optimal":
         return "It is proved that no allocation is better."
@@ -234,13 +207,13 @@ def proof(solution: Answer[Any]) -> str | None:
     return f"It is proved that no allocation can be more than {gap_share(solution.gap)} better."
 
 
-def lot(problem: Statement) -> tuple[float, str]:
+def lot(problem: ProblemData) -> tuple[float, str]:
     """The amount that values and prices are quoted for, in the model's units and in words.
 
     It is 100 MVA or 1,000 MW·s, or a smaller power of ten on a grid for which that is a lot.
     """
-    decision = problem._decision
-    size = min(_tenth(problem._whole * decision.unit_scale), 100 if problem.devices else 1000)
+    decision = problem.decision
+    size = min(_tenth(decision.whole * decision.unit_scale), decision.lot)
     unit = decision.unit.removesuffix("s") if size == 1 and " " in decision.unit else decision.unit
     return size / decision.unit_scale, f"{size:,g} {unit}"
 
@@ -249,21 +222,21 @@ def _tenth(whole: float) -> float:
     return float(10.0 ** math.floor(math.log10(whole / 10) + 1e-9))
 
 
-def worth(scored: Scored[Any], when: str = "after") -> Array:
+def worth(evaluated: Evaluation[Any], when: str = "after") -> Array:
     """The share of the cost that one more `lot` saves at each entry, "before" or "after"."""
-    cost = scored.cost if when == "after" else scored.base_cost
-    values: Array = getattr(scored, f"value_{when}")
-    return values * lot(scored.problem)[0] / (cost or 1.0)
+    cost = evaluated.cost if when == "after" else evaluated.base_cost
+    values: Array = getattr(evaluated, f"value_{when}")
+    return values * lot(evaluated.problem)[0] / (cost or 1.0)
 
 
-def price_text(problem: Statement, price: float) -> str:
+def price_text(problem: ProblemData, price: float) -> str:
     """A price: in the unit of what is placed, unless the user has priced that."""
-    decision = problem._decision
-    unit = f" {decision.unit}" if (decision.price == 1).all() else ""
+    decision = problem.decision
+    unit = f" {decision.unit}" if not decision.priced else ""
     return f"{quantity(price * decision.unit_scale)}{unit}"
 
 
-def margin(solution: Answer[Any]) -> str:
+def margin(solution: Solution[Any]) -> str:
     """What was spent beyond the least price, if anything was."""
     if not (least := solution.least_price) or solution.price <= least * (1 + 1e-6):
         return ""
@@ -280,18 +253,18 @@ class Price(NamedTuple):
     saves: str
 
 
-def objective_noun(solution: Answer[Any]) -> str:
+def objective_noun(solution: Solution[Any]) -> str:
     """What was minimised, and so what a shadow price lowers."""
     if solution.least_price is not None:
         return "price"
     return "cost and penalty" if solution.problem.sparsity else "cost"
 
 
-def prices(solution: Answer[Any]) -> list[Price]:
+def prices(solution: Solution[Any]) -> list[Price]:
     """The limits that bind: the code's, then budgets, then the rest, each kind by its worth."""
     problem, found = solution.problem, []
     whole = abs(solution.least_price or solution.objective)
-    quotas = {quota.name for quota in problem._placement.limits.quotas}
+    quotas = {quota.name for quota in problem.placement.limits.quotas}
     limits = dict(problem.code.limits) if problem.code else {}
     rates = dict(solution.prices)
     if problem.rocof is not None:
@@ -301,11 +274,12 @@ def prices(solution: Answer[Any]) -> list[Price]:
         (step, words), size = lot(problem), max(solution.amounts.sum(), lot(problem)[0])
         if name in limits:
             size, step = limits[name], _tenth(limits[name])
-            words = f"{step:g} {UNITS[name]}" if UNITS[name] else f"{100 * step:g} points"
+            unit = LIMITS[name].unit
+            words = f"{step:g} {unit}" if unit else f"{100 * step:g} points"
         # A price whose whole limit is worth less than the solver's accuracy is its rounding.
         if whole and rates[name] * size > 1e-7 * whole:
             saves = percent(share := rates[name] * step / whole)
             if solution.least_price is not None:
                 saves += f" ({price_text(problem, rates[name] * step)})"
-            found.append(Price(NOUNS.get(name, name), words, share, saves))
+            found.append(Price(LIMITS[name].noun if name in limits else name, words, share, saves))
     return found

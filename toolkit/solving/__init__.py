@@ -1,0 +1,1 @@
+"""From a stated problem to the best allocation that a search finds."""

@@ -1,0 +1,72 @@
+"""Designing to runs in ANDES: each limit of our own model is corrected by what they show."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.aggregate import Ceilings
+from ...models.basics.checks import Array
+from ...models.basics.diagnostic import Diagnostic
+from ...models.basics.errors import InfeasibleError, InputError
+from ...solvers.search.multistart import progress
+from ..statement.gridcode import GridCode
+from .optimum import Optimum
+from .planning import Planner
+
+_ROUNDS = 6
+# A binding limit may have this much to spare in the runs. A correction aims inside that band.
+_SPARE, _AIM = 0.03, 0.01
+
+
+def designed(plan: Optimum, planner: Planner) -> Optimum:
+    """The best plan whose runs meet the code, or else the last one, whose warnings say why not."""
+    ceilings, tried = planner.problem.placement.ceilings, [_verified(plan, planner)]
+    while ceilings is not None and len(tried) < _ROUNDS and not tried[-1].stopped:
+        if (most := _corrected(tried[-1], planner, ceilings)) is None:
+            break
+        ceilings = replace(ceilings, most=most)
+        progress.info("correcting the linear limits by the nonlinear runs, and solving again")
+        try:
+            tried.append(_verified(planner.plan(ceilings, [tried[-1].amounts]), planner))
+        except InfeasibleError as error:
+            facts = f"With its limits corrected by the nonlinear runs, this fails. {error}"
+            tried[-1] = _unverified(tried[-1], facts)
+            break
+    passing = [plan for plan in tried if plan.verification and plan.verification.passes]
+    return min(passing, key=lambda plan: plan.objective) if passing else tried[-1]
+
+
+def _verified(plan: Optimum, planner: Planner) -> Optimum:
+    from .verification import verification
+
+    progress.info("running the events in the nonlinear simulator")
+    problem = planner.problem
+    try:
+        given = problem.assess(plan.amounts, plan.workers, problem.code or GridCode())
+        return replace(plan, verification=verification(given, *plan.workers))
+    except InputError as error:
+        return _unverified(plan, f"The plan is not verified. {error}")
+
+
+def _unverified(plan: Optimum, facts: str) -> Optimum:
+    return replace(plan, findings=(*plan.findings, Diagnostic("not verified", facts)))
+
+
+def _corrected(plan: Optimum, planner: Planner, ceilings: Ceilings) -> Array | None:
+    """Ceilings under which the runs would just meet the code. None if these do, or none can."""
+    runs, code = plan.verification, planner.problem.code_measure
+    if runs is None or code is None:
+        return None
+    most = ceilings.most.copy()
+    binding, spare = np.zeros((2, len(code.conditions)))
+    for k, (grid, event, limit, rows) in enumerate(code.conditions):
+        seen, linear = (one.find(grid, event).figure(limit.name) for one in (runs, runs.linear))
+        if np.isnan(seen + linear):
+            return None
+        bound = code.code.bounds[limit]
+        binding[k] = limit.mirrored(linear, bound) > most[rows.start] * (1 - _SPARE)
+        spare[k] = -limit.excess(seen, bound)
+        wanted = limit.corrected(bound * (1 - limit.sign * _AIM), linear, seen)
+        most[rows] = max(limit.mirrored(wanted, bound), 1e-3 * bound)
+    loose = binding.any() and runs.allocation.added.any() and spare.min() > _SPARE
+    return most if spare.min() < -1e-6 or loose else None

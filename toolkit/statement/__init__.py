@@ -1,0 +1,1 @@
+"""What the user states, checked: a problem, a grid code, an allocation."""

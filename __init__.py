@@ -22,7 +22,9 @@ _EXPORTS = {
     "Covariance": "models.disturbance",
     "Grid": "models.grid",
     "GridCode": "toolkit.statement.gridcode",
-    "GridForming": "models.decisions.devices",
+    **dict.fromkeys(
+        ("Condenser", "Device", "GridFollowing", "GridForming"), "models.components.devices"
+    ),
     "InfeasibleError": "models.basics.errors",
     "InputError": "models.basics.errors",
     "Metric": "models.metric",
@@ -52,7 +54,10 @@ if TYPE_CHECKING:
     from .cases.load import load as load
     from .models.basics.errors import InfeasibleError as InfeasibleError
     from .models.basics.errors import InputError as InputError
-    from .models.decisions.devices import GridForming as GridForming
+    from .models.components.devices import Condenser as Condenser
+    from .models.components.devices import Device as Device
+    from .models.components.devices import GridFollowing as GridFollowing
+    from .models.components.devices import GridForming as GridForming
     from .models.disturbance import Covariance as Covariance
     from .models.disturbance import WorstCase as WorstCase
     from .models.grid import Grid as Grid

@@ -30,7 +30,6 @@ from .network.equipment import check_network, log, silenced
 from .network.operating_point import by_bus
 from .origin import DynamicCase
 from .psse.dyr import read_dyr
-from .psse.models import GOVERNORS
 from .psse.raw import read_raw
 
 FORMAT = "gridinertia-grid"
@@ -163,11 +162,11 @@ def _case(saved: Any, labels: Any, version: int) -> DynamicCase:
         raise ValueError("the machines and branches do not fit the buses")
     for machine in case.machines:
         check_machine(machine, case.modelling)
-        record = machine.unit.governor
-        if record and not (
-            len(record.values) > GOVERNORS[record.model].values and isfinite(record.gain or 0)
-        ):
-            raise ValueError(f"{record.title} lacks some values")
+        for record in filter(None, (machine.unit.machine, machine.unit.governor)):
+            if (record.values or record is machine.unit.governor) and not (
+                record.component and isfinite(record.gain or 0)
+            ):
+                raise ValueError(f"{record.title} lacks some values")
     return case
 
 

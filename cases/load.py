@@ -16,7 +16,7 @@ from .files.formats import no_use_for_lines, open_file, read_case, read_dynamics
 from .files.text import FilePath, option
 from .machines.machine import Modelling
 from .network.assemble import select
-from .network.equipment import Network
+from .network.equipment import Network, log
 from .origin import DynamicCase
 from .psse.files import PsseFiles
 
@@ -99,6 +99,8 @@ def load(
         if key in changes and grid.model not in models:
             note = f"{option(key)} has no effect on the {grid.model} model itself."
             grid = grid.with_(assumptions=(*grid.assumptions, note))
+    for warning in grid.origin.warnings(grid) if grid.origin else ():
+        log.warning(warning)
     return grid
 
 

@@ -15,12 +15,15 @@ from ..models.grid import Grid
 from ..models.systems.circuit import Circuit
 from ..models.systems.classical import Classical
 from ..models.systems.governor import Governor
-from ..models.systems.ports import Infeed, System, chosen, remaining_inertia
+from ..models.systems.ports import System, remaining_inertia
 from .files.text import counted, option
+from .machines import futures
+from .machines.loads import first_shedding, load_laws
 from .machines.machine import Machine, Modelling, machine_notes
 from .machines.matching import Unit
+from .machines.validation import omissions
 from .network import assemble, governors, power_flow
-from .network.circuit import make_circuit
+from .network.circuit import exponents, make_circuit
 from .network.dynamic import has_exciter, nonlinear_model
 from .network.equipment import Network
 from .psse.files import PsseFiles
@@ -92,11 +95,15 @@ class DynamicCase:
                 "and DYR files, and save the grid again."
             )
 
-    def without(self, machines: Sequence[Any], branches: Sequence[Any]) -> "DynamicCase":
-        """Machines are (bus, id or None), and branches (from, to, circuit or None)."""
+    def without(
+        self, machines: Sequence[Any], branches: Sequence[Any], governors: Sequence[Any] = ()
+    ) -> "DynamicCase":
+        """Machines and governors are as `futures.choose` takes them. Branches: (from, to, id)."""
         case = self
-        for bus, id in machines:
-            case = case._retiring(bus, id)
+        for name, id in machines:
+            case = case._retiring(futures.choose(case.network, case.machines, name, id, "inertia"))
+        for name, id in governors:
+            case = case._fixing(futures.choose(case.network, case.machines, name, id, "governors"))
         if branches:
             network, opened = case._scratch(), []
             for ends in branches:
@@ -108,29 +115,34 @@ class DynamicCase:
         files = self.files and replace(self.files, retired=case.retired, outages=case.opened)
         return replace(case, files=files)
 
-    def _retiring(self, bus: object, id: str | None) -> "DynamicCase":
-        finite = [machine for machine in self.machines if not machine.infinite]
-        if all(str(machine.bus) != str(bus) for machine in finite):
-            sites = listing(dict.fromkeys(machine.bus for machine in finite), 12)
-            raise InputError(f"Bus {bus} has no machine to retire. The sites are {sites}.")
-        units = [Infeed(m.bus, m.unit.generator.id, 0.0, True) for m in finite]
-        places = chosen(units, bus, id)
-        if len(places) == len(finite):
-            raise InputError(f"Retiring bus {bus} would leave no machine, and so no site.")
-        gone, network = [finite[i] for i in places], self._scratch()
+    def _retiring(self, gone: futures.Choice) -> "DynamicCase":
+        keys, network = list(map(futures.key, gone.machines)), self._scratch()
+        left = tuple(machine for machine in self.machines if futures.key(machine) not in keys)
+        if all(machine.infinite for machine in left):
+            raise InputError(
+                f"Retiring {gone.words} would leave no machine, and so no site. Retire fewer."
+            )
         network.notes.append(
-            f"Retired: {counted(len(gone), 'machine')} at bus {gone[0].bus} (id "
-            f"{listing(units[i].id for i in places)}; {sum(m.energy for m in gone):,.0f} MW·s). "
-            "The output stays, as a converter's would, without inertia or governor."
+            f"Retired: {gone.words}. The output stays, as a converter's would, without inertia or "
+            "governor."
         )
-        for machine in gone:
+        for machine in gone.machines:
             network.skip(machine.where, machine.unit.generator.title, "retired")
-        return replace(
-            self,
-            network=network,
-            machines=tuple(m for m in self.machines if all(m is not other for other in gone)),
-            retired=(*self.retired, *(units[i][:2] for i in places)),
-        )
+        return replace(self, network=network, machines=left, retired=(*self.retired, *keys))
+
+    def _fixing(self, fixed: futures.Choice) -> "DynamicCase":
+        keys, network = set(map(futures.key, fixed.machines)), self._scratch()
+        network.notes.append(f"No governor: {fixed.words}.")
+        machines = (futures.ungoverned(m) if futures.key(m) in keys else m for m in self.machines)
+        return replace(self, network=network, machines=tuple(machines))
+
+    def weakened(self, factor: float) -> "DynamicCase":
+        machines = tuple(futures.weakened(machine, factor) for machine in self.machines)
+        return replace(self, machines=machines, files=None)
+
+    @lazy
+    def shedding(self) -> tuple[float, float] | None:
+        return first_shedding(self.network)
 
     def notes(self, grid: Grid) -> list[str]:
         """What the grid's model assumes of the machines and the loads."""
@@ -142,10 +154,12 @@ class DynamicCase:
                 f"A grid's damping is that of the swing model, so it cannot be changed on "
                 f"'{grid.model}'. Set {option('damper')} or {option('damping_floor')} instead."
             )
+        text = "Load shedding starts at {:g} Hz, with {:,.0f} MW. It is watched, not simulated."
+        shedding = [text.format(*self.shedding)] if self.shedding else []
         if grid.model == "detailed":
-            return list(self._detailed(grid).model.notes)
+            return [*self._detailed(grid).model.notes, *shedding]
         machines = [machine._replace(gain=0.0) for machine in self.machines]
-        return machine_notes(machines, self.modelling) + self._governor_notes(grid)
+        return machine_notes(machines, self.modelling) + self._governor_notes(grid) + shedding
 
     def _governor_notes(self, grid: Grid) -> list[str]:
         made = zip(self.machines, self.solved._governors, strict=True)
@@ -162,8 +176,8 @@ class DynamicCase:
         ]
         if any(machine.gain for machine in self.machines):
             notes.append("Governors are linearised without their limits and dead bands.")
-        else:
-            notes.append("No machine has a governor, so only damping holds the frequency.")
+        if own := len(load_laws(self.network)):
+            notes.append(f"DYR records set α for {counted(own, 'load')}.")
         if plain:
             times = "T1 = {:g}, T2 = {:g} and T3 = {:g} s".format(*governors.STAND_IN)
             notes.append(
@@ -211,7 +225,7 @@ class DynamicCase:
             damping = [machine.total_damping(own) * per_unit for machine in machines]
             controls = [made for made, _ in self._governors]
             circuit = make_circuit(self._scratch(), machines, per_unit, damping, controls)
-            return replace(circuit, exponent=grid.load_exponent)
+            return replace(circuit, exponent=exponents(self.network, circuit, grid.load_exponent))
         # The grid's damping may be the user's. Each machine keeps its share of it.
         ratio = grid.damping / assemble.site_values(self.network, machines, self.modelling)[1]
         scale = dict(zip(grid.labels, per_unit * ratio, strict=True))
@@ -237,7 +251,8 @@ class DynamicCase:
 
     def warnings(self, grid: Grid) -> tuple[str, ...]:
         """What the grid's model lacks that could change a verdict."""
-        return self._detailed(grid).model.warnings if grid.model == "detailed" else ()
+        own = self._detailed(grid).model.warnings if grid.model == "detailed" else ()
+        return *own, *omissions(self.network, self.machines, self.others, grid.model)
 
     def carry(self, grid: Grid, other: "DynamicCase") -> dict[str, Any]:
         """The arguments that move a grid of this case to the other, with the user's changes."""

@@ -27,6 +27,9 @@ API = {
         "grids devices code budget lower upper sparsity max_sites device_size rocof robust "
         "assumptions",
         "GridForming": "",
+        "GridFollowing": "",
+        "Condenser": "",
+        "Device": "connect records",
         "Metric": "",
         "WorstCase": "",
         "RocofLimit": "rates",

@@ -90,7 +90,14 @@ class Ceilings:
 class _Scaled(Measure):
     def __init__(self, whole: Measure, rows: Any, scale: Array) -> None:
         self._whole, self._rows, self._scale = whole, rows, scale
-        self.names = tuple(whole.names[row] for row in rows)
+        self.names, self.dear = tuple(whole.names[row] for row in rows), whole.dear
+
+    def rivals(self, values: Array, held: Any) -> Any:
+        every = np.zeros(len(self._whole.names))
+        every[self._rows] = values / self._scale
+        found = self._whole.rivals(every, np.zeros(len(every), bool))[self._rows] | held
+        found[values.argmax()] = True
+        return found
 
     def values(self, x: Array, rows: Any = None) -> Array:
         rows = slice(None) if rows is None else rows

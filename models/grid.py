@@ -29,7 +29,7 @@ from .gridcode.transient.simulator import LinearSimulator
 from .inventory import Inventory
 from .origin import MODELS, Origin, no_origin
 from .systems.ports import System
-from .systems.swing import Reduced
+from .systems.swing import Reduced, Tied
 
 # What no longer holds once an argument has changed.
 _DERIVED = {
@@ -253,19 +253,26 @@ class Grid:
                 old |= dict.fromkeys(derived)
         return Grid(**old | changes)
 
-    def without(self, machines: Any = (), branches: Any = ()) -> "Grid":
-        """The grid with these machines retired and these branches open.
+    def without(self, machines: Any = (), branches: Any = (), governors: Any = ()) -> "Grid":
+        """The grid with these machines retired, these branches open, and these governors gone.
 
         A machine is a bus, or (bus, id). It keeps its output, as a converter would, and loses its
-        inertia and governor. A branch is (from, to) or (from, to, circuit). After an outage the
-        power flow is solved again.
+        inertia and governor. "40%" or "NORTH:60%" takes the smallest machines by MVA until that
+        share of the grid's or the area's inertia is gone, and `assumptions` names them. `governors`
+        takes the same forms, with a share of the governors' response. A branch is (from, to) or
+        (from, to, circuit). After an outage the power flow is solved again.
         """
         retired = parts("machines", machines, 1, "[4031] or [(4031, 'G')]")
         opened = parts("branches", branches, 2, "[(1001, 1201)] or [(1001, 1201, '2')]")
-        if not (retired or opened):
+        fixed = parts("governors", governors, 1, "[4031] or [(4031, 'G')]")
+        if not (retired or opened or fixed):
             return self
         origin = self._origin("Retiring a machine or opening a branch")
-        return self._moved(origin, origin.without(retired, opened))
+        return self._moved(origin, origin.without(retired, opened, fixed))
+
+    def weakened(self, factor: float) -> "Grid":
+        origin = self._origin("Weakening the governors")
+        return self._moved(origin, origin.weakened(factor))
 
     def _moved(self, origin: Origin, other: Origin) -> "Grid":
         return Grid(**self.__getstate__() | origin.carry(self, other))
@@ -280,20 +287,32 @@ class Grid:
         """The dynamics of `model`, as a linear system with ports."""
         if self.model != "swing":
             return self.bus_system
-        return Reduced(
-            name="swing",
-            sites=self.labels,
-            stiffness=self.stiffness,
-            inertia=self.inertia,
-            friction=self.damping,
-            grounded=self.grounded,
-            network=self.buses,
-        )
+        return Reduced(**self._swing)
+
+    @property
+    def _swing(self) -> dict[str, Any]:
+        own = {"stiffness": self.stiffness, "inertia": self.inertia, "grounded": self.grounded}
+        return own | {
+            "name": "swing",
+            "sites": self.labels,
+            "friction": self.damping,
+            "network": self.buses,
+        }
 
     @lazy
     def bus_system(self) -> System:
-        """`system` with bus voltages. The swing model takes the classical network for them."""
-        return self._origin("A device or an event at a bus").system(self)
+        """`system` with bus voltages. The swing model takes the classical network for them.
+
+        A grid that has only sites has a bus at each.
+        """
+        if self.origin or self.buses:
+            return self._origin("A device or an event at a bus").system(self)
+        omega, base = (
+            (2 * pi * self.frequency, self.base_mva)
+            if self.frequency and self.base_mva
+            else (1.0, 1.0)
+        )
+        return Tied(**self._swing, omega=omega, base_mva=base, physical=self.physical)
 
     @lazy
     def simulator(self) -> Simulator:

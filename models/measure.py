@@ -16,10 +16,11 @@ class Measure(ABC):
     `rows` picks outputs, as an index array or a slice. `own` is False for the user's callbacks.
     With `quick_hessian`, the Hessian near the last point takes no longer than a few gradients.
     `approximate` values may be off by 1e-4, and may not show that the grid is unstable.
+    `dear` ones take nonlinear runs, so a solver works on a local model of them instead.
     """
 
     names: tuple[Any, ...]
-    own, has_hessian, approximate = True, False, False
+    own, has_hessian, approximate, dear = True, False, False, False
 
     @property
     def quick_hessian(self) -> bool:
@@ -41,6 +42,10 @@ class Measure(ABC):
     def hessian(self, x: Array, mix: Array) -> Array:
         """The Hessian of mixᵀ·values, where `has_hessian`."""
         raise InputError("This cost has no second derivatives. Give a hessian callback.")
+
+    def rivals(self, values: Array, held: Any) -> Any:
+        """A mask of the outputs that a local model must follow. Those `held` stay while near."""
+        return np.ones(len(values), bool)
 
     def fresh(self, free: Any = None) -> "Measure":
         """A copy that remembers no point, so that no start depends on another.
@@ -71,6 +76,7 @@ class Stack(Measure):
         self.own = all(part.own for part in parts)
         self.has_hessian = all(part.has_hessian for part in parts)
         self.approximate = any(part.approximate for part in parts)
+        self.dear = any(part.dear for part in parts)
         self._ends = np.cumsum([len(part.names) for part in parts])
 
     @property
@@ -113,3 +119,21 @@ class Stack(Measure):
 def stacked(parts: Sequence[Measure]) -> Measure:
     """The parts as one measure."""
     return parts[0] if len(parts) == 1 else Stack(parts)
+
+
+class Unused(Measure):
+    """Stands in for outputs that a solve has no use for."""
+
+    has_hessian = True
+
+    def __init__(self, names: tuple[Any, ...]) -> None:
+        self.names = names
+
+    def values(self, x: Array, rows: Any = None) -> Array:
+        return np.ones(len(self.names))[slice(None) if rows is None else rows]
+
+    def jacobian(self, x: Array, rows: Any) -> Array:
+        return np.zeros((len(self.names), len(x)))[rows]
+
+    def hessian(self, x: Array, mix: Array) -> Array:
+        return np.zeros((len(x), len(x)))

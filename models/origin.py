@@ -42,8 +42,17 @@ class Origin(Protocol):
     def warnings(self, grid: Any) -> tuple[str, ...]:
         """What the grid's model lacks that could change a verdict."""
 
-    def without(self, machines: Sequence[Any], branches: Sequence[Any]) -> Self:
-        """With machines (bus, id or None) retired, and branches (from, to, id or None) open."""
+    @property
+    def shedding(self) -> tuple[float, float] | None:
+        """The first frequency at which load is shed, in Hz, and its MW."""
+
+    def without(
+        self, machines: Sequence[Any], branches: Sequence[Any], governors: Sequence[Any]
+    ) -> Self:
+        """With machines (name, id or None) retired or ungoverned, and branches open."""
+
+    def weakened(self, factor: float) -> Self:
+        """With each governor's gain times this."""
 
     def carry(self, grid: Any, other: Self) -> dict[str, Any]:
         """The changes of argument that move the grid to the other origin."""

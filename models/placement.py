@@ -37,6 +37,11 @@ class Placement:
     spending: float | None = None
     constraints: Constraints | None = None
 
+    @property
+    def dear(self) -> bool:
+        """Whether an evaluation takes nonlinear runs, so that a search must make do with few."""
+        return self.cost.dear or bool(self.ceilings and self.ceilings.measure.dear)
+
     @cached_property
     def unit_price(self) -> Array:
         """The slope of the objective's linear part."""
@@ -55,7 +60,10 @@ class Placement:
     def _mending(self) -> tuple[float, Array]:
         """The worst excess over a ceiling there, and the fall in the worst few for its price."""
         assert self.ceilings is not None
-        excess = self.ceilings.excess(self.idle)
+        try:
+            excess = self.ceilings.excess(self.idle)
+        except UnstableError:
+            return 1.0, 1 / (self.limits.size(self.limits.lower) * self._dearness)
         rows = np.argsort(-excess, kind="stable")[: np.clip((excess > 0).sum(), 1, 4)]
         slopes = self.ceilings.measure.fresh().jacobian(self.limits.lower, rows)
         fall = -(slopes / np.abs(self.ceilings.most[rows, None])).mean(axis=0)

@@ -115,7 +115,7 @@ class Backend(Protocol):
     `dual_rows` name the rows of the quotas and of the min-max dual, and `constraint_rows` gives the
     user's own name for the row of each `Constraint`. `remark` follows a proof. `measure` is the
     `cost`, ours or the user's, and then what ceilings and constraints limit.
-    `sense` is −1 where the user maximises.
+    `sense` is −1 where the user maximises. A local optimum's residual is at most `stationary`.
     """
 
     name: str
@@ -130,6 +130,7 @@ class Backend(Protocol):
     convex: bool
     sense: float
     remark: str
+    stationary: float
 
     def run(self, start: Array, limits: Limits, deadline: float) -> Run:
         """Solve locally from `start`, within the bounds of `limits`."""

@@ -28,8 +28,11 @@ def solve(search: Search, deadline: float, gap: float | None = None) -> Verdict:
     try:
         backend.prepare()
         backend.watch(None)
+        if search.placement.dear:
+            # Water filling would put a device at every bus, which makes a run slow.
+            search.seeds, search.starts = search.seeds or [backend.fallback()], search.starts or 1
         evaluation = _fall_back(search)
-        search.deadline = deadline - _ENDING * evaluation
+        search.deadline = deadline - (2 if search.placement.dear else _ENDING) * evaluation
         _search(search)
         while _broke_more(search):
             _search(search)
@@ -61,7 +64,7 @@ def _finish(
 ) -> Verdict:
     backend, placement = search.backend, search.placement
     with blas_threads(placement.order):
-        if best.success and not placement.device_size:
+        if best.success and not (placement.device_size or placement.dear):
             best = _tidy(backend, best)
         quick = hurried and placement.order > 100 and not backend.measure.approximate
         measure = backend.measure.fresh() if quick else backend.measure.direct()
@@ -122,14 +125,16 @@ def _search(search: Search) -> None:
     limits, found = working_set(search)
     search.seeds = found or search.seeds
     plain = not (search.starts or placement.ceilings or placement.aggregate.robust)
-    if placement.max_sites is not None:
+    if placement.max_sites is not None and placement.dear:
+        best = SiteSearch(search, limits).narrow(search.multistart(limits, 1, search.seeds))
+    elif placement.max_sites is not None:
         best = SiteSearch(search, limits).run()
     elif found and (plain or search.starts == 1) and search.best and search.best.success:
         # The working set was the one start, and a plain cost has had one optimum wherever tried.
         best = search.best
     else:
         best = search.multistart(limits, search.count(), search.seeds)
-        if best.success and search.best is not None and not search.best.success:
+        if best.success and search.best and not (search.best.success or placement.dear):
             # A point that no solve has set out from, such as the grid as it is, beats them all.
             search.solve([(search.best.amounts, limits)])
     if placement.device_size:

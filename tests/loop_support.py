@@ -59,7 +59,8 @@ def scipy_cost(problem, x, strengths=None):
     struck, v = list(strengths), np.array(list(strengths.values()))
     if problem.devices:
         system, inertia, built = grid.bus_system, grid.inertia, np.flatnonzero(x)
-        parts = (part[built] for part in (x, decision.h, decision.damping, decision.reactance))
+        terms = [(x[i], d.h, d.damping, d.reactance) for i, d in enumerate(decision.devices)]
+        parts = np.array(terms)[built].T
         a, b = with_devices(system, [decision.buses[i] for i in built], *parts, struck)
     else:
         system, inertia = grid.system.with_inertia(x), x

@@ -3,19 +3,20 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any, Self
 
 from ..models.basics import checks
 from ..models.basics.errors import unknown
 from ..solvers.callbacks import Callbacks
 from ..solvers.protocol import Solver
-from ..solvers.registry import find_solver, formulation_of
 from ..solvers.search.multistart import progress
 from .results.solution import Solution
 from .solving.correction import designed
 from .solving.formulation import FORMULATIONS
 from .solving.optimum import Optimum, Settings
 from .solving.planning import Planner
+from .statement.compliance import HOLD
 from .statement.data import ProblemData
 
 log = logging.getLogger("gridinertia")
@@ -27,7 +28,8 @@ class Problem(ProblemData):
     Inertia is in the model's units. With devices, every amount is in MVA added.
 
     - `grid`: a `Grid`, or a list of cases of one system. The cost is then their mean.
-    - `devices`: a `GridForming`, or a list of kinds.
+    - `devices`: a `Device`, such as a `GridForming`, or a list of kinds. Where a parameter has a
+      range, `solve` chooses it at each site, and the solution's `problem` holds what it chose.
     - `code`: a `GridCode` to meet in every grid. With no budget, the price is minimised, and
       any `sparsity` is added to it.
     - `disturbance`: "uniform", "rating", "loads", "bus:4", an array, {bus: v}, or a `WorstCase`.
@@ -41,6 +43,10 @@ class Problem(ProblemData):
     - `sparsity`: γ, the price of a unit of added inertia.
     - `max_sites`, `device_size`: add at no more sites than this, and in whole devices of this size.
     - `rocof`: a `RocofLimit`.
+    - `damping_budget`: on the swing model, the total damping, which is then placed too. An
+      allocation is each site's inertia, and then each site's damping.
+    - `callbacks`: a `Callbacks` in place of our H2 cost, or a function from a `Problem` to one.
+    - `constraints`: a list of `Constraint`s.
     - `kernel`: the Lyapunov back end: "auto", "schur", "modal", "quadrature", or the paper's
       "algorithm1".
 
@@ -52,7 +58,7 @@ class Problem(ProblemData):
         """A `PyomoFormulation`, or for "cvxpy" a `CvxpyFormulation`, to edit and then `solve`."""
         if not isinstance(kind, str) or kind not in FORMULATIONS:
             raise unknown("formulation", kind, FORMULATIONS)
-        return FORMULATIONS[kind](self, callbacks, self.placement, self._solution)
+        return FORMULATIONS[kind](self, callbacks or self.callbacks, self.placement, self.solution)
 
     def solve(
         self,
@@ -71,6 +77,7 @@ class Problem(ProblemData):
         verify: bool = False,
         check: bool | None = None,
         verbose: bool = False,
+        hold: float = HOLD,
     ) -> Solution[Self]:
         """Find the best allocation, and check it.
 
@@ -89,34 +96,29 @@ class Problem(ProblemData):
           unless `starts` is given.
         - `margin`: with a code and no budget, the share above the least price that may be spent on
           a lower cost.
-        - `verify`: run each event in ANDES's nonlinear simulation, and design to those runs.
+        - `verify`: run each event in ANDES as well, and tighten the limits until those runs pass.
         - `check`: False skips the check on a more faithful model, and True runs it however large
           the grid. It runs when `crosscheck` or `warnings` is first read.
         - `verbose`: show progress on standard error.
+        - `hold`: the minutes for which each device's `hold_mwh` keeps up its settled output.
         """
         settings = Settings(
             solver, starts, seed, time_limit, start, options, jobs, scheduler, gap, check
         )
         margin = checks.number("The margin", margin)
+        hold = checks.number("The time to hold", hold, positive=True)
         with _showing_progress() if verbose else nullcontext():
-            planner = Planner(self, callbacks, settings, margin)
-            ceilings = self.placement.ceilings
-            found = planner.plan(ceilings) if ceilings else self._search(settings, callbacks)
-            return self._solution(designed(found, planner) if verify else found)
+            planner = Planner(self, callbacks or self.callbacks, settings, margin)
+            found = planner.plan(self.placement.ceilings)
+            found = designed(found, planner) if verify else found
+            tuned: Any = planner.problem
+            return tuned.solution(replace(found, hold=hold, tuned=bool(self.decision.ranges)))
 
-    def _solution(self, optimum: Optimum) -> Solution[Self]:
+    def solution(self, optimum: Optimum) -> Solution[Self]:
         """Log what the solve found to warn of. The checks that take longer wait until read."""
         for warning in self.warnings + optimum.findings:
             log.warning(warning)
         return Solution(problem=self, **vars(optimum))
-
-    def _search(self, settings: Settings, callbacks: Callbacks | None) -> Optimum:
-        solver = settings.solver
-        if isinstance(solver, str) and solver == "auto":
-            kind = "cvxpy" if callbacks is None and self.is_exact() else "pyomo"
-        else:
-            kind = formulation_of(find_solver(solver))
-        return FORMULATIONS[kind](self, callbacks, self.placement).search(settings)
 
 
 @contextmanager

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 from ...models.basics.checks import Label
 from ...models.basics.errors import listing
+from ...models.components import RECORDS
 from ..files.text import counted, integer, real, unquoted
 from ..network.equipment import Generator
 from ..psse import dyr
 from ..psse.files import PsseFiles
-from ..psse.models import SHARES
+from ..psse.models import parameters
 from .library import AndesError
 
 Key = tuple[Label, str]
@@ -27,15 +28,19 @@ _NEAREST: dict[str, tuple[str, Container[int]]] = {
     "GENSAE": ("GENSAL", ()),
     "GENTPJ1": ("GENROU", (11, 15)),
     "GENTPJU1": ("GENROU", (11, 15)),
-    "TGOV1D": ("TGOV1", range(7, 10)),
-    "GASTD": ("GAST", range(9, 12)),
-    "HYGOVD": ("HYGOV", range(12, 15)),
+    **dict.fromkeys(("TGOV1D", "TGOV1DU"), ("TGOV1", range(7, 10))),
+    **dict.fromkeys(("GASTD", "GASTDU"), ("GAST", range(9, 12))),
+    **dict.fromkeys(("HYGOVD", "HYGOVDU"), ("HYGOV", range(12, 15))),
+    **dict.fromkeys(("IEESGOD", "IEESGODU"), ("IEESGO", range(11, 14))),
     "WSIEG1": ("IEEEG1", range(22, 36)),
 }
-# Where ANDES 2.0's equations depart from those that the model's name stands for.
-_DEPARTURES = {
-    "HYGOV": "takes the gate and the flow on the system base, and omits r·Tr from the integrator",
-    "IEESGO": "takes the gain K1 on the system base, not the machine's",
+# The governors that ANDES 2.0 can run as their records mean them. For each: the values that go as
+# its base, and those that go as the inverse; and the values that ANDES takes on the system base.
+_FAITHFUL = {
+    "TGOV1": ("VMAX VMIN Dt", "R", ""),
+    "GAST": ("AT VMAX VMIN Dturb", "R", ""),
+    "IEESGO": ("K1 PMAX PMIN", "", "K1"),
+    "IEEEG1": ("K Uo Uc PMAX PMIN", "", "Uo Uc"),
 }
 # ANDES would put 3 s in place of the H = 0 that marks an infinite bus.
 _INFINITE_H = "1e12"
@@ -51,12 +56,16 @@ class Record(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """`modelled` holds the ids of the generators that have a machine or a converter in `text`."""
+    """`modelled` holds the ids of the generators that have a machine or a converter in `text`.
+
+    `departures` name the records that move the frequency, and that ANDES cannot run as they are.
+    """
 
     text: str
     modelled: set[int]
     infinite: set[int]
     notes: list[str]
+    departures: list[str]
 
 
 def read(files: PsseFiles) -> list[Record]:
@@ -90,7 +99,10 @@ def for_andes(
     swapped: Counter[str] = Counter()
     lacking: Counter[str] = Counter()
     stranded: Counter[str] = Counter()
+    departures: Counter[str] = Counter()
     for record in read(files):
+        if record.key in units and _departs(record, known):
+            departures[record.model] += 1
         if record.key in units and _nearest(record).model in known:
             units[record.key].append(record)
         elif record.key in units or (record.key not in at and record.model not in known):
@@ -108,6 +120,8 @@ def for_andes(
                 if form["destination"] != given.model:
                     swapped[f"{given.model} as {form['destination']}"] += 1
                 values = _values(record, len(form["inputs"]) - 2, ids)
+                if record.model in _FAITHFUL and given.model in RECORDS:
+                    values = _rebased(given, values, generators[number - 1].mva, system.config.mva)
                 if record.model == "GENCLS" and not float(values[0]):
                     infinite.add(number)
                     values[0] = _INFINITE_H
@@ -125,7 +139,8 @@ def for_andes(
         for finding, found in findings.items()
         if found
     ]
-    return Dynamics("\n".join(lines), modelled, infinite, notes + _departures(units))
+    unlike = [f"{name} ({n})" for name, n in departures.most_common()]
+    return Dynamics("\n".join(lines), modelled, infinite, notes, unlike)
 
 
 def _needs(form: dict[str, Any]) -> set[str]:
@@ -151,19 +166,30 @@ def _values(record: Record, need: int, ids: Mapping[Key, Sequence[object]]) -> l
     return [f"{real(word) or 0:.17g}" for word in words]
 
 
-def _departures(units: Mapping[Key, list[Record]]) -> list[str]:
-    records = [_nearest(record) for group in units.values() for record in group]
-    count = Counter(record.model for record in records)
-    notes = [
-        f"ANDES's {model} {how}, so {counted(count[model], 'governor')} may act quite differently "
-        "from the data."
-        for model, how in _DEPARTURES.items()
-        if count[model]
-    ]
-    rescaled = sum(
-        abs(sum(real(record.values[i - 1]) or 0 for shaft in SHARES for i in shaft) - 1) > 1e-3
-        for record in records
-        if record.model == "IEEEG1" and len(record.values) >= max(SHARES[1])
-    )
-    note = f"ANDES rescales K1 to K8 to a sum of 1 in {counted(rescaled, 'IEEEG1 governor')}."
-    return notes + [note] * bool(rescaled)
+def _named(record: Record) -> dict[str, float]:
+    pairs = zip(parameters(record.model), record.values, strict=False)
+    return {name: real(word) or 0.0 for name, word in pairs}
+
+
+def _departs(record: Record, known: Container[str]) -> bool:
+    if record.model not in RECORDS:
+        return False
+    model, own = _nearest(record).model, _named(record)
+    if RECORDS[record.model].family != "governor":
+        return model not in known
+    dropped = own.keys() - {*parameters(model), "Trate"}
+    return model not in _FAITHFUL or any(own[name] for name in dropped)
+
+
+def _rebased(given: Record, values: list[str], mva: float, base: float) -> list[str]:
+    """A governor's values on the bases that ANDES takes them on."""
+    own, model = _named(given), _nearest(given).model
+    scale = (own.get("Trate") or mva) / mva
+    if model == "IEEEG1":
+        # ANDES rescales the shares to a sum of 1.
+        scale *= sum(own[f"K{i}"] for i in range(1, 9))
+    direct, inverse, on_system = (names.split() for names in _FAITHFUL[model])
+    factors = dict.fromkeys(direct, scale) | dict.fromkeys(inverse, 1 / scale)
+    factors |= dict.fromkeys(on_system, scale * mva / base)
+    pairs = zip(parameters(model), values, strict=True)
+    return [f"{float(value) * factors.get(name, 1.0):.17g}" for name, value in pairs]

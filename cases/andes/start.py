@@ -6,8 +6,8 @@ RAW and drops line reactors, DC lines and some taps in silence.
 
 import io
 from cmath import phase
+from collections.abc import Sequence
 from dataclasses import dataclass
-from traceback import walk_tb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +60,7 @@ class Started(NamedTuple):
     network: Network
     units: dict[Key, AndesUnit]
     notes: list[str]
+    departures: list[str]
 
     def address(self, unit: AndesUnit, variable: str) -> int:
         """Where a variable of the unit's model is among the states, then the other variables."""
@@ -86,24 +87,19 @@ class Started(NamedTuple):
         }
 
 
-def start(andes: Any, case: Setup, spare_load: Label | None = None) -> Started:
-    """`spare_load` is a bus that gets one more load, the last, which draws nothing."""
+def start(andes: Any, case: Setup, spare_loads: Sequence[Label] = ()) -> Started:
+    """Each bus of `spare_loads` gets one more load, after all the others, which draws nothing."""
     cause: Exception
     try:
-        return _start(andes, case, spare_load)
+        return _start(andes, case, spare_loads)
     except AndesError as error:
         cause, reason = error, str(error)
     except (ArithmeticError, LookupError, TypeError, RuntimeError) as error:
-        owners = (frame.f_locals.get("self") for frame, _ in walk_tb(error.__traceback__))
-        models = [owner.class_name for owner in owners if isinstance(owner, andes.core.Model)]
-        place = f" in its model {models[-1]}" if models else ""
-        cause, reason = error, f"It breaks down{place}, with {type(error).__name__}: {error}."
-    raise AndesError(
-        f"ANDES cannot start {case.files.raw.path.name}. {reason} Use the model 'governors'."
-    ) from cause
+        cause, reason = error, f"It breaks down with {type(error).__name__}: {error}."
+    raise AndesError(f"ANDES cannot start {case.files.raw.path.name}. {reason}") from cause
 
 
-def _start(andes: Any, case: Setup, spare_load: Label | None) -> Started:
+def _start(andes: Any, case: Setup, spare_loads: Sequence[Label]) -> Started:
     network = case.files.solved(case.sites[0]).network
     system = empty_system(andes)
     system.config.mva, system.config.freq = network.base_mva, case.frequency
@@ -111,8 +107,8 @@ def _start(andes: Any, case: Setup, spare_load: Label | None) -> Started:
     dynamics = records.for_andes(andes, system, case.files, generators)
     _add_network(system, network)
     _add_generators(system, network, generators, dynamics.modelled)
-    if spare_load is not None:
-        system.add("PQ", bus=power_flow.find_bus(network, spare_load), p0=0.0, q0=0.0)
+    for bus in spare_loads:
+        system.add("PQ", bus=power_flow.find_bus(network, bus), p0=0.0, q0=0.0)
     if not andes.io.psse.read_add(system, io.StringIO(dynamics.text)):
         raise AndesError("A dynamic record refers to a bus or a model that it does not have.")
     for model in system.models.values():
@@ -142,7 +138,7 @@ def _start(andes: Any, case: Setup, spare_load: Label | None) -> Started:
         "constant impedances."
     )
     notes = [loads, *network.notes, *dynamics.notes, *_notes(list(units.values()))]
-    return Started(system, network, units, notes)
+    return Started(system, network, units, notes, dynamics.departures)
 
 
 def _add_network(system: Any, network: Network) -> None:

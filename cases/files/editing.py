@@ -50,6 +50,9 @@ class Editor:
             fields += [""] * (position + 1 - len(fields))
             fields[position] = word
             text = ",".join(fields) + ("" if comment is None else f" /{comment}")
+        self.replace(line, text)
+
+    def replace(self, line: int, text: str) -> None:
         self._lines[line - 1][0] = text
 
     def remove(self, lines: Iterable[int]) -> None:

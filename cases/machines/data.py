@@ -3,6 +3,12 @@
 from dataclasses import dataclass
 
 from ...models.basics.checks import Label
+from ...models.components import RECORDS
+from ...models.components.component import Component
+from ..files.text import real
+
+# The parameters that are the id of a machine or of a circuit, which may be letters.
+_IDS = ("M", "CIRCUIT")
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,24 @@ class MachineData:
     def text(self, position: int) -> str:
         """The value at this position as a name, such as the id of a second machine."""
         return dict(self.words).get(position, f"{self.values[position]:g}").upper()
+
+    @property
+    def misplaced(self) -> str | None:
+        """The first word that stands where the model has a number."""
+        names = dict(enumerate(RECORDS[self.model].parameters.split(), 1))
+        return next(
+            (w for i, w in self.words if real(w) is None and names.get(i) not in _IDS), None
+        )
+
+    @property
+    def component(self) -> Component | None:
+        """Its equations, unless we lack the model or the values do not fit it."""
+        if self.model not in RECORDS or self.misplaced is not None:
+            return None
+        try:
+            return RECORDS[self.model](self.values[1:], self.where)
+        except ValueError:
+            return None
 
     @property
     def title(self) -> str:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from ...models.basics.checks import Label
 from ...models.basics.errors import listing, unknown
+from ...models.components.governors.governor import Governor
 from ..files.text import counted, fault
 from ..network.equipment import Generator, Network
 from ..psse.dyr import DyrFile, interpreted
-from ..psse.models import SHARES
 from .data import MachineData
 
 _NO_GENERATOR = "the network has no such generator"
@@ -34,6 +34,11 @@ class Unit:
         """Its records of models that we do not know."""
         return [data for data in self.records if data.role == "unknown"]
 
+    @property
+    def baseloaded(self) -> bool:
+        """Whether the RAW file bars its governor from raising its output."""
+        return self.generator.baseload in (1, 2)
+
     def overloaded(self, mva: float) -> bool:
         """Whether its output is so far above `mva` that this cannot be its rating."""
         return self.output_mw > 1.5 * mva
@@ -47,6 +52,8 @@ class Units:
         self.dead = set(dead_buses)
         labels = [bus.label for bus in network.buses if not bus.hidden]
         self.labels = {str(label): label for label in [*labels, *dead_buses]}
+        # The records that name no generator of the network.
+        self.strays: list[MachineData] = []
         self.at: dict[Label, list[Unit]] = {}
         for generator in network.generators:
             output = abs(generator.output.real) * network.base_mva
@@ -61,7 +68,7 @@ class Units:
         return next((unit for unit in units if unit.generator.id == data.id), None)
 
     def add_dyr(self, dyr: DyrFile) -> None:
-        network, strays, doubtful = self.network, [], []
+        network, earlier, doubtful = self.network, len(self.strays), []
         network.skipped += dyr.skipped
         network.load_models += dyr.having("load")
         for data in dyr.records:
@@ -76,11 +83,14 @@ class Units:
             elif counts:
                 reason = "its generator is out of service" if unit else _NO_GENERATOR
                 network.skip(data.where, data.title, reason)
-                strays += [] if unit else [data]
-        self._check_fit(dyr, [data for data in strays if data.role == "machine"])
+            self.strays += [data] * (unit is None and data.role != "load")
+        self._check_fit(dyr, [data for data in self.strays[earlier:] if data.role == "machine"])
         for unit in self.in_service():
             if unit.governor and unit.governor.partner and unit.governor in unit.records:
                 self._share_turbine(unit.governor, unit)
+        for unit in self.in_service():
+            if unit.baseloaded and unit.governor:
+                unit.governor = replace(unit.governor, gain=0.0, isochronous=False)
         if doubtful:
             network.notes.append(
                 f"Skipped: {counted(len(doubtful), 'record')} of models that are not known "
@@ -121,14 +131,17 @@ class Units:
             )
             return
         base = first.generator.mva + second.generator.mva
-        for unit, own, other in ((first, *SHARES), (second, *SHARES[::-1])):
+        part = data.component
+        assert isinstance(part, Governor)
+        high, low = part.shafts
+        for unit, own, other in ((first, high, low), (second, low, high)):
             unit.governor = replace(
                 data,
                 bus=unit.generator.bus,
                 id=unit.generator.id,
-                gain=(data.gain or 0.0) * sum(data.values[i] for i in own),
+                gain=part.gain * sum(getattr(part, name) for name in own),
                 gain_mva=base,
-                values=tuple(0.0 if i in other else v for i, v in enumerate(data.values)),
+                values=(0.0, *part.replace(**dict.fromkeys(other, 0.0)).values),
             )
 
     def _check_ids(self, data: MachineData) -> None:

@@ -1,12 +1,14 @@
 """Warnings about the machines of a grid: skipped models, and values that no machine has."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 from ...models.basics.errors import listing
 from ..files.text import counted, option
 from ..network.equipment import Network
 from ..psse.models import GRID_FORMING, MACHINE
 from .data import MachineData
+from .loads import SCOPES, covered_loads, only_active_law, shedding_stages
 from .machine import Machine
 from .matching import Unit
 
@@ -14,11 +16,92 @@ from .matching import Unit
 _LEAST_H, _MOST_H, _MOST_REACTANCE, _MOST_GAIN = 0.1, 30.0, 3.0, 500.0
 
 
-def validate(network: Network, machines: Sequence[Machine], idle: Sequence[Unit]) -> None:
-    """Warn of what may be wrong with the machines, and with the units that have no inertia."""
+def validate(
+    network: Network,
+    machines: Sequence[Machine],
+    idle: Sequence[Unit],
+    strays: Sequence[MachineData],
+) -> None:
+    """Warn of what may be wrong with the machines, the units without inertia, and stray records."""
     finite = [machine for machine in machines if not machine.infinite]
-    for text in (*_skipped_machines(idle, finite), *_governors(finite), *_values(finite)):
+    found = _skipped_machines(idle, finite), _governors(finite), _strays(strays), _values(finite)
+    for text in chain(*found):
         network.warn(text)
+
+
+def omissions(
+    network: Network, machines: Sequence[Machine], idle: Sequence[Unit], model: str
+) -> list[str]:
+    """What this model of the grid leaves out of the records, or lacks, that moves the frequency."""
+    texts = [] if model == "detailed" else _converters(idle, model)
+    own = [m.unit for m in machines if not (m.unit.row and m.unit.row.gain is not None)]
+    steady = [unit for unit in own if unit.governor and unit.governor.isochronous]
+    running = [unit for unit in steady if model == "detailed" and _integrates(unit.governor)]
+    if left := [unit for unit in steady if unit not in running]:
+        texts.append(
+            f"No droop comes from {_amount(left)}, since these governors are isochronous, and "
+            f"are left out: {_models([unit.governor for unit in left if unit.governor])}. "
+            + _remedy(left[0], "droop", "0.05")
+        )
+    if model == "swing":
+        return texts
+    if not (running or any(machine.gain or machine.infinite for machine in machines)):
+        texts.append(
+            "No machine has a governor, so nothing but damping stops the frequency after a loss, "
+            "and a nadir means little without a droop. "
+            + _remedy(machines[0].unit, "droop", "0.05")
+        )
+    return texts + _loads(network, model)
+
+
+def _integrates(data: MachineData | None) -> bool:
+    return bool(data and getattr(data.component, "integrates", False))
+
+
+def _strays(strays: Sequence[MachineData]) -> list[str]:
+    """Real files keep whole units that have closed. A record on its own is more likely a slip."""
+    closed = {(data.bus, data.id) for data in strays if data.role == "machine"}
+    lone = [data for data in strays if (data.bus, data.id) not in closed]
+    each = listing((f"{data.title} ({data.where})" for data in lone), 4)
+    text = f"These records match no generator, and are left out: {each}. Check each bus and id."
+    return [text] * bool(lone)
+
+
+def _loads(network: Network, model: str) -> list[str]:
+    def lost(data: MachineData) -> bool:
+        if shedding_stages(data):
+            return False
+        part = data.component
+        return part is None or (model != "detailed" and not only_active_law(part))
+
+    records, mw = [], 0.0
+    for family in dict.fromkeys(data.model[:4] for data in network.load_models):
+        pairs = [pair for pair in covered_loads(network, family) if lost(pair[1])]
+        records += [data for _, data in pairs]
+        mw = max(mw, sum(load.power.real for load, _ in pairs) * network.base_mva)
+    records += [data for data in network.load_models if data.model[4:6] not in SCOPES]
+    if not records:
+        return []
+    kept = "" if model == "detailed" else ", except how an IEEL's active power follows |V|"
+    return [
+        f"The model '{model}' leaves out these records of loads or of their shedding{kept}: "
+        f"{_models(records)}" + f", on {mw:,.0f} MW" * bool(mw) + "."
+    ]
+
+
+def _converters(idle: Sequence[Unit], model: str) -> list[str]:
+    def responds(data: MachineData) -> bool:
+        plant = data.component if model == "governors" else None
+        return bool(GRID_FORMING.match(data.model) or (plant and vars(plant).get("Fflag")))
+
+    units = [unit for unit in idle if any(map(responds, unit.records))]
+    if not units:
+        return []
+    return [
+        f"No inertia or damping comes from {_amount(units, 'converter')}, since the model "
+        f"'{model}' leaves out {_models([d for u in units for d in u.records if responds(d)])}. "
+        + _remedy(units[0], "H,MVA,D", f"8,{units[0].generator.mva:g},40")
+    ]
 
 
 def _amount(units: Sequence[Unit], noun: str = "generator") -> str:
@@ -59,14 +142,6 @@ def _skipped_machines(idle: Sequence[Unit], machines: Sequence[Machine]) -> list
             f"No inertia comes from {_amount(silent)}, for want of a machine record. "
             f"{_inertia_remedy(silent[0])}"
         )
-    forming = [(u, data) for u in idle for data in u.records if GRID_FORMING.match(data.model)]
-    if forming:
-        units = list({id(unit): unit for unit, _ in forming}.values())
-        texts.append(
-            f"No inertia or damping comes from {_amount(units, 'grid-forming converter')}, since "
-            f"these models cannot be read: {_models([data for _, data in forming])}. "
-            + _remedy(units[0], "H,MVA,D", f"8,{units[0].generator.mva:g},40")
-        )
     return texts
 
 
@@ -83,15 +158,14 @@ def _governors(machines: Sequence[Machine]) -> list[str]:
         group = list({id(unit): unit for unit, _ in unread}.values())
         texts.append(
             f"No droop comes from {_amount(group)}, since these models, which may be governors, "
-            f"cannot be read: {_models([data for _, data in unread])}. "
+            f"cannot be read: {_models([data for _, data in unread])}. They govern "
+            f"{sum(unit.output_mw for unit in group):,.0f} MW. "
             + _remedy(group[0], "droop", "0.05")
         )
-    steady = [unit for unit in units if unit.governor and unit.governor.isochronous]
-    if steady:
+    if fixed := [unit for unit in units if unit.governor and unit.baseloaded]:
         texts.append(
-            f"No droop comes from {_amount(steady)}, since these governors are isochronous, and "
-            f"are left out: {_models([unit.governor for unit in steady if unit.governor])}. "
-            + _remedy(steady[0], "droop", "0.05")
+            f"No droop comes from {_amount(fixed)}, since the RAW file's baseload flag, BASLOD, "
+            "bars them from raising their output. Set it to 0 where the governor does respond."
         )
     return texts
 

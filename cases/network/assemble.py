@@ -58,7 +58,7 @@ def select(
     kept = {bus.label for bus in network.buses if not bus.hidden}
     inert = {id(machine.unit) for machine in machines}
     others = [u for u in units.in_service() if id(u) not in inert and u.generator.bus in kept]
-    validate(network, machines, others)
+    validate(network, machines, others, units.strays)
     network.totals = totals | _account(network, machines, others)
     _note_frequency(network, modelling.frequency)
     return machines, others

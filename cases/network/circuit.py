@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ...models.basics.checks import Label
+from ...models.basics.checks import Array, Label
 from ...models.systems.circuit import Circuit, Unit
 from ...models.systems.governor import Governor
+from ..machines.loads import active_exponent, load_laws
 from ..machines.machine import Machine
 from . import operating_point, power_flow, reduction, topology
 from .equipment import Network
@@ -51,6 +52,15 @@ def make_circuit(
         infinite,
         (*units, *_other_sources(network, machines)),
     )
+
+
+def exponents(network: Network, circuit: Circuit, default: float) -> Array:
+    """The power of |V| by which each node's active load goes, with its records where it has any."""
+    beyond = np.zeros(len(circuit.load))
+    for load, law in load_laws(network):
+        if load.bus in circuit.node and (own := active_exponent(law)) is not None:
+            beyond[circuit.node[load.bus]] += (own - default) * load.power.real
+    return np.asarray(default + beyond / np.where(abs(circuit.load) > 1e-9, circuit.load, np.inf))
 
 
 def _other_sources(network: Network, machines: Sequence[Machine]) -> list[Unit]:

@@ -44,7 +44,7 @@ def nonlinear_model(
     for generator in network.generators:
         key = generator.bus, generator.id
         if generator.live and key not in taken and generator.bus in plants.node:
-            plants.add_source(known.get(key) or Unit(generator, converter=key in retired))
+            plants.add_source(known.get(key) or Unit(generator), key in retired)
     plants.add_loads()
     hidden = {bus.label for bus in network.buses if bus.hidden}
     return NonlinearModel(
@@ -153,13 +153,14 @@ class _Plants:
         kind = "infinite bus" if machine.infinite else "machine"
         self._add_generator(generator, kind, parts, machine.mva, reactance)
 
-    def add_source(self, unit: Unit) -> None:
+    def add_source(self, unit: Unit, retired: bool) -> None:
         generator = unit.generator
         parts = self._components(unit, ("converter", "electrical control", "plant control"))
         if "converter" not in parts:
             for part in parts.values():
                 self.lacking[type(part).__name__, "has nothing to act on"].append(generator)
-            parts = {"load": CONSTANT_POWER if unit.converter else self.load}
+            holds = retired or (unit.converter and (unit.records or unit.row))
+            parts = {"load": CONSTANT_POWER if holds else self.load}
         reactance = generator.reactance or 0.0
         self._add_generator(generator, "source", list(parts.values()), generator.mva, reactance)
 
@@ -193,8 +194,8 @@ class _Plants:
             f"it. Reactive load is an impedance, and so is all load below {LOW_VOLTAGE} per unit."
             + f" IEEL records set the law of {counted(self.own_laws, 'load')}."
             * bool(self.own_laws),
-            "A converter with no model that we have holds its P and Q, and a generator with no "
-            "record is a negative load.",
+            "A converter whose model we lack holds its P and Q, as does a retired machine. A "
+            "generator with no record is a negative load.",
             *(f"{model} ({share(at)}): {text}." for (model, text), at in self.remarks.items()),
         ]
         warnings = []

@@ -140,6 +140,7 @@ class Network:
     # The loads one by one, where the file has them so, and the DYR records of their models.
     load_records: list[Load] = field(default_factory=list)
     load_models: list[MachineData] = field(default_factory=list)
+    area_names: dict[Label, str] = field(default_factory=dict)
 
     @property
     def demand(self) -> dict[Label, float]:

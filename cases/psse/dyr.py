@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from math import isclose
 from typing import NamedTuple
 
+from ...models.components.governors.governor import Governor
 from ...models.inventory import Skipped
 from ..files.text import Source, fault, integer, real, split_fields, unquoted
 from ..machines.data import MachineData
 from . import models
-from .models import CONVERTER, GOVERNORS, MACHINES
 
 SIGN = r"""^[ \t]*\d+[ \t,]+['"] *(GEN[A-Z]{3}\w*|REGC\w+|USRMDL) *['"][^/]{0,999}/"""
 _NAME = re.compile(r"[A-Z][A-Z0-9_]{2,}")
@@ -78,7 +79,7 @@ def parse(source: Source, words: list[Word]) -> MachineData | None:
         if number is None or word.text[0] in "'\""
     )
     values = (0.0, *(number or 0.0 for number in numbers))
-    role, at = _role(model, len(rest), kind), models.ONLY_H.get(model, 0)
+    role, at = models.role(model, len(rest), kind), models.ONLY_H.get(model, 0)
     return MachineData(
         bus,
         id or "1",
@@ -92,26 +93,13 @@ def parse(source: Source, words: list[Word]) -> MachineData | None:
     )
 
 
-def _role(model: str, count: int, kind: int | None) -> str:
-    layout = MACHINES.get(model) or GOVERNORS.get(model)
-    if layout and (count == layout.values or model in models.SETTLED):
-        return "machine" if model in MACHINES else "governor"
-    if CONVERTER.match(model) or kind == models.USER_CONVERTER:
-        return "converter"
-    if models.LOAD.match(model):
-        return "load"
-    rotor = kind in (models.USER_MACHINE, models.USER_GOVERNOR)
-    return "control" if not rotor and (kind or models.NEITHER.match(model)) else "unknown"
-
-
 def _why_skipped(data: MachineData) -> str | None:
     if data.role in ("control", "load"):
         return "exciters, stabilisers, relays and load models are outside the swing equations"
     if data.role != "unknown":
         return None
-    if layout := MACHINES.get(data.model) or GOVERNORS.get(data.model):
-        count = len(data.values) - 1
-        return f"has {count} values, but the layout that is known has {layout.values}"
+    if need := len(models.parameters(data.model)):
+        return f"has {len(data.values) - 1} values, but the layout that is known has {need}"
     return "not a known machine or governor model"
 
 
@@ -147,8 +135,7 @@ def records(source: Source) -> Iterator[list[Word]]:
 
 
 def _is_known(word: str) -> bool:
-    name = unquoted(word).upper()
-    return name in MACHINES or name in GOVERNORS
+    return models.is_rotor(unquoted(word).upper())
 
 
 def _check_single(source: Source, words: list[Word]) -> None:
@@ -162,7 +149,7 @@ def _check_single(source: Source, words: list[Word]) -> None:
         name = unquoted(model.text).upper()
         user_model = unquoted(words[1].text).upper().startswith("USR")
         likely = bus.starts_line and quoted and _NAME.fullmatch(name) and not user_model
-        if likely or ((_is_known(name) or CONVERTER.match(name)) and bus is not words[2]):
+        if likely or ((_is_known(name) or models.CONVERTER.match(name)) and bus is not words[2]):
             raise source.error(
                 words[0].line,
                 f"the record that starts here has no closing slash, so it runs into the {name} "
@@ -184,40 +171,21 @@ def interpreted(data: MachineData, reactance: float | None = None) -> MachineDat
 
     Some programs repeat the generator's `reactance` after the two values of a GENCLS.
     """
-    need, count = (MACHINES.get(data.model) or GOVERNORS[data.model]).values, len(data.values) - 1
-    # This second value is the id of a second machine, which may be letters.
-    compound = data.model in GOVERNORS and GOVERNORS[data.model].compound
-    for position, text in data.words:
-        if real(text) is None and not (compound and position == 2):
-            raise fault(data.where, f"{data.title} has {text[:30]!r} where a number belongs.")
-    if data.model == "GENCLS" and data.values[3:] == (reactance,):
-        data = replace(data, values=data.values[:3])
-    elif count != need:
+    if data.model == "GENCLS" and len(data.values) == 4 and reactance:
+        repeated = isclose(data.values[3], reactance, rel_tol=1e-3)
+        data = replace(data, values=data.values[: 4 - repeated])
+    if (word := data.misplaced) is not None:
+        raise fault(data.where, f"{data.title} has {word[:30]!r} where a number belongs.")
+    part, need, count = data.component, len(models.parameters(data.model)), len(data.values) - 1
+    if part is None:
         cause = "a missing slash or an extra value" if count > need else "a missing id or value"
         raise fault(
             data.where,
             f"{data.title} has {count} values, but that model has {need}. Look for {cause}.",
         )
-    return _machine(data) if data.role == "machine" else _governor(data)
-
-
-def _machine(data: MachineData) -> MachineData:
-    at, values = MACHINES[data.model], data.values
-    reactance = values[at.reactance] if at.reactance else None
-    return replace(data, h=values[at.h], damping=values[at.damping], reactance=reactance)
-
-
-def _governor(data: MachineData) -> MachineData:
-    """Position 0 holds 0, and stands for what a model lacks."""
-    at, values = GOVERNORS[data.model], data.values
-    if not (values[at.droop or 0] or at.gain) or (at.selector and not values[at.selector]):
-        return replace(data, gain=0.0, isochronous=True)
-    droop = abs(values[at.droop or 0]) if at.signed else values[at.droop or 0]
-    data = replace(
-        data,
-        gain=1 / droop if droop else values[at.gain or 0],
-        gain_mva=values[at.base or 0] or None,
-    )
-    if at.compound and values[1]:
-        return replace(data, partner=(abs(int(values[1])), data.text(2) or "1"))
-    return data
+    if not isinstance(part, Governor):
+        return replace(data, h=part.H, damping=part.D, reactance=vars(part).get("Xpd"))
+    data = replace(data, gain=part.gain, gain_mva=part.rating(0) or None)
+    if part.shafts and data.values[1]:
+        return replace(data, partner=(abs(int(data.values[1])), data.text(2) or "1"))
+    return replace(data, isochronous=part.isochronous)

@@ -3,18 +3,23 @@
 import os
 import re
 from cmath import phase
-from collections.abc import Iterable, Mapping, Sequence
-from math import degrees, isfinite
+from collections.abc import Container, Iterable, Mapping, Sequence
+from math import degrees
 from pathlib import Path
-from string import ascii_uppercase
+from textwrap import wrap
 from typing import NamedTuple
 
 from ...models.basics.checks import Array, Label
-from ...models.basics.errors import InputError
-from ...models.basics.files import write_atomically
+from ...models.basics.errors import InputError, unknown
+from ...models.basics.files import write_together
+from ...models.components import RECORDS
+from ...models.components.component import Component
+from ...models.components.converters.following import current_source
+from ...models.components.devices import Device, GridForming
+from ...models.decisions.decision import Installed
 from ...models.grid import Grid
 from ..files.editing import Editor
-from ..files.text import FilePath, integer, real, split_fields, unquoted
+from ..files.text import FilePath, real, split_fields, unquoted
 from ..network.assemble import site_values
 from ..network.equipment import Generator
 from ..network.power_flow import find_bus
@@ -22,29 +27,23 @@ from ..origin import DynamicCase
 from . import dyr
 from .files import File, PsseFiles, files_of
 from .layout import Record, layouts
-from .models import MACHINES
-from .records import _FIELD
+from .models import parameters
+from .records import FIELD, with_frequency
 
 Key = tuple[Label, str]
 
 WRITING = "Writing a RAW file"
-_IDS = [first + second for first in "GHJK" for second in "123456789" + ascii_uppercase]
-# Models of loads, whose id may be that of a machine at the same bus.
-_LOAD_MODEL = re.compile(r"USRLOD|\w{4}(BL|OW|ZN|AR|AL)")
+# Numbers, since ANDES cannot match the records of one model if only some of their ids are.
+_IDS = [str(number) for number in range(99, 0, -1)]
 # A generator's output in the file may be this far from the power flow's, in MVA.
 _STALE = 0.5
 # A rating below this, in MVA, is a solver's rounding.
 _SMALLEST = 1e-4
-
-
-class Device(NamedTuple):
-    """A grid-forming device. `h`, `damping` and `reactance` are on its own rating."""
-
-    bus: Label
-    mva: float
-    h: float
-    damping: float
-    reactance: float
+# The records that a grid-forming device can be written as.
+FORMING = ("GENCLS", "REGFMA1")
+# A retired machine's converter may carry so many times its rated current.
+_MOST_CURRENT = 9.0
+_COMMENT = re.compile(r"[^ -~]")
 
 
 class Exported(NamedTuple):
@@ -55,13 +54,16 @@ class Exported(NamedTuple):
 
 
 def write(
-    grid: Grid, devices: Iterable[Sequence], path: FilePath, inertia: Array | None = None
+    grid: Grid,
+    devices: Iterable[Installed],
+    path: FilePath,
+    inertia: Array | None = None,
+    forming: str = FORMING[0],
 ) -> tuple[Path, Path]:
     """Write the files of `exported`: RAW to `path`, and DYR beside it. Returns the two paths."""
     raw, dynamics = targets(path, [grid])
-    files = exported(grid, devices, inertia).files
-    write_atomically(dynamics, files.dyr[0].data)
-    write_atomically(raw, files.raw.data)
+    files = exported(grid, devices, inertia, forming).files
+    write_together({raw: files.raw.data, dynamics: files.dyr[0].data})
     return raw, dynamics
 
 
@@ -87,27 +89,58 @@ def _same(first: Path, second: Path) -> bool:
     return os.path.exists(first) and os.path.exists(second) and first.samefile(second)
 
 
-def exported(grid: Grid, devices: Iterable[Sequence], inertia: Array | None = None) -> Exported:
+def exported(
+    grid: Grid,
+    devices: Iterable[Installed],
+    inertia: Array | None = None,
+    forming: str = FORMING[0],
+) -> Exported:
     """The files in memory, with several DYR files joined into one.
 
-    A device is a generator with no output and a GENCLS model. A retired machine becomes a negative
-    load, since a generator with no model would hold the frequency. After an outage, or for an
-    unsolved case, the voltages and outputs are those of the new power flow. The H of each site's
-    machines is scaled to give `inertia`, which is the grid's unless it is given.
+    A device is a generator with no output and its own records, or if grid-forming the one that
+    `forming` names. A retired machine becomes a converter that holds its P and Q. After an outage,
+    or for an unsolved case, the voltages and outputs are those of the new power flow. The H of each
+    site's machines is scaled to give `inertia`, which is the grid's unless it is given.
     """
     files = files_of(grid, WRITING)
     raw = _Raw(files, grid.labels[0])
-    dynamics = _Dyr(files.dyr, raw.retired, _factors(grid, inertia))
+    raw.set_frequency(grid.frequency or 60.0)
+    dynamics = _Dyr(files.dyr, raw.retired, _ungoverned(grid), _factors(grid, inertia))
+    for key in raw.retired:
+        for part in current_source(_MOST_CURRENT):
+            dynamics.add(key, part, "retired machine")
     raw.generator_ids |= dynamics.taken
     keys = []
-    for device in (Device(*values) for values in devices):
-        if not all(isfinite(value) and value >= 0 for value in device[1:]):
-            raise InputError(f"The device at bus {device.bus} has a negative or missing value.")
-        if device.mva >= _SMALLEST:
-            keys.append(key := raw.add(device))
-            dynamics.add(key, device)
+    for _, bus, device, mva in devices:
+        if mva >= _SMALLEST:
+            parts = _records(device, grid.frequency or 60.0, forming)
+            keys.append(key := raw.add(bus, mva, device, parts[0].family != "machine"))
+            for part in parts:
+                dynamics.add(key, part, _COMMENT.sub(" ", f"{device.title} device"))
     new = File(files.raw.path, raw.editor.data()), File(files.dyr[0].path, dynamics.editor.data())
     return Exported(PsseFiles(new[0], new[1:]), keys)
+
+
+def _records(device: Device, hertz: float, forming: str) -> Sequence[Component]:
+    if forming.upper() not in FORMING:
+        raise unknown("record for grid-forming devices", forming, FORMING)
+    if type(device) is GridForming and forming.upper() == "GENCLS":
+        return [RECORDS["GENCLS"]((device.h, device.damping))]
+    if not (parts := device.records(hertz)):
+        raise InputError(
+            f"{type(device).__name__} has no DYR record, so it cannot be written. Give the class a "
+            "method records(hertz)."
+        )
+    return parts
+
+
+def _filed(generator: Generator) -> Key:
+    return generator.filed_at or generator.bus, generator.id
+
+
+def _ungoverned(grid: Grid) -> set[Key]:
+    assert isinstance(grid.origin, DynamicCase)
+    return {_filed(m.unit.generator) for m in grid.origin.machines if not m.unit.governor}
 
 
 def own_inertia(grid: Grid) -> Array:
@@ -124,11 +157,7 @@ def _factors(grid: Grid, inertia: Array | None) -> dict[Key, float]:
         zip(grid.labels, (grid.inertia if inertia is None else inertia) / own, strict=True)
     )
     generators = [machine.unit.generator for machine in case.machines if not machine.infinite]
-    return {
-        (g.filed_at or g.bus, g.id): float(ratio[g.bus])
-        for g in generators
-        if abs(ratio[g.bus] - 1) > 1e-9
-    }
+    return {_filed(g): float(ratio[g.bus]) for g in generators if abs(ratio[g.bus] - 1) > 1e-9}
 
 
 def _key(record: Record) -> Key:
@@ -140,7 +169,9 @@ def _line(record: Record) -> int:
 
 
 def _new_id(bus: Label, taken: set[Key]) -> str:
-    name = next(name for name in _IDS if (bus, name) not in taken)
+    name = next((name for name in _IDS if (bus, name) not in taken), None)
+    if name is None:
+        raise InputError(f"Bus {bus} would have over {len(_IDS)} generators. Use fewer kinds.")
     taken.add((bus, name))
     return name
 
@@ -150,7 +181,7 @@ def _numbers(*values: float) -> str:
 
 
 class _Raw:
-    """`retired` holds the (bus, id) that the retired machines have in the DYR files."""
+    """`retired` holds the retired machines, by the (bus, id) that they have in the DYR files."""
 
     def __init__(self, files: PsseFiles, site: Label) -> None:
         self.editor = Editor(files.raw.data)
@@ -162,8 +193,8 @@ class _Raw:
         self.voltage = {bus.label: bus.voltage for bus in self.network.buses}
         self.records = {_key(record): record for record in records["generator"]}
         self.live = {(g.bus, g.id): g for g in self.network.generators if g.live}
-        self.generator_ids, self.load_ids = set(self.records), set(map(_key, records["load"]))
-        self.retired = [(self.live[key].filed_at or key[0], key[1]) for key in files.retired]
+        self.generator_ids = set(self.records)
+        self.retired = {_filed(g): g for g in map(self.live.__getitem__, files.retired)}
         where = {branch.where for branch in opened}
         breakers = {breaker["where"] for breaker in records["breaker"]}
         for section in ("branch", "switching device", "transformer"):
@@ -173,12 +204,19 @@ class _Raw:
         if moved:
             self._write_flow()
         for key in files.retired:
-            self._retire(key)
+            # PSS/E takes a converter's model only for a machine that is marked as one.
+            marks = {"WMOD": 1} if self.raw.revision >= 31 else {}
+            self._set("generator", self.records[key], ZX=9999, **marks)
+            self._write_outputs(self._at(key[0]))
+
+    def set_frequency(self, hertz: float) -> None:
+        if hertz != (self.raw.frequency or 60.0):
+            self.editor.replace(self.raw.top, with_frequency(self.editor.text(self.raw.top), hertz))
 
     def _set(self, section: str, record: Record, **values: float) -> None:
         positions = {name: at for at, name, _ in layouts(self.raw.revision)[section].fields}
         for name, value in values.items():
-            self.editor.set(_line(record), positions[name], _numbers(value), _FIELD)
+            self.editor.set(_line(record), positions[name], _numbers(value), FIELD)
         record.update(values)
 
     def _bus(self, label: Label) -> Record:
@@ -207,32 +245,8 @@ class _Raw:
                 if abs(record[name] - value) > tolerance:
                     self._set("generator", record, **{name: value})
 
-    def _end_of(self, section: str) -> int:
-        """The line that new records of the load or the generator data follow."""
-        if records := self.raw.records[section]:
-            return _line(records[-1])
-        lines = range(max(map(_line, self.buses.values())) + 1, len(self.editor))
-        return next(line for line in lines if split_fields(self.editor.text(line))[0][:1] == ["0"])
-
-    def _retire(self, key: Key) -> None:
-        label, bus = key[0], self._bus(key[0])
-        load = -self.live.pop(key).output * self.raw.base_mva
-        self._set("generator", self.records[key], STAT=0)
-        if "PL" in bus:
-            self._set("bus", bus, PL=bus["PL"] + load.real, QL=bus["QL"] + load.imag)
-        else:
-            values = _numbers(1, bus["AREA"], bus["ZONE"] or 1, load.real, load.imag, 0, 0, 0, 0, 1)
-            line = f"{label}, '{_new_id(label, self.load_ids)}', {values}"
-            self.editor.add(self._end_of("load"), [f"{line} / retired generator {key[1]}"])
-        self._write_outputs(self._at(label))
-        if not self._at(label):
-            if bus["IDE"] == 3:
-                heir = max(self.live.values(), key=lambda g: (not g.converter, g.mva))
-                self._set("bus", self._bus(heir.bus), IDE=3)
-            self._set("bus", bus, IDE=1)
-
-    def add(self, device: Device) -> Key:
-        label = find_bus(self.network, device.bus)
+    def add(self, at: Label, mva: float, device: Device, converter: bool) -> Key:
+        label = find_bus(self.network, at)
         bus, others = self._bus(label), self._at(label)
         control = abs(self.voltage[label]), 0
         self._write_outputs(others)
@@ -248,10 +262,12 @@ class _Raw:
             first = self.records[label, others[0].id]
             control = first["VS"], first["IREG"]
         name, newer = _new_id(label, self.generator_ids), [0] * (self.raw.revision >= 35)
-        machine = device.mva, 0, device.reactance, 0, 0, 1, 1, 100, device.mva, -device.mva
-        values = _numbers(0, 0, 0, 0, *control, *newer, *machine, *newer, 1, 1)
-        line = f"{label}, '{name}', {values} / grid-forming device"
-        self.editor.add(self._end_of("generator"), [line])
+        machine = mva, 0, getattr(device, "reactance", 9999), 0, 0, 1, 1, 100, mva, -mva
+        # After the four owners comes WMOD, which marks a converter.
+        marks = [0, 1] * 3 + [1, 1] if converter and self.raw.revision >= 31 else []
+        values = _numbers(0, 0, 0, 0, *control, *newer, *machine, *newer, 1, 1, *marks)
+        line = f"{label}, '{name}', {values} / {_COMMENT.sub(' ', device.title)} device"
+        self.editor.add(_line(self.raw.records["generator"][-1]), [line])
         return label, name
 
 
@@ -259,10 +275,14 @@ class _Dyr:
     """`taken` holds every (bus, id) that a record names."""
 
     def __init__(
-        self, files: Sequence[File], retired: Sequence[Key], factors: Mapping[Key, float]
+        self,
+        files: Sequence[File],
+        retired: Container[Key],
+        ungoverned: Container[Key],
+        factors: Mapping[Key, float],
     ) -> None:
         self.taken: set[Key] = set()
-        self._retired, self._factors = retired, factors
+        self._retired, self._ungoverned, self._factors = retired, ungoverned, factors
         self.editor, self._end = self._edited(files[0])
         for file in files[1:]:
             editor, end = self._edited(file)
@@ -275,20 +295,27 @@ class _Dyr:
             end = words[-1].line
             while split_fields(source.lines[end - 1])[1] is None:
                 end += 1
-            if len(words) < 3 or (bus := integer(words[0].text)) is None:
+            if (data := dyr.parse(source, words)) is None or data.role == "load":
                 continue
-            model, name = (unquoted(word.text).upper() for word in words[1:3])
-            self.taken.add(key := (bus, name or "1"))
-            if key in self._retired and not _LOAD_MODEL.fullmatch(model):
+            self.taken.add(key := (data.bus, data.id or "1"))
+            if key in self._retired or (key in self._ungoverned and data.role == "governor"):
                 editor.remove(range(words[0].line, end + 1))
-            elif key in self._factors and model in MACHINES:
-                *earlier, h = words[: 3 + MACHINES[model].h]
+            elif key in self._factors and data.role == "machine":
+                # Its values are its last words.
+                place = parameters(data.model).index("H") + 1
+                *earlier, h = words[: len(words) - len(data.values) + 1 + place]
                 filled = [i for i, word in enumerate(split_fields(editor.text(h.line))[0]) if word]
                 value = (real(unquoted(h.text)) or 0.0) * self._factors[key]
                 position = filled[sum(word.line == h.line for word in earlier)]
                 editor.set(h.line, position, _numbers(value))
         return editor, end
 
-    def add(self, key: Key, device: Device) -> None:
-        record = f"{key[0]} 'GENCLS' {key[1]} {device.h:.10g} {device.damping:.10g}"
-        self.editor.add(self._end, [f"{record} / grid-forming device"])
+    def add(self, key: Key, part: Component, comment: str) -> None:
+        values = " ".join(f"{value:.10g}" for value in part.values)
+        lines = wrap(
+            f"{key[0]} '{type(part).__name__}' {key[1]} {values}",
+            100,
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
+        self.editor.add(self._end, [*lines[:-1], f"{lines[-1]} / {comment}"])

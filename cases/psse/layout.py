@@ -34,6 +34,9 @@ class RawFile:
     revision: int
     base_mva: float = 100.0
     frequency: float | None = None
+    area_names: dict[int, str] = field(default_factory=dict)
+    # The header's line.
+    top: int = 1
     # Whether the header calls this a list of changes to another case.
     changes: bool = False
     # A line with no resistance, and a reactance up to this, joins its buses into one.

@@ -27,6 +27,7 @@ def make_network(raw: RawFile) -> Network:
     """Uses up `raw`."""
     network = Network(raw.name, raw.base_mva, raw.frequency, has_ids=True, geographic=True)
     network.notes += raw.notes
+    network.area_names.update(raw.area_names.items())
     _check_records(raw, network)
     substations.apply_breakers(raw, network)
     places = substations.positions(raw)

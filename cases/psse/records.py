@@ -17,7 +17,7 @@ _BUS_RECORD = re.compile(r"""\s*\d+\s*[,\s]\s*(['"]).*\1\s*[,\s]\s*[\d.]""")
 _OLD_BUS_RECORD = re.compile(r"""\s*(?:[-+\d.eE]+[,\s]+){9}['"]""")
 # A name may hold apostrophes, as 'ST JOHN'S' does: it ends at the one before a separator.
 _NAME = r"'[^',]{0,40}(?:(?<!\s)'[^',]{0,40}){1,3}?'"
-_FIELD = re.compile(
+FIELD = re.compile(
     rf"""'[^']*'(?=\s*(?:[,/]|$))|{_NAME}(?=\s*,)|'[^']*'(?=\s)|{_NAME}(?=\s|$)"""
     r"""|'[^']*'|"[^"]*"|[^\s,'"/]+|\S"""
 )
@@ -41,19 +41,31 @@ def read_records(source: Source) -> RawFile:
             f"the header says revision {label}, and revisions {REVISIONS[0]} to {REVISIONS[-1]} "
             "of RAW can be read. Save the case in one of those.",
         )
-    body = [(number, *split_fields(text, _FIELD)) for number, text in _after_titles(lines[1:], top)]
+    body = [(number, *split_fields(text, FIELD)) for number, text in _after_titles(lines[1:], top)]
     raw = _in_revision(source, [line for line in body if line[1]], headings, label, hint, top)
-    raw.changes, raw.base_mva, raw.frequency = changes, base_mva, frequency
+    raw.changes, raw.base_mva, raw.frequency, raw.top = changes, base_mva, frequency, top
     return raw
+
+
+def with_frequency(header: str, hertz: float) -> str:
+    """The header's line with this frequency."""
+    fields, comment = _header_fields(header)
+    fields = [*fields, *[""] * 4][:5]
+    return ", ".join([*fields, f"{hertz:.10g}"]) + f" /{comment}" * bool(comment)
+
+
+def _header_fields(text: str) -> tuple[list[str], str]:
+    """Its numbers and its comment. Old files put a title after the base, with no slash."""
+    fields, comment = split_fields(text)
+    numbers = [*fields[:2], *takewhile(lambda word: not word[:1].isalpha(), fields[2:])]
+    return numbers, " ".join([*fields[len(numbers) :], comment or ""])
 
 
 def _header(
     source: Source, line: int, text: str
 ) -> tuple[bool, float, int | None, int | None, float | None]:
     """IC, the system base, the revision, a revision that a comment names, and the frequency."""
-    fields, comment = split_fields(text)
-    # Old files put a title after the base, with no slash before it.
-    fields[2:] = takewhile(lambda word: not word[:1].isalpha(), fields[2:])
+    fields, comment = _header_fields(text)
     values = [real(word) if word else 0.0 for word in (fields + [""] * 6)[:6]]
     if not fields or None in values or values[0] not in (0, 1):
         raise source.error(
@@ -65,7 +77,7 @@ def _header(
     if base < 0 or frequency < 0 or (base == 0 and len(fields) > 1 and fields[1]):
         raise source.error(line, "the system base and the frequency must be above zero.")
     # Before revision 31 the number stands only in the comment.
-    named = re.search(r"PSS\S{0,5}E[- ](\d\d)\b", comment or "", re.I)
+    named = re.search(r"PSS\S{0,5}E[- ](\d\d)\b", comment, re.I)
     hint = int(named[1]) if named and 23 <= int(named[1]) < 31 else None
     return bool(change), base or 100.0, int(revision) or None, hint, frequency or None
 

@@ -82,6 +82,8 @@ class Scanner:
             if fields[0] == "0" and (shape or not any(fields[1:])):
                 self._check_end(section, fields, comment)
                 return line, others
+            if section == "area" and fields[4:] and (number := integer(fields[0])):
+                self.raw.area_names[number] = unquoted(fields[4]).strip()
             if shape is None:
                 others.append(line)
             elif section == "transformer":

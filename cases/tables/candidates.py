@@ -1,16 +1,21 @@
 """A CSV or xlsx table of the buses where devices may be built, with the terms at each."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from ...models.basics.checks import Label
+from ...models.basics.errors import listing
+from ...models.components.devices import TECHNOLOGIES
+from ...models.decisions.devices import MOST_KINDS
 from ..files.formats import open_table
 from ..files.text import FilePath, fault
 from .table import BUS, Row, Table, folded, read_table
 
 _COLUMNS = {
     "bus": BUS,
-    "kind": ("type", "device", "technology"),
+    "kind": ("type", "device"),
+    "technology": (),
     "name": (),
     "cap": ("caps", "mva", "maxmva", "capmva", "max", "maximum", "upper", "limit"),
     "h": ("deviceh", "inertiaconstant"),
@@ -22,23 +27,40 @@ _COLUMNS = {
     "x": (),
     "y": (),
 }
-_NUMERIC = list(_COLUMNS)[3:]
+_NUMERIC = list(_COLUMNS)[4:]
+_USUAL = ("h", "damping", "reactance")
+
+
+def further_columns() -> dict[str, tuple[str, ...]]:
+    """A column for each further parameter that any class of device has."""
+    keys = (key for kind in TECHNOLOGIES.values() for key in kind.parameters())
+    return {key: (folded(key),) for key in keys if key not in _COLUMNS}
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A row. `cap` is in MVA and `price` per MVA; a cell that is empty is None, or ""."""
+    """A row. `cap` is in MVA and `price` per MVA; a cell that is empty is None, or "".
+
+    `terms` has the device's parameters that are filled in.
+    """
 
     bus: Label
     where: str
     kind: str = ""
     name: str = ""
     cap: float | None = None
-    h: float | None = None
-    damping: float | None = None
-    reactance: float | None = None
+    technology: str = ""
+    terms: Mapping[str, float] = field(default_factory=dict)
     price: float | None = None
     position: tuple[float, float] | None = None
+
+
+def candidate_of(saved: Mapping[str, Any], where: str) -> Candidate:
+    """One of the `devices` of a plan's JSON, with its MVA as `cap`."""
+    keys = (*_USUAL, *further_columns())
+    terms = {key: saved[key] for key in keys if saved.get(key) is not None}
+    words: dict[str, Any] = {key: saved.get(key) or "" for key in ("kind", "technology")}
+    return Candidate(saved["bus"], where, cap=saved["mva"], terms=terms, **words)
 
 
 @dataclass(frozen=True)
@@ -53,7 +75,10 @@ class Candidates:
 def read_candidates(path: FilePath, buses: Collection[Label]) -> Candidates:
     """The rows in order, each at one of `buses`. A bus may have one row for each kind."""
     file = open_table(path, "the candidates must be")
-    table = read_table(file, "a table of candidates", _COLUMNS, [["bus"]], _NUMERIC)
+    more = further_columns()
+    table = read_table(
+        file, "a table of candidates", _COLUMNS | more, [["bus"]], [*_NUMERIC, *more]
+    )
     return candidates_in(table, buses)
 
 
@@ -69,10 +94,15 @@ def candidates_in(table: Table, buses: Collection[Label], cap: str = "cap") -> C
     kinds: dict[str, str] = {}
     found: dict[tuple[Label, str], Candidate] = {}
     for row in table.rows:
-        bus, kind = (
-            row.bus("bus", known),
-            kinds.setdefault(folded(row.text("kind")), row.text("kind")),
-        )
+        bus, (kind, technology) = row.bus("bus", known), _kind(table, row)
+        kind = kinds.setdefault(folded(kind), kind)
+        if len(kinds) > MOST_KINDS:
+            raise fault(
+                row.where,
+                f"there are over {MOST_KINDS} kinds of device, which is the most. One kind may "
+                "have "
+                "other values at each bus.",
+            )
         if (bus, kind) in found:
             raise fault(
                 row.where,
@@ -81,10 +111,28 @@ def candidates_in(table: Table, buses: Collection[Label], cap: str = "cap") -> C
             )
         position = None if lone and not geographic else _position(table, row, axes)
         terms = _terms(table, row, "x" if lone else "reactance", cap)
+        most, price = terms.pop("cap"), terms.pop("price")
+        filled = {key: value for key, value in terms.items() if value is not None}
         found[bus, kind] = Candidate(
-            bus, row.where, kind, row.text("name"), **terms, position=position
+            bus, row.where, kind, row.text("name"), most, technology, filled, price, position
         )
     return Candidates(tuple(found.values()), geographic, tuple(table.notes))
+
+
+def _kind(table: Table, row: Row) -> tuple[str, str]:
+    """The row's kind and its technology. With no column kind, any other word names a kind."""
+    word, kind = row.text("technology"), row.text("kind")
+    spellings = {
+        folded(name): own for own in TECHNOLOGIES.values() for name in (own.technology, own.title)
+    }
+    if known := spellings.get(folded(word)):
+        return kind or known.title, known.technology
+    if word and "kind" in table.units:
+        raise fault(
+            row.where,
+            f"the technology {word[:30]!r} is none of {listing(TECHNOLOGIES, 12)}. Choose one.",
+        )
+    return kind or word, ""
 
 
 def _terms(table: Table, row: Row, reactance: str, cap: str) -> dict[str, float | None]:
@@ -96,13 +144,15 @@ def _terms(table: Table, row: Row, reactance: str, cap: str) -> dict[str, float 
         "reactance": table.fraction(row, reactance),
         # Any currency will do, since prices are only compared.
         "price": table.number(row, "price"),
+        **{key: table.number(row, key) for key in further_columns()},
     }
     for name, value in terms.items():
-        if value is not None and (value < 0 or (value == 0 and name != "cap")):
+        if value is not None and (value < 0 or (value == 0 and name in (*_USUAL, "price"))):
             raise fault(
                 row.where,
                 f"{name} is {value:g} at bus {row.text('bus')}, and must be "
-                f"{'zero or more' if name == 'cap' else 'above zero'}. Correct it, or leave the "
+                f"{'above zero' if name in (*_USUAL, 'price') else 'zero or more'}. Correct it, or "
+                "leave the "
                 "cell empty.",
             )
     return terms

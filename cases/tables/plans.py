@@ -7,12 +7,13 @@ from ..files.formats import open_file
 from ..files.json_file import check_version, parse_json
 from ..files.text import FilePath, Source, fault
 from .by_bus import RESULT_VERSION, cell
-from .candidates import Candidates, candidates_in
+from .candidates import Candidates, candidates_in, further_columns
 from .table import BUS, Row, Table, read_table
 
 _COLUMNS = {
     "bus": BUS,
-    "kind": ("type", "device", "technology"),
+    "kind": ("type", "device"),
+    "technology": (),
     "mva": ("rating", "size"),
     "h": ("deviceh", "inertiaconstant"),
     "damping": ("d", "devicedamping"),
@@ -32,7 +33,8 @@ def read_plan(path: FilePath, buses: Callable[[], Collection[Label]]) -> Candida
     if form == "json" and isinstance(file, Source):
         table = _saved(file)
     else:
-        table = read_table(file, "a plan", _COLUMNS, [["bus"], ["mva", "added", "inertia"]], _TERMS)
+        needed, more = [["bus"], ["mva", "added", "inertia"]], further_columns()
+        table = read_table(file, "a plan", _COLUMNS | more, needed, [*_TERMS, *more])
     if "mva" not in table.units:
         return None
     found = candidates_in(table, buses(), "mva")
@@ -52,12 +54,15 @@ def _saved(source: Source) -> Table:
         raise fault(
             name, "this is not a plan: it has no 'devices'. Give the .json that plan wrote."
         )
-    table = Table(name, name, None, dict.fromkeys(_TERMS, ""))
+    keys = [*_TERMS, *further_columns()]
+    table = Table(name, name, None, dict.fromkeys(["kind", *keys], ""))
     for i, device in enumerate(devices, 1):
         where = f"{name}, device {i}"
         if not isinstance(device, dict) or type(device.get("bus")) not in (int, str):
             raise fault(where, "a device needs a 'bus' and its 'mva'.")
-        words = {"bus": str(device["bus"]), "kind": str(device.get("kind") or "")}
-        terms = {key: cell(device[key]) for key in _TERMS if device.get(key) is not None}
+        words = {key: str(device.get(key) or "") for key in ("kind", "technology")} | {
+            "bus": str(device["bus"])
+        }
+        terms = {key: cell(device[key]) for key in keys if device.get(key) is not None}
         table.rows.append(Row(where, words | terms))
     return table

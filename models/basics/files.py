@@ -3,8 +3,10 @@
 import csv
 import io
 import os
+import shutil
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from .errors import InputError
@@ -17,14 +19,26 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
     if isinstance(content, str):
         # A file name that is not UTF-8 reaches us as text that cannot be encoded.
         content = content.encode(errors="backslashreplace")
-    target = Path(path)
-    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    write_together({Path(path): content})
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """Replace all of these files, each in one step, or else leave all as they were."""
+    drafts = {target: target.parent / f".{uuid.uuid4().hex}.tmp" for target in files}
     try:
-        try:
-            draft.write_bytes(content)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with ExitStack() as tidy, ExitStack() as undo:
+            for target, draft in drafts.items():
+                tidy.callback(draft.unlink, missing_ok=True)
+                draft.write_bytes(files[target])
+            for count, (target, draft) in enumerate(drafts.items(), 1):
+                if count < len(drafts) and target.exists():
+                    old = Path(shutil.copy2(target, draft.with_suffix(".old")))
+                    tidy.callback(old.unlink, missing_ok=True)
+                    undo.callback(old.replace, target)
+                elif count < len(drafts):
+                    undo.callback(target.unlink, missing_ok=True)
+                draft.replace(target)
+            undo.pop_all()
     except OSError as error:
         raise InputError(
             f"Cannot write {target}: {error.strerror}. Choose a file in a folder that exists "

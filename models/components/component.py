@@ -68,6 +68,8 @@ class Part(Protocol):
 
     def connect(self, b: Blocks, s: Plant) -> None: ...
 
+    def __hash__(self) -> int: ...
+
 
 class Component:
     """A subclass names its record's values in order, as `parameters`, and has them as attributes.

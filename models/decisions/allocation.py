@@ -1,7 +1,7 @@
 """An allocation, and what a decision must tell so that users can state, read and check one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,10 @@ from ..basics.checks import Array, Label
 from ..basics.diagnostic import Diagnostic
 from ..basics.errors import InputError
 from ..grid import Grid
+from ..limits.region import Limits
 from ..systems.ports import System
 from .closed_loop import ClosedLoop
-from .decision import Decision
+from .decision import Decision, Installed
 
 
 class GridDecision(Decision, ABC):
@@ -25,7 +26,9 @@ class GridDecision(Decision, ABC):
     - `metric`: the default one. `at_buses`: whether x acts through the network's buses.
     - `lot`: the amount, in `unit`, for which values and prices are quoted.
     - `kinds`: each entry's kind, by name, where there are kinds.
-    - `assumptions`: what was assumed for the user.
+    - `assumptions`: what was assumed for the user. `warnings`: what may be a slip.
+    - `shown`: the entries that are in `unit`, each of which has a row in the tables.
+    - `ranges`: the (low, high) of each (entry, parameter) that a plan chooses as well.
     """
 
     what: str
@@ -38,6 +41,9 @@ class GridDecision(Decision, ABC):
     grid: Grid
     kinds: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    shown = slice(None)
+    ranges: dict[tuple[int, str], tuple[float, float]] = {}  # noqa: RUF012
 
     @property
     @abstractmethod
@@ -70,6 +76,14 @@ class GridDecision(Decision, ABC):
     def taken(self, other: "Allocation") -> Array:
         """The x that does here what an allocation of another decision of this kind does."""
 
+    def limits(self, make: Callable[["GridDecision"], Limits], eligible: Any) -> Limits:
+        """The limits on x, where `make` gives the user's for a decision with one kind of entry."""
+        return make(self)
+
+    def damping(self, x: Array) -> Array:
+        """The damping at each site of `grid`, with x in place."""
+        return self.grid.damping
+
     def system(self, grid: Grid) -> System:
         """The linear model of a grid on which x acts."""
         return grid.bus_system if self.at_buses else grid.system
@@ -81,10 +95,6 @@ class GridDecision(Decision, ABC):
     def inertia(self, grid: Grid, x: Array) -> Array:
         """The inertia at the rotors of a grid, with x in place."""
         return grid.inertia
-
-    def units(self, x: Array) -> list[tuple[Any, ...]]:
-        """The new generators that x stands for, each as its bus, its MVA and its parameters."""
-        return []
 
     def settings(self) -> Mapping[str, str]:
         """Lines for the description of a problem."""
@@ -139,16 +149,20 @@ class Allocation:
 
     def ratings(self) -> dict[Label, float]:
         """The MVA of new generators at each bus that may get any."""
-        found: dict[Label, float] = {}
-        for bus, mva, *_ in self.decision.units(self.amounts):
-            found[bus] = found.get(bus, 0.0) + float(mva)
+        found = dict.fromkeys(self.decision.buses if self.decision.kinds else (), 0.0)
+        for _, bus, _, mva in self.installed:
+            found[bus] += mva
         return found
+
+    @property
+    def installed(self) -> list[Installed]:
+        return self.decision.installed(self.amounts)
 
     def amounts_of(self, decision: GridDecision) -> Array:
         """The same allocation as the x of a decision, which must place the same thing."""
         if decision is self.decision:
             return self.amounts
-        if decision.what == self.decision.what:
+        if decision.listing == self.decision.listing:
             return decision.taken(self)
         if not np.any(self.added):
             return decision.base

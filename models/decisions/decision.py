@@ -8,6 +8,7 @@ import numpy as np
 from ..basics import checks
 from ..basics.checks import Array, Label
 from ..components.component import Part
+from ..components.devices import Device
 from ..systems.ports import System
 from .feedback import Loop
 
@@ -17,7 +18,7 @@ class Installed(NamedTuple):
 
     entry: int
     bus: Label
-    device: Part
+    device: Device
     mva: float
 
 

@@ -1,106 +1,35 @@
-"""Grid-forming devices: x is the rating, in MVA, of each kind of device at each of its buses."""
+"""Devices: x is the rating, in MVA, of each kind of device at each of its buses."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from numbers import Integral
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..basics import checks
 from ..basics.checks import Array, Label
+from ..basics.diagnostic import Diagnostic
 from ..basics.errors import InputError, listing, unknown
+from ..components.devices import Device
+from ..components.devices.device import check_distinct
 from ..grid import Grid
 from ..systems.ports import System
 from .allocation import Allocation, GridDecision
+from .decision import Decision, Installed, Sensitivity
 from .feedback import DeviceLoop, Loop, positions
 
 # Seconds. It turns the sites' inertia into a rating, which a case need not give.
 _TYPICAL_H = 4.0
-# What each parameter is called in a message, and why it cannot be zero.
-_PARAMETERS = {
-    "h": ("inertia constant h", "For plain droop control, give a small one, such as 0.05 s."),
-    "damping": ("damping", "Without it a device swings for ever. A synchronous condenser has 1."),
-    "reactance": ("reactance", "It is per unit on the device's rating, and 0.1 to 0.3 is usual."),
-    "price": ("price", None),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class GridForming:
-    """A kind of device: a voltage source behind a reactance, with inertia and droop.
-
-    `buses` are the candidates, and None means every bus with load. `h` (s), `damping` (1/droop)
-    and `reactance` are per unit on the device's own rating, and `price` is per MVA. Each is a
-    number or {bus: value}, where a bus left out has the default. `name` tells kinds apart.
-    """
-
-    buses: Any = None
-    h: Any = 8.0
-    damping: Any = 40.0
-    reactance: Any = 0.2
-    price: Any = 1.0
-    _: KW_ONLY
-    name: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.buses is not None:
-            vars(self)["buses"] = _candidates(self.buses)
-        for key in _PARAMETERS:
-            given = getattr(self, key)
-            if hasattr(given, "items"):
-                _check_distinct(f"The devices' {key}", [bus for bus, _ in given.items()])
-                vars(self)[key] = {bus: _checked(key, value, bus) for bus, value in given.items()}
-            else:
-                vars(self)[key] = _checked(key, given)
-
-    def at_buses(self, key: str, buses: Sequence[Label]) -> list[float]:
-        given = getattr(self, key)
-        if not isinstance(given, dict):
-            return [given] * len(buses)
-        values = {str(bus): value for bus, value in given.items()}
-        if others := values.keys() - set(map(str, buses)):
-            raise InputError(
-                f"The devices' {key} is given for bus {listing(sorted(others))}, which is not a "
-                f"candidate. Add it to the buses, or leave it out. They are {listing(buses, 12)}."
-            )
-        return [values.get(str(bus), getattr(GridForming, key)) for bus in buses]
-
-
-def _checked(key: str, value: Any, bus: object = None) -> float:
-    words, advice = _PARAMETERS[key]
-    name = f"The device's {words}" + ("" if bus is None else f" at bus {bus}")
-    try:
-        return checks.number(name, value, positive=advice is not None)
-    except InputError as error:
-        fix = advice if np.isscalar(value) else "Give one number, or {bus: value}."
-        raise InputError(f"{error} {fix or ''}".strip()) from None
-
-
-def _candidates(given: Any) -> tuple[Label, ...]:
-    buses = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-    for bus in buses:
-        if isinstance(bus, bool) or not isinstance(bus, Integral | str):
-            raise InputError(f"A candidate must be a bus's number or name, not {bus!r}.")
-    if not buses:
-        raise InputError("The list of candidate buses is empty. Name some, or give None for all.")
-    _check_distinct("The list of candidates", buses)
-    return tuple(str(bus) if isinstance(bus, str) else int(bus) for bus in buses)
-
-
-def _check_distinct(name: str, buses: Sequence[object]) -> None:
-    seen: set[str] = set()
-    for bus in map(str, buses):
-        if bus in seen:
-            raise InputError(f"{name} has bus {bus} twice. Give each bus once.")
-        seen.add(bus)
+MOST_KINDS = 100
 
 
 class Devices(GridDecision):
     """One entry for each kind and each of its buses, in the order given.
 
     `kinds` holds each entry's kind, by name. The labels are the buses, or with several kinds the
-    pairs (kind, bus).
+    pairs (kind, bus). `ranges` has the (low, high) of each (entry, parameter) that a plan may
+    choose, and `devices` each entry's device, at the upper ends of those.
     """
 
     name, noun, unit = "mva", "rating", "MVA"
@@ -108,31 +37,52 @@ class Devices(GridDecision):
     metric, at_buses, lot = "kinetic", True, 100.0
     sparse = True
 
-    def __init__(self, grid: Grid, kinds: GridForming | Sequence[GridForming]) -> None:
+    def __init__(self, grid: Grid, kinds: Device | Sequence[Device]) -> None:
         given: list[Any] = list(kinds) if isinstance(kinds, list | tuple) else [kinds]
-        if not given or not all(isinstance(kind, GridForming) for kind in given):
+        if not given or not all(isinstance(kind, Device) for kind in given):
             raise InputError(
-                f"devices must be a GridForming, or a list of them, not {kinds!r}. For devices at "
-                "buses 7 and 9, give GridForming(buses=[7, 9])."
+                f"devices must be a GridForming or another Device, or a list of them, not "
+                f"{kinds!r}. For devices at buses 7 and 9, give GridForming(buses=[7, 9])."
+            )
+        if len(given) > MOST_KINDS:
+            raise InputError(
+                f"There are {len(given):,} kinds of device, and the most is {MOST_KINDS}. One kind "
+                "may have other values at each bus."
             )
         names = _names(given)
         system = grid.bus_system
-        assert grid.buses is not None
         places = [_buses(grid, system, kind) for kind in given]
         buses = [bus for own in places for bus in own]
         # A device matters once it is about as large as the machines around it.
-        super().__init__(buses, np.zeros(len(buses)), grid.to_mws(grid.inertia).mean() / _TYPICAL_H)
+        super().__init__(
+            buses, np.zeros(len(buses)), grid.inertia.mean() * grid.unit_scale / _TYPICAL_H
+        )
+        self.unit = "MVA" if grid.physical else "model units"
         self.grid, self.given = grid, tuple(given)
         if any(kind.buses is None for kind in given):
-            self.assumptions = ("No candidates were given, so they are all the buses with load.",)
+            self.assumptions = (
+                "No candidates were given, so they are all the "
+                + ("buses with load." if grid.buses else "sites."),
+            )
         self.kinds = tuple(name for name, own in zip(names, places, strict=True) for _ in own)
         if len(given) > 1:
             self.labels = tuple(zip(self.kinds, buses, strict=True))
-        self.h, self.damping, self.reactance, self.price = (
-            checks.frozen(np.concatenate([k.at_buses(key, places[i]) for i, k in enumerate(given)]))
-            for key in _PARAMETERS
-        )
-        areas = [grid.buses.details[bus].area for bus in buses]
+        self.ranges = {}
+        self.devices: list[Device] = []
+        prices: list[float] = []
+        for kind, own in zip(given, places, strict=True):
+            keys = kind.parameters()
+            columns = [kind.at_buses(key, own) for key in ("price", *keys)]
+            for price, *values in zip(*columns, strict=True):
+                for k, value in enumerate(values):
+                    if isinstance(value, tuple):
+                        self.ranges[len(prices), keys[k]], values[k] = value, value[1]
+                self.devices.append(kind.unit(*values))
+                prices.append(price)
+        self.price = checks.frozen(prices)
+        self.warnings = tuple(filter(None, map(_unpriced, given, places)))
+        self._details = {bus: _details(grid, bus) for bus in buses}
+        areas = [self._details[bus][1] for bus in buses]
         known = tuple(area for area in areas if area is not None)
         self.areas = known if len(known) == len(areas) else None
         self._entries: dict[str, list[int]] = {}
@@ -142,8 +92,47 @@ class Devices(GridDecision):
     def loop(self, system: System, chosen: Any = None) -> Loop:
         at = positions(chosen, len(self.buses))
         buses = tuple(self.buses[i] for i in at.tolist())
-        parameters = self.h[at], self.damping[at], self.reactance[at]
-        return DeviceLoop(system, self.base, at, 1 / system.base_mva, buses, *parameters)
+        devices = tuple(self.devices[i] for i in at.tolist())
+        if not system.physical:
+            # The model's inertia is h times the rating, where a machine's is 2H.
+            devices = tuple(d.but("h", d.h / 2) if hasattr(d, "h") else d for d in devices)
+        return DeviceLoop(system, self.base, at, 1 / system.base_mva, buses, devices)
+
+    def installed(self, x: Array) -> list[Installed]:
+        built = np.flatnonzero(x).tolist()
+        return [Installed(i, self.buses[i], self.devices[i], float(x[i])) for i in built]
+
+    def slopes(self, x: Array, free: Any, sites: Sequence[Label], figures: Sensitivity) -> Array:
+        at = np.flatnonzero(free)
+        found = figures.by_mva([(self.buses[i], self.devices[i]) for i in at.tolist()])
+        slopes = np.zeros((len(found), len(x)), found.dtype)
+        slopes[:, at] = found
+        return slopes
+
+    def of(self, entries: Any, devices: Sequence[Device]) -> "Devices":
+        """For a measure alone: a decision of these devices, each at the bus of an entry."""
+        other = copy(self)
+        buses = [self.buses[i] for i in entries]
+        Decision.__init__(other, buses, np.zeros(len(buses)), self.offset[entries])
+        other.devices, other.price = list(devices), self.price[entries]
+        return other
+
+    def settled(self, devices: Mapping[int, Device]) -> list[Device]:
+        """The kinds, with each range fixed as in these entries' devices, or else in `devices`."""
+        kinds = []
+        for kind, name in zip(self.given, _names(self.given), strict=True):
+            own = [i for i, other in enumerate(self.kinds) if other == name]
+            values: dict[str, Any] = {
+                key: {self.buses[i]: getattr(self._ranged(devices, i, key), key) for i in own}
+                for key in kind.parameters()
+                if any((i, key) in self.ranges for i in own)
+            }
+            kinds.append(replace(kind, **values))
+        return kinds
+
+    def _ranged(self, devices: Mapping[int, Device], entry: int, key: str) -> Device:
+        chosen = (entry, key) in self.ranges and hasattr(devices.get(entry), key)
+        return devices[entry] if chosen else self.devices[entry]
 
     def entries(self, bus: object) -> list[int]:
         """The positions in x of the kinds at a bus, or of one (kind, bus)."""
@@ -164,7 +153,7 @@ class Devices(GridDecision):
         values = getattr(values, "mva", values)
         if hasattr(values, "items"):
             filled = list(np.broadcast_to(0.0 if missing is None else missing, len(self.buses)))
-            _check_distinct(name, [key for key, _ in values.items()])
+            check_distinct(name, [key for key, _ in values.items()])
             for key, value in values.items():
                 entries = self.entries(key)
                 if missing is None and len(entries) > 1 and np.any(value):
@@ -194,7 +183,7 @@ class Devices(GridDecision):
         return sum(self._loads.values()) or float(self.offset.max())
 
     def disturbance(self, grid: Grid) -> str:
-        return "loads"
+        return "loads" if grid.buses else "uniform" if grid.ratings is None else "rating"
 
     def rules(self, total: float | None, upper: Array) -> dict[str, Array]:
         """Spread over the first kind at each bus."""
@@ -204,13 +193,14 @@ class Devices(GridDecision):
         return {name: total * s / s.sum() for name, s in shares.items() if total and s.any()}
 
     def columns(self, x: Array) -> dict[str, list[Any]]:
-        assert self.grid.buses is not None
+        keys = ["h", "damping", *(key for kind in self.given for key in kind.parameters())]
         return {
             "bus": list(self.buses),
-            "name": [self.grid.buses.details[bus].name for bus in self.buses],
+            "name": [self._details[bus][0] for bus in self.buses],
             "kind": list(self.kinds),
+            "technology": [device.technology for device in self.devices],
             "mva": x.tolist(),
-            **{key: getattr(self, key).tolist() for key in ("h", "damping", "reactance")},
+            **{key: [getattr(device, key, None) for device in self.devices] for key in keys},
             "price": (self.price * x).tolist(),
         }
 
@@ -224,41 +214,65 @@ class Devices(GridDecision):
             ratings[key] = ratings.get(key, 0.0) + other.amounts[i]
         return self.vector("The rating", ratings)
 
-    def units(self, x: Array) -> list[tuple[Any, ...]]:
-        return list(zip(self.buses, x, self.h, self.damping, self.reactance, strict=True))
-
     def settings(self) -> dict[str, str]:
-        return {"Devices": "; ".join(map(self._described, dict.fromkeys(self.kinds)))}
+        return {"Devices": "; ".join(map(self._described, self.given, _names(self.given)))}
 
-    def _described(self, kind: str) -> str:
-        own = np.array(self.kinds) == kind
-        h, damping, reactance, price = (
-            f"{values[own][0]:g}" if np.ptp(values[own]) == 0 else "by bus"
-            for values in (self.h, self.damping, self.reactance, self.price)
-        )
+    def _described(self, kind: Device, name: str) -> str:
+        buses = [bus for bus, other in zip(self.buses, self.kinds, strict=True) if other == name]
+        terms = []
+        for key in (*kind.parameters(), "price"):
+            first, *others = set(kind.at_buses(key, buses))
+            value = "by bus" if others else " to ".join(f"{end:g}" for end in np.ravel(first))
+            terms.append(f"{'H' if key == 'h' else key.replace('_', ' ')} {value}")
         return (
-            f"{kind} at {own.sum():,} candidate bus{'es' * int(own.sum() != 1)}, with H {h}, "
-            f"damping {damping}, reactance {reactance} and price {price}"
+            f"{name} at {len(buses):,} candidate bus{'es' * (len(buses) != 1)}, with "
+            + " and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
         )
 
-    def typical(self, buses: Sequence[Label], kind: int = 0) -> GridForming:
+    def typical(self, buses: Sequence[Label], kind: int = 0) -> Device:
         """A device like those of one of the given kinds, at other buses."""
-        own = np.array(self.kinds) == _names(self.given)[kind]
-        terms: dict[str, Any] = {key: np.median(getattr(self, key)[own]) for key in _PARAMETERS}
-        return replace(self.given[kind], buses=buses, **terms)
+        own, given = (
+            np.flatnonzero(np.array(self.kinds) == _names(self.given)[kind]),
+            self.given[kind],
+        )
+        terms = {
+            k: np.median([getattr(self.devices[i], k) for i in own]) for k in given.parameters()
+        }
+        return replace(given, buses=buses, price=np.median(self.price[own]), **terms)
 
 
-def _names(kinds: Sequence[GridForming]) -> list[str]:
-    unnamed = "grid-forming" if len(kinds) == 1 else "kind {}"
-    names = [str(kind.name or unnamed.format(i)) for i, kind in enumerate(kinds, 1)]
+def _names(kinds: Sequence[Device]) -> list[str]:
+    """A kind with no name takes its class's title, unless another has that class too."""
+    titles = [kind.title for kind in kinds]
+    names = [
+        str(kind.name or (kind.title if titles.count(kind.title) == 1 else f"kind {i}"))
+        for i, kind in enumerate(kinds, 1)
+    ]
     if len(set(names)) < len(names):
         raise InputError(f"Two kinds of device share a name ({listing(names)}). Give each its own.")
     return names
 
 
-def _buses(grid: Grid, system: System, kind: GridForming) -> list[Label]:
-    assert grid.buses is not None
+def _details(grid: Grid, bus: Label) -> tuple[str, Label | None]:
+    """A bus's name and area."""
+    if grid.buses:
+        return grid.buses.details[bus].name, grid.buses.details[bus].area
+    return grid.names[grid.index(bus)], grid.areas[grid.index(bus)] if grid.areas else None
+
+
+def _unpriced(kind: Device, buses: Sequence[Label]) -> str:
+    given = vars(kind)["price"]
+    named = set(map(str, given)) if isinstance(given, dict) else ()
+    if not (left := [bus for bus in buses if named and str(bus) not in named]):
+        return ""
+    facts = f"Some candidates have a price, but bus {listing(left)} has none, so there it is 1."
+    return Diagnostic("no price", facts, "Give each a price.", "Fill it in, or give --price.")
+
+
+def _buses(grid: Grid, system: System, kind: Device) -> list[Label]:
     if kind.buses is None:
+        if grid.buses is None:
+            return list(grid.labels)
         if not grid.buses.loads:
             raise InputError(
                 "The candidates for devices are the buses with load, unless they are named, and "

@@ -18,6 +18,8 @@ from scipy import linalg
 
 from ..basics.checks import Array, Label
 from ..basics.lazy import lazy
+from ..components.devices import Device
+from ..components.devices.linear import SmallSignal, small_signal
 from ..systems.modes import Complex
 from ..systems.ports import System
 
@@ -62,7 +64,16 @@ class Loop(ABC):
     @property
     @abstractmethod
     def own(self) -> Array:
-        """The rows of A for the joined states. Among themselves these form 2 × 2 blocks."""
+        """The rows of A for the joined states. Among themselves these are quasi-triangular."""
+
+    @property
+    def decoupled(self) -> bool:
+        """Whether it has an `admittance`, in which that of each reactive port is constant."""
+        return True
+
+    def own_modes(self, places: Any) -> Complex:
+        """The modes that the chosen entries at these places have on a grid that stands still."""
+        return np.zeros(0, complex)
 
     @property
     @abstractmethod
@@ -223,27 +234,39 @@ def rotor_loop(system: System, labels: Sequence[Label], base: Array, chosen: Any
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DeviceLoop(Loop):
-    """Grid-forming devices, per unit on their own ratings, each with an angle δ and a speed ν:
+    """Each device's `SmallSignal`, per unit on its own rating, at its bus's angle and voltage.
 
-        δ′ = ν        2H·ν′ = −ω·p − D·ν        p = V²/x·(δ − θ)        q = −V/x·ΔV
-
-    θ and V are those of its bus. The ports are each p, then each q, and the gains are the ratings.
+    The ports are each p, then each q, and the gains are the ratings.
     """
 
-    h: Array
-    damping: Array
-    reactance: Array
+    devices: tuple[Device, ...]
 
     @property
     def entries(self) -> Index:
         return np.tile(self.chosen, 2)
 
     @lazy
-    def coefficients(self) -> tuple[Array, Array, Array, Array]:
-        """V²/x, V/x, ω/2H and D/2H."""
-        voltage, twice = self.system.voltage(self.buses), 2 * self.h
-        reactive = voltage / self.reactance
-        return voltage * reactive, reactive, self.system.omega / twice, self.damping / twice
+    def _models(self) -> list[SmallSignal]:
+        pairs = zip(self.devices, self.system.voltage(self.buses).tolist(), strict=True)
+        return [small_signal(device, voltage, self.system.omega) for device, voltage in pairs]
+
+    @property
+    def decoupled(self) -> bool:
+        return all(small_signal(one, 1.0, self.system.omega).decoupled for one in set(self.devices))
+
+    @lazy
+    def _stacked(self) -> tuple[Index, Array, Array, Array, Array]:
+        """The device of each joined state, its rows of b and cᵀ, its turn; and each device's d."""
+        models, none = self._models, np.zeros((0, 5))
+        owners = np.repeat(np.arange(len(models)), [len(m.a) for m in models])
+        rows = np.vstack([none, *(np.column_stack([m.b, m.c.T, m.turn]) for m in models)])
+        d = np.reshape([m.d for m in models], (-1, 2, 2))
+        return owners, rows[:, :2], rows[:, 2:4], rows[:, 4], d
+
+    @property
+    def owners(self) -> Index:
+        """The place among the devices of each joined state."""
+        return self._stacked[0]
 
     @property
     def own(self) -> Array:
@@ -255,27 +278,43 @@ class DeviceLoop(Loop):
 
     @lazy
     def _rows(self) -> tuple[Array, Array]:
-        active, _, swing, decay = self.coefficients
-        order, each = len(self.system.drift), np.arange(len(self.buses))
+        (owners, _, outputs, turn, _), order = self._stacked, len(self.system.drift)
         sensed = self._sense(self.system.outputs(self.buses))
-        own, c = (np.pad(rows, ((0, 0), (0, len(rows)))) for rows in sensed)
-        angle, speed = order + 2 * each, order + 2 * each + 1
-        own[::2, :order] = -self.system.drift
-        own[2 * each, speed] = 1.0
-        own[2 * each + 1, angle] = -swing * active
-        own[2 * each + 1, speed] = -decay
-        c[each, angle] = active
+        own, c = (np.pad(rows, ((0, 0), (0, len(owners)))) for rows in sensed)
+        own[turn != 0, :order] -= np.outer(turn[turn != 0], self.system.drift)
+        within = [entry for model in self._models for entry in model.a.flat]
+        own[:, order:][owners[:, None] == owners] = within
+        for k, column in enumerate(outputs.T):
+            c[k * len(self.buses) + owners, order + np.arange(len(owners))] = column
         return own, c
 
     @lazy
     def force(self) -> Array:
         return self.system.inputs(self.buses)
 
+    @lazy
+    def _transfer(self) -> tuple[Array, Array]:
+        """The numerator and the denominator of each p/θ, by Faddeev and LeVerrier's recursion."""
+        sizes, d = np.bincount(self.owners, minlength=len(self.buses)), self._stacked[4]
+        above, below = np.zeros((2, sizes.max(initial=0) + 1, len(sizes)))
+        for n in np.unique(sizes):
+            alike = np.flatnonzero(sizes == n)
+            a, b, c = (np.array([self._models[i][k] for i in alike]) for k in range(3))
+            below[n, alike], term = 1.0, np.eye(n)
+            for power in reversed(range(n)):
+                above[power, alike] = (c @ term @ b)[:, 0, 0]
+                below[power, alike] = np.trace(a @ term, 0, 1, 2) / (power - n)
+                term = a @ term + below[power, alike, None, None] * np.eye(n)
+        # A steady angle draws no power, exactly.
+        return (above + d[:, 0, 0] * below) * (np.arange(len(above)) > 0)[:, None], below
+
     def admittance(self, s: Complex) -> Complex:
-        active, reactive, swing, decay = self.coefficients
-        free = s[:, None] * (s[:, None] + decay)
-        held = active * free / (free + swing * active)
-        return np.hstack([held, np.broadcast_to(reactive, held.shape)])
+        powers = np.vander(s, len(self._transfer[0]), increasing=True)
+        above, below = (powers @ terms for terms in self._transfer)
+        return -np.hstack([above / below, np.broadcast_to(self._stacked[4][:, 1, 1], above.shape)])
+
+    def own_modes(self, places: Any) -> Complex:
+        return np.array([z for i in places for z in np.linalg.eigvals(self._models[i].a)], complex)
 
     def jump(self, buses: Sequence[Label]) -> Array:
         return direct(self.system, buses, self.buses)
@@ -284,12 +323,11 @@ class DeviceLoop(Loop):
         return self._sense(source.jump(self.buses))
 
     def _sense(self, bus_outputs: Array) -> tuple[Array, Array]:
-        """What the buses' angles and voltages add to (δ′, ν′) of each device in turn, and to y."""
-        active, reactive, swing, _ = self.coefficients
-        felt = -(np.concatenate([active, reactive]) * bus_outputs.T).T
-        own = np.zeros_like(felt)
-        own[1::2] = -(swing * felt[: len(swing)].T).T
-        return own, felt
+        """What the buses' angles and voltages add to the rates of the joined states, and to y."""
+        owners, b, _, _, d = self._stacked
+        inputs = bus_outputs.reshape(2, len(d), *bus_outputs.shape[1:])
+        felt = np.einsum("kij,jk...->ik...", d, inputs).reshape(bus_outputs.shape)
+        return np.einsum("zj,jz...->z...", b, inputs[:, owners]), felt
 
 
 def direct(system: System, outputs_at: Sequence[Label], inputs_at: Sequence[Label]) -> Array:

@@ -73,6 +73,11 @@ class Adjoint:
         """By the inertia of each of the model's sites, with the shares held."""
         return self.run.equations.to_sites(self.by_mass.T)
 
+    def by_load(self, nodes: np.ndarray) -> Array:
+        """By a step of constant-power load at each of these nodes, per unit."""
+        voltages = self.run.z[: self.steps, self.run.equations.nodes + nodes]
+        return np.asarray(-np.einsum("knf,kn->fn", self.multipliers[:, nodes], 1 / voltages))
+
     def _driven(self, batch: Batch) -> Array:
         n, count = batch.kernel.size, len(batch.units)
         ports = np.c_[batch.nodes, self.run.equations.nodes + batch.nodes]

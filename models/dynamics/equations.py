@@ -6,6 +6,7 @@ voltage. So nothing changes when all angles turn together, and one factorisation
 
 from collections.abc import Sequence
 from math import pi
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -128,7 +129,7 @@ class Equations:
     def rates(self, z: Array) -> Array:
         """F(z)."""
         n = self.nodes
-        rates = np.bincount(self.bank.rows, self.bank.values(z) * self._weights, self.size + 1)
+        rates: Any = np.bincount(self.bank.rows, self.bank.values(z) * self._weights, self.size + 1)
         turn = np.exp(1j * z[:n])
         current = (self.admittance @ (z[n : 2 * n] * turn)).conj() * turn
         rates[:n] -= current.real

@@ -55,11 +55,12 @@ class Trajectory:
         equations = self.equations
         return np.asarray(self.z[:, equations.speeds] @ equations.frequency[:, equations.speeds].T)
 
-    def power(self, unit: int) -> Array:
-        """A unit's active power, per unit of its rating."""
+    def duty(self, unit: int) -> tuple[Array, bool]:
+        """A unit's active power, per unit of its rating, and whether a limit of its own acted."""
         equations = self.equations
         voltage = self.z[:, equations.nodes + equations.units[unit].node] * equations.live[unit]
-        return np.asarray(equations.watched(unit, self.z)["active"] * voltage)
+        watched = equations.watched(unit, self.z)
+        return watched["active"] * voltage, bool(np.max(watched.get("limited", 0.0)) > 1e-6)
 
 
 class _Newton:

@@ -91,10 +91,19 @@ class LinearisedDAE(System):
         return np.zeros((0, len(self.a)))
 
     @lazy
+    def _growing(self) -> Any:
+        modes = linalg.eigvals(self.a)
+        return modes[modes.real > -_MARGINAL]
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether the H2 cost is finite, if need be with a discount."""
+        return not self._growing.size or bool(self.discount)
+
+    @lazy
     def discount(self) -> float:  # type: ignore[override]
         """The cost is discounted if, and only if, all that grows is a slow drift."""
-        modes = linalg.eigvals(self.a)
-        growing = modes[modes.real > -_MARGINAL]
+        growing = self._growing
         if not growing.size or (abs(growing.imag) > _MARGINAL).any():
             return 0.0
         growth = float(growing.real.max())
@@ -141,3 +150,6 @@ class LinearisedDAE(System):
 
     def branches(self, start: object, end: object, circuit: str | None = None) -> tuple[int, ...]:
         return self.model.branches.between(self.model.bus(start), self.model.bus(end), circuit)
+
+    def circuits(self) -> list[tuple[Label, Label, str]]:
+        return self.model.branches.circuits()

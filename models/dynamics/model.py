@@ -54,12 +54,10 @@ class Branches(NamedTuple):
 
     def between(self, start: Label, end: Label, circuit: str | None = None) -> tuple[int, ...]:
         """The places of the circuits that join two buses, with all of a transformer's windings."""
-        stars: dict[int, list[int]] = {}
-        groups = [[i] for i, name in enumerate(self.names) if {*name[:2]} == {start, end}]
-        for i, name in enumerate(self.names):
-            if name[1] is None:
-                stars.setdefault(self.ends[i, 1], []).append(i)
-        groups += [g for g in stars.values() if {start, end} <= {self.names[i][0] for i in g}]
+        groups = [
+            [i] for i, name in enumerate(self.names) if name[:2] in ((start, end), (end, start))
+        ]
+        groups += [g for g in self._stars() if {start, end} <= {self.names[i][0] for i in g}]
         if not groups or start == end:
             raise InputError(
                 f"No branch in service with a reactance joins bus {start} to {end}. Name another."
@@ -72,6 +70,20 @@ class Branches(NamedTuple):
             )
         pairs = zip(groups, ids, strict=True)
         return tuple(i for g, id in pairs if (circuit or id).upper() == id.upper() for i in g)
+
+    def _stars(self) -> list[list[int]]:
+        stars: dict[int, list[int]] = {}
+        for i, name in enumerate(self.names):
+            if name[1] is None:
+                stars.setdefault(self.ends[i, 1], []).append(i)
+        return list(stars.values())
+
+    def circuits(self) -> list[tuple[Label, Label, str]]:
+        """Each once. A three-winding transformer goes by its first two buses."""
+        found = [(start, end, id) for start, end, id in self.names if end is not None]
+        windings = ([self.names[i] for i in star] for star in self._stars())
+        found += [(own[0][0], own[1][0], own[0][2]) for own in windings if len(own) > 1]
+        return list(dict.fromkeys(found))
 
     def matrix(self, nodes: int, closed: Any = slice(None)) -> sparse.csr_array:
         ends = self.ends[closed]
@@ -130,7 +142,7 @@ class NonlinearModel:
     def site_inertia(self, live: np.ndarray) -> Array:
         counted = live & (self.site_of >= 0)
         own = np.array([unit.inertia for unit in self.units])
-        return np.bincount(self.site_of[counted], own[counted], len(self.sites))
+        return np.asarray(np.bincount(self.site_of[counted], own[counted], len(self.sites)), float)
 
     @lazy
     def _labels(self) -> dict[str, Label]:

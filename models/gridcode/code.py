@@ -7,7 +7,7 @@ from typing import Any, Self
 from ..basics import checks
 from ..basics.errors import InputError, unknown
 from ..systems.ports import System
-from .events import Event, Trip
+from .events import Event, Rest, Trip, check_count
 from .limits import LIMITS
 from .limits.limit import Limit
 from .response import PLACES
@@ -39,11 +39,12 @@ class Code:
     ) -> None:
         many = isinstance(events, Iterable) and not isinstance(events, str)
         given: tuple[Any, ...] = tuple(events) if many else () if events is None else (events,)  # type: ignore[arg-type]
+        check_count(len(given))
         for event in given:
             if not isinstance(event, Event):
                 raise InputError(
-                    f"An event is a Step(bus, mw) or a Trip(bus), such as Trip('largest'), not "
-                    f"{event!r}."
+                    f"An event is a Step(bus, mw), a Trip(bus) or an Open(bus, bus), such as "
+                    f"Trip('largest'), not {event!r}."
                 )
         if odd := others.keys() - LIMITS.keys():
             raise TypeError(f"A grid code has no limit {min(odd)!r}. It has {', '.join(LIMITS)}.")
@@ -55,7 +56,7 @@ class Code:
         place = str(at).lower().replace("center", "centre")
         if place not in PLACES:
             raise unknown("place for the limits", at, PLACES)
-        assumed = "No event was given, so the machine with the most output is tripped."
+        assumed = "No event was given, so the infeed with the most output is tripped."
         vars(self).update(
             dict.fromkeys(LIMITS) | limits,
             limits=limits,
@@ -75,13 +76,20 @@ class Code:
         """The limits that are set, each with its bound. `limits` has the same by name."""
         return {each: self.limits[each.name] for each in self.reported if each.name in self.limits}
 
+    def bound(self, limit: Limit) -> float:
+        return self.limits[limit.name] if limit.name in self.limits else limit.implied
+
     def limit(self, name: str) -> Limit:
         """One of the `reported` limits."""
         return next(limit for limit in self.reported if limit.name == name)
 
     def events_on(self, system: System, grid: str = "") -> list[Event]:
         """Each single event on one grid, in the order given. An error names the `grid`."""
+        if self.assumptions and not (system.generators or any(k.per_event for k in self.bounds)):
+            return [Rest()]
         try:
-            return [single for event in self.events for single in event.on(system)]
+            singles = [single for event in self.events for single in event.on(system)]
+            check_count(len(singles))
+            return singles
         except InputError as error:
             raise InputError(f"In {grid}: {error}" if grid else str(error)) from None

@@ -14,7 +14,7 @@ from ..systems.ports import System
 from .transient.shifted import Shifted, compressed
 
 # The frequencies in Hz between which a mode's damping is limited.
-BAND = (0.1, 2.5)
+BAND, ANY_BAND = (0.1, 2.5), (1e-9, 1e9)
 # A mode just outside the band still counts in `graded`, as better damped by this many times its
 # relative distance. Otherwise a limit would jump as a mode crossed the edge.
 _RAMP = 10.0
@@ -26,12 +26,9 @@ _ROUNDING = 1e-8
 def eigenvalues(closed: Closed) -> Any:
     """One of each conjugate pair, without the mode that an unbuilt device has all to itself."""
     values = linalg.eigvals(closed.a)
-    loop = closed.loop
-    first = len(loop.system.a)
-    if len(loop.own):
-        for i in 2 * np.flatnonzero(np.abs(closed.gain[loop.power]) < _UNBUILT):
-            for own in linalg.eigvals(loop.own[i : i + 2, first + i : first + i + 2]):
-                values = np.delete(values, np.abs(values - own).argmin())
+    unbuilt = np.flatnonzero(np.abs(closed.gain[closed.loop.power]) < _UNBUILT)
+    for own in closed.loop.own_modes(unbuilt):
+        values = np.delete(values, np.abs(values - own).argmin())
     return values[values.imag >= 0]
 
 
@@ -45,9 +42,14 @@ def ratios(values: Any) -> Array:
     return -values.real / np.abs(values)
 
 
-def least_damped(values: Any) -> complex | None:
+def band_of(system: System) -> tuple[float, float]:
+    """Without a power base the unit of time is the user's, and every oscillation counts."""
+    return BAND if system.physical else ANY_BAND
+
+
+def least_damped(values: Any, band: tuple[float, float] = BAND) -> complex | None:
     """The least damped mode in the band, if it has one."""
-    inside = values[(values.imag >= 2 * pi * BAND[0]) & (values.imag <= 2 * pi * BAND[1])]
+    inside = values[(values.imag >= 2 * pi * band[0]) & (values.imag <= 2 * pi * band[1])]
     return complex(inside[ratios(inside).argmin()]) if len(inside) else None
 
 
@@ -57,9 +59,9 @@ def growing(values: Any) -> complex | None:
     return complex(bad[bad.real.argmax()]) if len(bad) else None
 
 
-def graded(values: Any) -> tuple[Array, Any]:
+def graded(values: Any, band: tuple[float, float] = BAND) -> tuple[Array, Any]:
     """Each oscillation's damping ratio, raised if it is outside the band, and the w in Re(w·dλ)."""
-    low, high = 2 * pi * np.array(BAND)
+    low, high = 2 * pi * np.array(band)
     below, above = np.maximum(1 - values.imag / low, 0), np.maximum(values.imag / high - 1, 0)
     by_speed = _RAMP * ((above > 0) / high - (below > 0) / low)
     by_real = -(values.imag**2) / np.abs(values) ** 3

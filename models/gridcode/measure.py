@@ -19,6 +19,10 @@ from .simulator import Simulator
 
 # With more events than this, what was computed for each is not kept for the next call.
 _KEPT = 40
+# An output below this share of its ceiling is in no danger of reaching it.
+_RIVAL = 0.8
+# One that has led before is followed for as long as it is above this share.
+_HELD = 0.97
 
 
 class Condition(NamedTuple):
@@ -66,8 +70,9 @@ class CodeMeasure(Measure):
             starts.append(end)
         self.conditions, self._starts = tuple(conditions), np.array(starts)
         widths = [c.rows.stop - c.rows.start for c in conditions]
+        self.dear = any(part.dear for part in self._parts)
         self.owner = np.repeat(np.arange(len(conditions)), np.array(widths, int))
-        self.ceilings = checks.frozen([code.limits[c.limit.name] for c in conditions])[self.owner]
+        self.ceilings = checks.frozen([code.bound(c.limit) for c in conditions])[self.owner]
 
     @lazy
     def names(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -86,7 +91,7 @@ class CodeMeasure(Measure):
     def figure(self, condition: Condition, values: Array) -> float:
         """A condition's figure, from all the outputs."""
         limit, most = condition.limit, values[condition.rows].max()
-        return float(limit.mirrored(most, self.code.limits[limit.name]))
+        return float(limit.mirrored(most, self.code.bound(limit)))
 
     def only(self, events: Container[tuple[int, Event]]) -> tuple["CodeMeasure", Any]:
         """The outputs of the modes and of these events, each with its grid; and their rows here."""
@@ -97,11 +102,25 @@ class CodeMeasure(Measure):
         other._lay_out([(self._places[k], self._parts[k]) for k in np.flatnonzero(kept)])
         return other, np.flatnonzero(np.repeat(kept, np.diff(self._starts)))
 
+    def plus(self, parts: Sequence[tuple[int, Rows]]) -> "CodeMeasure":
+        """With the outputs of more parts, each with its grid, after these."""
+        other = copy(self)
+        vars(other).pop("names", None)
+        other._lay_out([*zip(self._places, self._parts, strict=True), *parts])
+        return other
+
+    def of(self, decision: Decision) -> "CodeMeasure":
+        """The same outputs for another decision."""
+        other = copy(self)
+        other._parts = [part.of(decision) for part in self._parts]
+        return other
+
     def prices(self, duals: Mapping[str, float]) -> dict[str, float]:
         """The shadow price of each limit, from the duals of a model's rows "code[0]", "code[1]"…"""
         prices = dict.fromkeys(self.code.limits, 0.0)
         for row, owner in enumerate(self.owner):
-            prices[self.conditions[owner].limit.name] += duals.get(f"code[{row}]", 0.0)
+            if (name := self.conditions[owner].limit.name) in prices:
+                prices[name] += duals.get(f"code[{row}]", 0.0)
         return prices
 
     def values(self, x: Array, rows: Any = None) -> Array:
@@ -120,6 +139,13 @@ class CodeMeasure(Measure):
             if len(groups) > _KEPT:
                 part.forget()
         return jacobian
+
+    def rivals(self, values: Array, held: Any) -> Any:
+        found = held & (values > _HELD * self.ceilings)
+        for *_, rows in self.conditions:
+            part = self._parts[np.searchsorted(self._starts, rows.start, side="right") - 1]
+            found[rows.start + part.rivals(values[rows])] = True
+        return found & (values > _RIVAL * self.ceilings)
 
     def fresh(self, free: Any = None) -> "CodeMeasure":
         other = copy(self)

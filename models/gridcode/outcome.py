@@ -6,28 +6,36 @@ from typing import Any
 
 from ..basics.checks import Array
 from ..decisions.decision import Decision
-from . import damping
 from .code import Code
+from .damping import band_of
+from .events import Open
 from .limits.limit import Limit, ModeLimit
 from .metrics import EventMetrics, Pickup
 from .response import Response
-from .simulator import Simulator
+from .simulator import Growth, Simulator
 
 # A figure may pass its limit by this much, relatively, which is a solver's rounding.
 TOLERANCE = 1e-6
 # Below this voltage, per unit, loads and machines are far from linear.
 LOW_VOLTAGE = 0.8
+# An event that moves no site faster than this, in Hz/s, has changed nothing.
+_NOTHING = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyCase:
-    """One grid with the allocation `amounts`, and its eigenvalues before any event."""
+    """One grid with the allocation `amounts`, and its eigenvalues before any event.
+
+    `shedding` is the fall of frequency, in Hz, at which its files begin to shed load.
+    """
 
     name: str
     simulator: Simulator
     decision: Decision
     amounts: Array
     modes: Any
+    growth: Growth | None
+    shedding: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +49,7 @@ class Outcome:
     def figure(self, name: str, at: str | None = None) -> float:
         """The figure of a limit, at the code's place unless told. NaN if the event has none."""
         if isinstance(limit := self.code.limit(name), ModeLimit):
-            return limit.value(self.case.modes)
+            return limit.value(self.case.modes, band_of(self.case.simulator.system))
         return float(getattr(self.metrics.extremes[name], at or self.code.at))
 
     def badness(self, limit: Limit) -> float:
@@ -64,7 +72,8 @@ class Outcome:
     @property
     def growing(self) -> complex | None:
         """A mode that grows, before the event or after it."""
-        return damping.growing(self.case.modes) or self.metrics.growing
+        growth = self.case.growth
+        return growth.mode if growth and growth.fatal else self.metrics.growing
 
     @property
     def survives(self) -> bool:
@@ -73,7 +82,7 @@ class Outcome:
 
     @property
     def passes(self) -> bool:
-        return self.survives and not self.broken
+        return self.survives and not self.broken and not self.overloaded
 
     @property
     def severity(self) -> tuple[bool, float, float]:
@@ -85,6 +94,18 @@ class Outcome:
     def overload(self) -> float:
         """The highest peak power of a device, over its rating."""
         return max((duty.loading or 0.0 for duty in self.metrics.duties), default=0.0)
+
+    @property
+    def overloaded(self) -> list[int]:
+        """The entries that pass their rating in a linear run, where no limit holds them back."""
+        duties = self.metrics.duties if self.case.simulator.linear else ()
+        return [duty.entry for duty in duties if (duty.loading or 0.0) > 1 + TOLERANCE]
+
+    @property
+    def sheds_load(self) -> bool | None:
+        """Whether any site's frequency reaches the first threshold. None if there is none."""
+        first, metrics = self.case.shedding, self.metrics
+        return None if first is None or metrics.failure else metrics.deepest >= first
 
     @property
     def saturated(self) -> list[Pickup]:
@@ -100,15 +121,19 @@ class Outcome:
     @property
     def flags(self) -> list[str]:
         """Why the event fails whatever the limits, or why its figures are not to be trusted."""
-        failure = self.metrics.failure
+        metrics = self.metrics
+        idle = metrics.extremes["rocof"].sites < _NOTHING and not metrics.lost_load_mw
         raised = {
             "unstable": self.growing is not None,
-            "low voltage": self.metrics.lowest_voltage < LOW_VOLTAGE,
-            "overload": self.overload > 1 + TOLERANCE,
+            "low voltage": metrics.lowest_voltage < LOW_VOLTAGE and not metrics.failure,
+            "overload": bool(self.overloaded),
             "headroom": bool(self.saturated),
+            "lost load": metrics.lost_load_mw > 0,
+            "load shedding": self.sheds_load,
+            "no effect": idle and any(isinstance(part, Open) for part in metrics.event.parts),
         }
-        raised = ({failure.kind: True} if failure else {}) | {k: True for k in raised if raised[k]}
-        return list(raised)
+        first = [metrics.failure.kind] if metrics.failure else []
+        return list(dict.fromkeys([*first, *filter(raised.get, raised), *metrics.unfinished]))
 
     def response(self, before: bool = False) -> Response:
         """The event in time, run again with the allocation or `before` it."""
@@ -135,5 +160,9 @@ class Outcome:
             "lowest_voltage": metrics.lowest_voltage,
             "lowest_voltage_bus": metrics.lowest_bus,
             "beyond_headroom_mw": self.shortfall_mw,
+            "islands": metrics.islands,
+            "lost_load_mw": metrics.lost_load_mw,
+            "sheds_load": self.sheds_load,
+            "failure": metrics.failure.detail if metrics.failure else "",
         }
         return {key: None if value != value else value for key, value in row.items()}

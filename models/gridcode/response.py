@@ -24,11 +24,15 @@ class Failure(NamedTuple):
 
 
 class Built(NamedTuple):
-    """An entry of the allocation that adds something. `mva` is its rating, if it has one."""
+    """An entry of the allocation that adds something. `mva` is its rating, if it has one.
+
+    `limited` says that one of the device's own limits acted.
+    """
 
     entry: int
     bus: Label
     mva: float | None
+    limited: bool = False
 
 
 class Governor(NamedTuple):
@@ -54,9 +58,10 @@ class Response:
     - `injections`: the MW put in by each of `built`. `pickups`: the MW that each of `governors`
       adds. A model that holds governors to their limits need not give those.
     - `lost_mw`: what the grid must make up. With `both_ways`, as after an opening, a rise of
-      frequency counts as much as a fall.
+      frequency counts as much as a fall. `lost_load_mw`: that of islands left with no machine.
     - `failure`: why the run ended early, with its samples up to then. `growing`: a mode that makes
-      the grid unstable after the event. `notes`: what the model assumed.
+      the grid unstable after the event. `notes`: what the model assumed. `departures`: the records
+      that a second simulator could not run as they are.
     """
 
     time: Array
@@ -72,10 +77,12 @@ class Response:
     governors: tuple[Governor, ...] = ()
     pickups: Array = field(default_factory=_none)
     lost_mw: float = 0.0
+    lost_load_mw: float = 0.0
     both_ways: bool = False
     failure: Failure | None = None
     growing: complex | None = None
     notes: tuple[str, ...] = ()
+    departures: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Response({len(self.sites)} sites, {len(self.time)} samples, {self.time[-1]:g} s)"

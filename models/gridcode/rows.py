@@ -21,13 +21,16 @@ from .signals import Probe
 
 # Unbuilt candidates change nothing, so their derivatives can be found this many at a time.
 _BATCH = 150
+_RIVALS = 6
 
 
 class Rows(ABC):
     """A run of rows for each limit in `widths`, as long as it says. The last point is remembered.
 
-    `free` marks the entries of x whose derivatives will be used.
+    `free` marks the entries of x whose derivatives will be used. `dear` is as for a `Measure`.
     """
+
+    dear = False
 
     event: Event | None = None
     widths: dict[Limit, int]
@@ -52,6 +55,11 @@ class Rows(ABC):
         other.free = np.ones_like(self.free) if free is None else np.asarray(free, bool)
         return other
 
+    def of(self, decision: Decision) -> Self:
+        other = copy(self)
+        other.decision, other.free = decision, np.ones(len(decision.base), bool)
+        return other
+
     def direct(self) -> Self:
         """A fresh copy for the final check, which may take finer steps."""
         return self.fresh(None)
@@ -70,6 +78,10 @@ class Rows(ABC):
 
     @abstractmethod
     def jacobian(self, x: Array, rows: Any) -> Array: ...
+
+    def rivals(self, values: Array) -> Any:
+        """Of one limit's rows, the places of those that are or may soon be the largest."""
+        return np.argsort(-values, kind="stable")[:_RIVALS]
 
     def _until(self, rows: Any) -> float:
         """For how many seconds these rows need the event to be followed."""
@@ -133,6 +145,12 @@ class EventRows(Rows):
         A probe's signal is a column of `centres`, or where `code.at` is "sites" of `frequency`.
         """
 
+    def rivals(self, values: Array) -> Any:
+        """Each signal has one peak that counts. The spans beside it hold only its flanks."""
+        spans = values.reshape(-1, self._signals)
+        peaks = spans.argmax(axis=0) * self._signals + np.arange(self._signals)
+        return peaks[super().rivals(values[peaks])]
+
     def _until(self, rows: Any) -> float:
         return max((self._spans[k][2] for k in np.unique(rows // self._signals)), default=0.0)
 
@@ -185,7 +203,9 @@ class ModeRows(Rows):
     def _evaluate(self, x: Array, until: float, once: bool) -> tuple[Any, ...]:
         limit, modes = self.limit, self.eigenvalues(x, once)
         modes = modes[modes.imag > 0]
-        values = limit.mirrored(limit.graded(modes)[0], self.code.bounds[limit])
+        values = limit.mirrored(
+            limit.graded(modes, damping.band_of(self.system))[0], self.code.bound(limit)
+        )
         worst = np.argsort(-values)[: min(limit.width, (values > 0).sum())]
         return np.pad(values[worst], (0, limit.width - len(worst))), modes[worst]
 
@@ -194,6 +214,8 @@ class ModeRows(Rows):
         jacobian, live = np.zeros((len(rows), len(x))), rows < len(self._known[1])
         if live.any():
             modes = self._known[1][rows[live]]
-            change = self.limit.graded(modes)[1][:, None] * self.slopes(x, modes)
+            change = self.limit.graded(modes, damping.band_of(self.system))[1][
+                :, None
+            ] * self.slopes(x, modes)
             jacobian[live] = self.limit.sign * change.real
         return jacobian

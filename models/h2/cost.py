@@ -26,6 +26,7 @@ class Scenario:
     system: System
     weights: Weights
     disturbances: Disturbances
+    notes: tuple[str, ...] = ()
 
     def is_papers(self, decision: Decision) -> bool:
         """Whether x is this grid's inertia in the swing equations, struck at its rotors."""

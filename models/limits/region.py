@@ -16,16 +16,17 @@ FEASIBLE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Quota:
-    """A limit on the total of an area's entries, or of all where `area` is None."""
+    """A limit on the total of the `members`, which are an area's entries unless it is None."""
 
     area: Label | None
     members: Mask
     total: float
+    kind: str = "budget"
 
     @property
     def name(self) -> str:
         """What messages and prices call this limit."""
-        return "budget" if self.area is None else f"budget of area {self.area}"
+        return self.kind if self.area is None else f"budget of area {self.area}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ class Circuit:
     load: Array
     infinite: Complex
     units: tuple[Unit, ...]
-    exponent: float = 2.0
+    exponent: float | Array = 2.0
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

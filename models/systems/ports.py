@@ -52,6 +52,8 @@ class System:
     base_mva: float
     buses: tuple[Label, ...]
     generators: tuple[Infeed, ...]
+    # Whether time is in seconds and power in MW, so that Hz and inertia constants mean something.
+    physical: bool = True
     # The H2 cost is that of a − discount·I.
     discount: float = 0.0
     notes: tuple[str, ...] = ()
@@ -60,6 +62,16 @@ class System:
     def order(self) -> int:
         """About how many states there are, found without making the matrices."""
         return len(self.drift)
+
+    @lazy
+    def states(self) -> tuple[str, ...]:
+        """A name for each state. Those that are a site's own angle or speed say so."""
+        names = [f"state {k}" for k in range(1, len(self.drift) + 1)]
+        for what, rows in ("angle", self.angle), ("speed", self.speed):
+            for site, row in zip(self.sites, rows, strict=True):
+                if np.count_nonzero(row) == 1:
+                    names[np.abs(row).argmax()] = f"{what} {site}"
+        return tuple(names)
 
     def inputs(self, buses: Sequence[Label]) -> Array:
         """The columns of P injected at each bus, then those of Q."""
@@ -83,8 +95,16 @@ class System:
 
     def branches(self, start: object, end: object, circuit: str | None = None) -> tuple[int, ...]:
         """The places of the branches that open between two buses."""
-        raise InputError(
-            f"The {self.name} model is linear, so it cannot open a branch. Use 'detailed'."
+        raise self._no_branches()
+
+    def circuits(self) -> list[tuple[Label, Label, str]]:
+        """The two buses and the id of each circuit that can be opened."""
+        raise self._no_branches()
+
+    def _no_branches(self) -> InputError:
+        return InputError(
+            f"The {self.name} model is linear, so it cannot open a branch. Use the model "
+            "'detailed'."
         )
 
     def after_step(self, bus: Label, power: float) -> "PostContingency":

@@ -13,7 +13,7 @@ from ..basics.lazy import lazy
 from ..buses import BusNetwork
 from .governor import Governor
 from .modes import Complex
-from .ports import System
+from .ports import Infeed, System
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,6 +98,15 @@ class Swing(System):
         return (self.blocks[-1] if self.blocks else self.speeds).stop
 
     @lazy
+    def states(self) -> tuple[str, ...]:
+        own = zip(self.governors, self.blocks, strict=True)
+        return super().states[: self.speeds.stop] + tuple(
+            f"governor {bus}:{id} state {k + 1}"
+            for (bus, id), block in own
+            for k in range(block.stop - block.start)
+        )
+
+    @lazy
     def a(self) -> Array:  # type: ignore[override]
         speeds, angles = self.speeds, self.speeds.start
         a = np.zeros((self.size, self.size))
@@ -162,3 +171,26 @@ class Reduced(Swing):
         else:
             active = np.array([[site == bus for bus in found] for site in self.sites], float)
         return np.hstack([active, np.zeros_like(active)])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tied(Reduced):
+    """The paper's model with a bus at each site, which has that site's angle and a fixed |V|."""
+
+    omega: float
+    base_mva: float
+    physical: bool
+    generators: tuple[Infeed, ...] = ()
+
+    @property
+    def buses(self) -> tuple[Label, ...]:  # type: ignore[override]
+        return self.sites
+
+    def outputs(self, buses: Sequence[Label]) -> Array:
+        return np.pad(self.angle[self.places(buses)], ((0, len(buses)), (0, 0)))
+
+    def direct(self, outputs_at: Sequence[Label], inputs_at: Sequence[Label]) -> Array:
+        return np.zeros((2 * len(outputs_at), 2 * len(inputs_at)))
+
+    def voltage(self, buses: Sequence[Label]) -> Array:
+        return np.ones(len(self.places(buses)))

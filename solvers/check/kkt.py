@@ -9,6 +9,8 @@ from ...models.basics.checks import Array
 from ...models.basics.errors import InfeasibleError, listing
 from ...models.limits.region import FEASIBLE
 
+# `locally_optimal` needs a first-order residual no larger than this.
+STATIONARY = 1e-4
 # Each amount may move by this share in the linear model. A constraint further off has no price.
 _RADIUS = 1e-2
 # Where several sets of multipliers fit, this picks the least: the worth of easing a limit.

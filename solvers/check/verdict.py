@@ -14,9 +14,6 @@ from ..search.multistart import SAME, Search
 from . import kkt
 from .proof import PROVED, Deferred, Prover, saddle
 
-# `locally_optimal` needs a first-order residual no larger than this.
-STATIONARY = 1e-4
-
 
 class NoneFoundError(InfeasibleError):
     """No point of the search was feasible, which proves nothing. `nearest` came closest."""
@@ -185,7 +182,10 @@ def _multipliers(
 ) -> tuple[dict[str, float], Array, float | None]:
     """The prices of the rows and of x's bounds, and how well they explain the point."""
     found = kkt.multipliers(linear)
-    bounds, unexplained = found.bounds[: linear.sites], found.residual > STATIONARY and run.success
+    bounds, unexplained = (
+        found.bounds[: linear.sites],
+        found.residual > backend.stationary and run.success,
+    )
     if unexplained and (theirs := backend.solver_prices(run, run.limits)) is not None:
         return theirs, bounds, None
     return dict(zip(linear.names, found.rows.tolist(), strict=True)), bounds, found.residual
@@ -227,10 +227,10 @@ def _status(
             "No move of a device that was tried improves this. It is not proved to be the best."
         )
     # One of our own starts can be stationary, and a little better than the solver's point.
-    if not run.success and (residual is None or residual > STATIONARY / 100):
+    if not run.success and (residual is None or residual > kkt.STATIONARY / 100):
         why = _false_claim(search, run, residual) or run.message or search.runs[-1].message
         return "stopped", f"The solver did not converge. {why} This is the best feasible point."
-    if residual is not None and residual > STATIONARY:
+    if residual is not None and residual > backend.stationary:
         return "stopped", (
             f"The solver reported success, but the first-order residual is {residual:.1e}. "
             "This is the best feasible point."
@@ -242,7 +242,7 @@ def _false_claim(search: Search, run: Run, residual: float | None) -> str | None
     worst = max((other.claimed_violation for other in search.runs), default=0.0)
     if worst > FALSE_CLAIM:
         return f"It reported success at a point that breaks a limit by {worst:.1e} of its size."
-    if run.success and residual is not None and residual > 100 * STATIONARY:
+    if run.success and residual is not None and residual > 100 * search.backend.stationary:
         return f"It reported success at a point whose first-order residual is {residual:.1e}."
     return None
 

@@ -28,6 +28,7 @@ class CvxpyBackend:
     """The model as it stands now, and a solver."""
 
     convex = True
+    stationary = kkt.STATIONARY
 
     def __init__(self, model: CvxpyModel, solver: Solver, options: Mapping[str, Any]) -> None:
         model.check()

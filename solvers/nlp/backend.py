@@ -37,6 +37,7 @@ class NlpBackend:
 
     convex = False
     remark = ""
+    stationary = kkt.STATIONARY
 
     def __init__(
         self,
@@ -50,8 +51,8 @@ class NlpBackend:
         self.name, self.placement, self.program = solver.name, placement, program
         self._solver, self._options, self.sense = solver, options, program.sense
         measures = [box.measure.fresh() for box in boxes]
-        self._oracles = [Oracle(*pair) for pair in zip(boxes, measures, strict=True)]
-        self.measure, self.oracle = stacked(measures), stacked(self._oracles)
+        self.oracles = [Oracle(*pair) for pair in zip(boxes, measures, strict=True)]
+        self.measure, self.oracle = stacked(measures), stacked(self.oracles)
         self.cost, self._costs = measures[0], len(measures[0].names)
         functions = [original.names[row] for row in np.flatnonzero(original.least_sizes)]
         names = placement.constraints.names if placement.constraints else ()
@@ -73,7 +74,7 @@ class NlpBackend:
         n = program.sites
         self.limits = Limits(program.lower[:n], program.upper[:n], kept, program.offset)
         self.dual_rows = [program.names[row] for row in program.lazy]
-        self._initial, self._whole = program.initial, program
+        self.initial, self._whole = program.initial, program
         self._ignore(program.deferred)
 
     def _ignore(self, rows: Indices) -> None:
@@ -81,10 +82,19 @@ class NlpBackend:
         self.program = self._whole.without(rows) if len(rows) else self._whole
         self._wanted = np.union1d(np.arange(self._costs), self.program.outputs_of(slice(None)))
 
+    def on(self, measures: list[Measure], ignored: Indices) -> "NlpBackend":
+        """The same program and solver with other measures in the boxes, and without some rows."""
+        other = object.__new__(NlpBackend)
+        vars(other).update(vars(self))
+        other.oracles = [old.of(new) for old, new in zip(self.oracles, measures, strict=True)]
+        other.measure, other.oracle = stacked(measures), stacked(other.oracles)
+        other._ignore(ignored)
+        return other
+
     def watch(self, run: Run | None) -> bool:
         if not len(self._ignored):
             return False
-        x, outputs = self._initial, np.zeros(len(self.measure.names))
+        x, outputs = self.initial, np.zeros(len(self.measure.names))
         if run is None:
             outputs[self._costs :][: len(self.placement.idle)] = self.placement.idle
         else:
@@ -118,16 +128,16 @@ class NlpBackend:
             z = np.append(program.initial, np.zeros(len(self.oracle.names)))
             rows = np.append(0, np.flatnonzero(plain))
             linear = self._linear(z, rows, program.partials(z)[rows, :count], self.limits)
-            self._initial = kkt.feasible_point(linear)
+            self.initial = kkt.feasible_point(linear)
         if not (self._own_objective and self.oracle.own):
             with suppress(UnstableError):
-                z = np.append(self._initial, self._outputs(self.oracle.fresh(), self.fallback()))
+                z = np.append(self.initial, self._outputs(self.oracle.fresh(), self.fallback()))
                 z[:count] = self._judge(z).x
                 self._whole = replace(self._whole, least_size=program.objective_size(z) / 10)
                 self._ignore(self._ignored)
 
     def fallback(self) -> Array:
-        return self._initial[: self.program.sites]
+        return self.initial[: self.program.sites]
 
     def _bounds(self, limits: Limits) -> tuple[Array, Array]:
         n = self.program.sites
@@ -159,7 +169,7 @@ class NlpBackend:
                 break
         return best
 
-    def _score(self, x: Array, oracle: Measure) -> Run:
+    def scored(self, x: Array, oracle: Measure) -> Run:
         amounts = x[: self.program.sites]
         try:
             return self._judge(np.append(x, self._outputs(oracle, amounts)))
@@ -167,8 +177,8 @@ class NlpBackend:
             return Run(x, message=str(error), amounts=amounts, unstable=1)
 
     def score(self, amounts: Array, near: Run | None = None) -> Run:
-        others = (self._initial if near is None else near.x)[self.program.sites :]
-        return replace(self._score(np.append(amounts, others), self.oracle), evaluations=1)
+        others = (self.initial if near is None else near.x)[self.program.sites :]
+        return replace(self.scored(np.append(amounts, others), self.oracle), evaluations=1)
 
     def refine(self, run: Run, limits: Limits) -> Run:
         """Add nothing where that is as good, as it is when the cost does not depend on x."""
@@ -179,12 +189,12 @@ class NlpBackend:
         # Where a quota leaves no room, there is no interior for a solver to work in.
         roomy = limits.reach - limits.lower > 1e-12 * limits.size(limits.lower)
         limits = replace(limits, upper=np.where(roomy, limits.upper, limits.lower))
-        parts = [part.fresh(roomy) for part in self._oracles]
+        parts = [part.fresh(roomy) for part in self.oracles]
         oracle, n = stacked(parts), self.program.sites
-        first = self._score(np.append(limits.repair(start), self._initial[n:]), oracle)
+        first = self.scored(np.append(limits.repair(start), self.initial[n:]), oracle)
         if first.unstable:
             return replace(first, evaluations=1)
-        if self.placement.price is not None and first.feasible:
+        if self.placement.price is not None and first.feasible and not self.placement.dear:
             first = self._pared(first, limits, oracle, deadline)
         free = np.less(*self._bounds(limits))
         movable = np.append(free, np.full(len(oracle.names), free[:n].any()))
@@ -222,7 +232,7 @@ class NlpBackend:
                 break
             share = (low + high) / 2
             x = np.append(limits.lower + share * added, start.x[program.sites :])
-            if (trial := self._score(x, oracle)).feasible:
+            if (trial := self.scored(x, oracle)).feasible:
                 best, high = trial, share
             else:
                 low = share
@@ -286,7 +296,7 @@ class NlpBackend:
     def _settle(self, x: Array, limits: Limits, oracle: Measure) -> Run:
         """Score a solver's point, once it is inside the bounds and the quotas."""
         inside, n = np.clip(x, *self._bounds(limits)), self.program.sites
-        return self._score(np.append(limits.repair(inside[:n]), inside[n:]), oracle)
+        return self.scored(np.append(limits.repair(inside[:n]), inside[n:]), oracle)
 
     def _attempt(self, nlp: Nlp) -> Attempt:
         """The solver's account, with a point of the right shape if it claims success."""

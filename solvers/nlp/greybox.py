@@ -68,6 +68,7 @@ class Oracle(Measure):
     def __init__(self, box: Any, measure: Measure) -> None:
         self._box, self._measure, self._seen = box, measure, b""
         self.names, self.own, self.has_hessian = measure.names, measure.own, measure.has_hessian
+        self.dear, self.rivals = measure.dear, measure.rivals  # type: ignore[method-assign]
         self.evaluations = self.unstable = 0
 
     @property
@@ -75,7 +76,11 @@ class Oracle(Measure):
         return self._measure.quick_hessian
 
     def fresh(self, free: Any = None) -> "Oracle":
-        return Oracle(self._box, self._measure.fresh(free))
+        return self.of(self._measure.fresh(free))
+
+    def of(self, measure: Measure) -> "Oracle":
+        """The same box, with another measure in it."""
+        return Oracle(self._box, measure)
 
     def _ask(self, callback: Callable[[], Any], x: Array, rows: Any = None) -> Any:
         box, key = self._box, x.tobytes()

@@ -47,11 +47,11 @@ class LiveModel:
             variable.bounds = float(lower), float(upper) if np.isfinite(upper) else None
             variable.value = float(lower)
 
-        rows = {q.area: _dot(q.members, x) <= q.total for q in limits.quotas}
-        if areas := {area: row for area, row in rows.items() if area is not None}:
+        rows = {q: _dot(q.members, x) <= q.total for q in limits.quotas}
+        if areas := {q.area: row for q, row in rows.items() if q.area is not None}:
             model.area_budget = pyo.Constraint(list(areas), rule=areas)
-        if None in rows:
-            model.budget = pyo.Constraint(expr=rows[None])
+        for name, row in {q.name: row for q, row in rows.items() if q.area is None}.items():
+            model.add_component(name.replace(" ", "_"), pyo.Constraint(expr=row))
 
         self.blocks: list[Any] = []
 

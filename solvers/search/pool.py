@@ -5,7 +5,7 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.limits.region import Limits
 from ...models.placement import Placement
-from ..backend import Run
+from ..backend import Backend, Run
 from ..check import kkt
 from ..threads import blas_threads
 from .multistart import Search, progress
@@ -19,28 +19,32 @@ _HELPS = 1e-4
 _TRACE = 1e-5
 
 
-def worth(search: Search, run: Run) -> tuple[Array, Array]:
+def worth(backend: Backend, run: Run) -> tuple[Array, Array]:
     """The fall in the objective per unit at each entry: with the ceilings at their prices, and
     with every other row at its price too. Where a ceiling is broken, both are the fall in that."""
-    backend, sites = search.backend, len(run.amounts)
-    with blas_threads(search.placement.order):
+    placement, sites = backend.placement, len(run.amounts)
+    with blas_threads(placement.order):
         linear = backend.linearise(run, run.limits or backend.limits, backend.measure)
     slopes, ceiling = linear.jacobian[:, :sites], np.isin(linear.names, backend.ceiling_rows)
     if (broken := np.isin(linear.names, linear.broken())).any():
         side = np.where(linear.values > linear.high, 1.0, -1.0)
         mend = -(broken * side / np.abs(linear.values).clip(1e-300)) @ slopes
         # Scaled so that the best entry is worth several times its price.
-        price = search.placement.unit_price
+        price = placement.unit_price
         mend *= 4 / (mend / np.where(price > 0, price, 1.0)).max(initial=1e-300)
         return mend, mend
     prices = kkt.multipliers(linear).rows
     own = -linear.gradient[:sites]
-    return own + search.placement.unit_price - (prices * ceiling) @ slopes, own - prices @ slopes
+    return own + placement.unit_price - (prices * ceiling) @ slopes, own - prices @ slopes
 
 
 def needs_working_set(placement: Placement, limits: Limits) -> bool:
-    """Whether there are too many entries to solve for together."""
-    return placement.decision.sparse and int((limits.reach > limits.lower).sum()) > _TOGETHER
+    """Whether there are too many entries to solve for together. A dear solve picks its own."""
+    return (
+        placement.decision.sparse
+        and not placement.dear
+        and int((limits.reach > limits.lower).sum()) > _TOGETHER
+    )
 
 
 def working_set(search: Search) -> tuple[Limits, list[Array]]:
@@ -61,7 +65,7 @@ def working_set(search: Search) -> tuple[Limits, list[Array]]:
     while np.isfinite(run.objective):
         # An interior method leaves a trace of every entry, which would make the ranking dearer.
         clean = search.backend.score(run.limits.snap(run.amounts, _TRACE), run)
-        gross, net = worth(search, run.moved_to(clean) if clean.feasible else run)
+        gross, net = worth(search.backend, run.moved_to(clean) if clean.feasible else run)
         price = placement.unit_price
         helps = movable & (run.limits.upper <= limits.lower) & (net > _HELPS * gross.max())
         order = np.argsort(-net / np.where(price > 0, price, 1.0), kind="stable")

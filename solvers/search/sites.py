@@ -32,6 +32,8 @@ class SiteSearch:
         self._n = n = len(self._open) if placement.decision.sparse else len(limits.lower)
         # How many of the model's best moves are scored, and how many of those are solved.
         self._screened, self._solved = (64, 6) if n <= 80 else (12, 2)
+        if placement.dear:
+            self._screened, self._solved = 3, 1
         self.found: dict[Subset, Run] = {}
 
     def within(self, subset: Subset) -> Limits:
@@ -60,6 +62,23 @@ class SiteSearch:
                 if count > 1:
                     seeds = [self.found[subset].amounts]
                     self._note(subset, search.multistart(self.within(subset), count + 1, seeds))
+        return self.found[self._ranking()[0]]
+
+    def narrow(self, free: Run) -> Run:
+        """The same with few solves, from the best run on any number of sites."""
+        search, placement = self._search, self._search.placement
+        if not (self._slots and placement.too_many_sites(free.amounts)):
+            return (
+                free if self._slots else search.solve([(free.amounts, self.within(frozenset()))])[0]
+            )
+        used = [i for i in placement.used(free.amounts) if i not in self._forced]
+        few = comb(len(used), self._slots) <= _FINALISTS
+        subsets = map(frozenset, combinations(used, self._slots)) if few else []
+        for subset in dict.fromkeys([self._largest(free.amounts), *subsets]):
+            kept = np.minimum(free.amounts, self.within(subset).upper) - self._limits.lower
+            scale = (free.amounts - self._limits.lower).sum() / kept.sum()
+            self._solve([(subset, self._limits.lower + scale * kept)])
+        self._swap()
         return self.found[self._ranking()[0]]
 
     def _ranking(self) -> list[Subset]:
@@ -116,7 +135,7 @@ class SiteSearch:
     def _swap(self) -> None:
         """Exchange one site for another, from the best few subsets, until nothing improves."""
         explored: set[Subset] = set()
-        breadth = 3 if self._n <= 80 else 1
+        breadth = 3 if self._n <= 80 and not self._search.placement.dear else 1
         while pending := [s for s in self._ranking()[:breadth] if s not in explored]:
             subset = pending[0]
             explored.add(subset)

@@ -20,7 +20,7 @@ class Surrogate:
     def __init__(self, search: Search, near: Run) -> None:
         self._placement = placement = search.placement
         if placement.ceilings:
-            self.weights = worth(search, near)[0] * placement.limits.size(near.amounts) ** 2
+            self.weights = worth(search.backend, near)[0] * placement.limits.size(near.amounts) ** 2
         else:
             with blas_threads(placement.order):
                 self.weights = placement.fitted(search.backend.measure, near.amounts)

@@ -20,7 +20,7 @@ from .surrogate import Surrogate
 _ENUMERATION = 500_000
 _MOST_ENUMERATED = 6000
 # Under a price, so many cheaper plans are tried for a proof. Each takes a run of every event.
-_MOST_CHEAPER = 300
+_MOST_CHEAPER, _MOST_RUNS = 300, 60
 # The constraints' tangents are trusted for so many devices more or fewer at each site.
 _TRUSTED = 4
 
@@ -47,7 +47,7 @@ class DeviceSearch:
         self._n = len(self._fewest)
         self._open = np.flatnonzero(self._most > self._fewest)
         self._scores: dict[bytes, Run] = {}
-        self._tries = 200 if placement.order <= 80 else 10
+        self._tries = 200 if placement.order <= 80 and not placement.dear else 10
         # The price of a device at each site, if that is the objective. The user may have edited it.
         spent = placement.unit_price @ (relaxed.amounts - placement.decision.base)
         priced = placement.price is not None and np.isclose(spent, relaxed.objective, atol=0)
@@ -131,6 +131,7 @@ class DeviceSearch:
         """Score every allocation if there are few. Under a price, up to the first that passes."""
         search = self._search
         most = _MOST_ENUMERATED if self._price is None else _MOST_CHEAPER
+        most = _MOST_RUNS if search.placement.dear else most
         most = min(_ENUMERATION // search.placement.order**2, most)
         if len(every := list(islice(self._all(self._fewest, 0), most + 1))) > most:
             return
@@ -144,10 +145,10 @@ class DeviceSearch:
     def _allowed(self, counts: Array) -> bool:
         """Whether it meets the limits that take no evaluation, and is cheap enough to matter."""
         placement, x = self._placement, self._placement.with_devices(counts)
-        spent = placement.decision.price @ counts * self._size if placement.spending else 0.0
+        spent = float(placement.decision.price @ counts) * self._size if placement.spending else 0.0
         return (
             bool(((counts >= self._fewest) & (counts <= self._most)).all())
-            and (self._price is None or self._price @ counts < self._to_beat)
+            and (self._price is None or float(self._price @ counts) < self._to_beat)
             and spent <= (placement.spending or 0.0) * (1 + FEASIBLE)
             and self._limits.violation(x) <= FEASIBLE / 10
             and not placement.too_many_sites(x)
@@ -158,7 +159,7 @@ class DeviceSearch:
             run = self._search.score(self._placement.with_devices(counts), self._limits)
             self._scores[key] = run
             if run.feasible and self._price is not None:
-                self._to_beat = min(self._to_beat, self._price @ counts * (1 - 1e-9))
+                self._to_beat = min(self._to_beat, float(self._price @ counts) * (1 - 1e-9))
         return self._scores[key]
 
     def _all(self, counts: Array, first: int) -> Iterator[Array]:

@@ -9,7 +9,7 @@ from scipy.spatial import Delaunay
 
 from ...cases.load import load
 from ...models.basics import checks
-from ...models.decisions.devices import GridForming
+from ...models.components.devices import GridForming
 from ...models.disturbance import WorstCase
 from ...models.grid import Grid
 from ..problem import Problem

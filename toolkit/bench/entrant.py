@@ -4,13 +4,15 @@ import hashlib
 import inspect
 import pickle
 import sys
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...models.basics.errors import InputError
+from ...solvers.callbacks import Callbacks
 from ...solvers.protocol import Solver
 from ...solvers.registry import find_solver, formulation_of
 
@@ -23,25 +25,46 @@ BY_SOURCE = "source:"
 class Entrant:
     """`formulation` is "pyomo", "cvxpy", or None for the default and for an unknown name.
 
-    A solver of the user's is held in `pickles`, so that only a sandbox ever runs its code.
+    A solver of the user's is held in `pickles`, so that only a sandbox ever runs its code, and
+    so are the `callbacks` that stand in for our cost and gradient, under their `label`.
     """
 
-    name: str
+    solver: str
     formulation: str | None = None
     pickles: tuple[bytes, ...] = ()
     fingerprint: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    label: str = ""
+    callbacks: tuple[bytes, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """What the tables call it."""
+        return f"{self.solver} with {self.label}" if self.label else self.solver
+
+    def with_options(self, options: Mapping[str, Any]) -> "Entrant":
+        """The same solver, with options under its own names."""
+        digest = _digest([self.fingerprint, sorted(options.items())])
+        return replace(self, options=dict(options), fingerprint=digest) if options else self
+
+    def with_callbacks(self, label: str, callbacks: Any) -> "Entrant":
+        """The same solver, on a `Callbacks` or on those that a function makes for each problem."""
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"Callbacks need a name as their key, not {label!r:.60}.")
+        if not (isinstance(callbacks, Callbacks) or callable(callbacks)):
+            raise InputError(f"{label!r} must be a Callbacks, or a function from a Problem to one.")
+        content = pickled(f"The callbacks {label!r}", callbacks, callbacks)
+        digest = _digest([self.fingerprint, source_digest(callbacks)])
+        return replace(self, label=label, callbacks=content, fingerprint=digest)
 
     def load(self) -> Solver:
         """A fresh copy of the solver. Raises ImportError if it is not to be had here."""
         if not self.pickles:
             try:
-                return find_solver(self.name)
+                return find_solver(self.solver)
             except InputError as error:
                 raise ImportError(str(error)) from None
-        for content in self.pickles[:-1]:
-            with suppress(ImportError, AttributeError):
-                return find_solver(pickle.loads(content))
-        return find_solver(pickle.loads(self.pickles[-1]))
+        return find_solver(unpickled(self.pickles))
 
 
 def entrant(given: str | Solver) -> Entrant:
@@ -57,34 +80,59 @@ def entrant(given: str | Solver) -> Entrant:
     solver = find_solver(given)
     if not isinstance(solver.name, str) or solver.name.strip() in ("", DEFAULT):
         raise InputError(f"A solver cannot have the name {solver.name!r}. Give it one of its own.")
+    content = pickled(f"The solver {solver.name!r}", solver, solver)
+    return Entrant(solver.name, formulation_of(solver), content, source_digest(solver))
+
+
+def _members(code: Any) -> dict[str, Any]:
     members: dict[str, Any] = {}
-    for owner in [*reversed(type(solver).__mro__), solver]:
+    for owner in [*reversed(type(code).__mro__), code]:
         members.update(getattr(owner, "__dict__", {}))
-    own = {name: members[name] for name in sorted(members) if not name.startswith("__")}
-    digest = hashlib.sha256(repr(_described(own)).encode()).hexdigest()[:16]
-    return Entrant(solver.name, formulation_of(solver), _pickles(solver), BY_SOURCE + digest)
+    return {name: members[name] for name in sorted(members) if not name.startswith("__")}
 
 
-def _pickles(solver: Solver) -> tuple[bytes, ...]:
-    """The solver as usual, and with its module's code inside, for where that cannot be imported."""
+def source_digest(code: Any) -> str:
+    """Changes with the source text or the settings of a function, or of an object's members."""
+    return _digest(code if inspect.isroutine(code) else _members(code))
+
+
+def _digest(value: Any) -> str:
+    return BY_SOURCE + hashlib.sha256(repr(_described(value)).encode()).hexdigest()[:16]
+
+
+def pickled(what: str, value: Any, *code: Any) -> tuple[bytes, ...]:
+    """A value as usual, and with the modules of the user's `code` inside, for a remote worker."""
     import cloudpickle
 
     try:
-        found = [cloudpickle.dumps(solver)]
+        found = [cloudpickle.dumps(value)]
     except Exception as error:
         raise InputError(
-            f"The solver {solver.name!r} cannot be sent to another process: {error}. "
-            "Open files, licences and connections inside its solve method."
+            f"{what} cannot be sent to another process: {error}. "
+            "Open files, licences and connections only when they are used."
         ) from error
-    module = sys.modules.get(type(solver).__module__)
-    if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-        cloudpickle.register_pickle_by_value(module)
-        try:
-            with suppress(Exception):
-                found.append(cloudpickle.dumps(solver))
-        finally:
-            cloudpickle.unregister_pickle_by_value(module)
+    functions = [f for one in code for f in _members(one).values() if inspect.isfunction(f)]
+    names = {getattr(part, "__module__", "") for part in [*code, *functions]}
+    names -= set(cloudpickle.list_registry_pickle_by_value())
+    modules = [
+        sys.modules[name]
+        for name in names
+        if name in sys.modules and name.partition(".")[0] != "gridinertia"
+    ]
+    with ExitStack() as stack, suppress(Exception):
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        found += [cloudpickle.dumps(value)] if modules else []
     return tuple(found)
+
+
+def unpickled(forms: tuple[bytes, ...]) -> Any:
+    """The first of `pickled`'s forms that can be loaded here."""
+    for content in forms[:-1]:
+        with suppress(ImportError, AttributeError):
+            return pickle.loads(content)
+    return pickle.loads(forms[-1])
 
 
 def _described(value: Any, within: tuple[int, ...] = ()) -> Any:

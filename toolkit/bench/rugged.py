@@ -5,12 +5,23 @@ import numpy as np
 from ...models.grid import Grid
 from ..problem import Problem
 
-COUNT = 500
+COUNT, JOINT = 500, 100
 
 
 def rugged_cases(seed: int) -> dict[str, Problem]:
     """The suite's problems by name."""
     return {f"rugged/{number:03}": rugged_problem(seed, number) for number in range(COUNT)}
+
+
+def joint_cases(seed: int) -> dict[str, Problem]:
+    """The first of those, with 5% to 100% more damping to place as well."""
+    cases = {}
+    for number, more in enumerate(np.random.default_rng(seed).uniform(1.05, 2, JOINT)):
+        problem = rugged_problem(seed, number)
+        cases[f"joint/{number:03}"] = problem.with_(
+            damping_budget=more * problem.grid.damping.sum()
+        )
+    return cases
 
 
 def rugged_problem(seed: int, number: int) -> Problem:

@@ -1,7 +1,6 @@
 """One solver on one case: timed in a sandbox, and then scored by our own check."""
 
 import math
-import pickle
 import sys
 import time
 import traceback
@@ -14,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from ...cases.builtin import three_region
-from ...models.basics.errors import InfeasibleError
+from ...models.basics.errors import InfeasibleError, InputError
 from ...solvers.backend import FALSE_CLAIM, Run, Stop, check_clock, reason
 from ...solvers.check import kkt
-from ...solvers.check.verdict import STATIONARY
+from ...solvers.check.kkt import STATIONARY
 from ...solvers.protocol import Attempt, Solver
 from ...solvers.registry import find_solver
 from ..environment import cpu, versions
 from ..problem import Problem
-from .entrant import DEFAULT, Entrant
+from .entrant import DEFAULT, Entrant, unpickled
 from .folder import save_record
 from .sandbox import Lost, Sandbox, borrowed
 from .suite import Instance
@@ -35,7 +34,7 @@ _PATIENCE = 120.0
 class Task:
     """`case` is pickled, so that it is not rebuilt on the way. `record` is known beforehand."""
 
-    case: bytes
+    case: tuple[bytes, ...]
     entrant: Entrant
     seed: int
     time_limit: float
@@ -132,25 +131,45 @@ def _warm_up(solver: str) -> None:
     Problem(three_region(), metric="primary-control", budget=405.0).solve(solver, 1, jobs=1)
 
 
-def _prepare(task: Task) -> None:
-    entrant = task.entrant
-    if entrant.name == DEFAULT:
-        _warm_up("cvxpy" if pickle.loads(task.case).exact else "pyomo")
+def _entered(task: Task) -> Problem:
+    """The problem as this entrant solves it."""
+    problem: Problem = unpickled(task.case).problem
+    if not task.entrant.callbacks:
+        return problem
+    return problem.with_(callbacks=unpickled(task.entrant.callbacks))
+
+
+def _prepare(task: Task) -> dict[str, Any] | None:
+    entrant, case = task.entrant, unpickled(task.case)
+    try:
+        problem = _entered(task)
+    except InputError as error:
+        return _failure("not applicable", str(error))
+    if problem.cost_name != case.problem.cost_name:
+        return _failure("not applicable", f"The callbacks minimise the {problem.cost_name}.")
+    if entrant.solver == DEFAULT:
+        _warm_up("cvxpy" if case.exact and not entrant.callbacks else "pyomo")
     else:
         entrant.load()
-        _warm_up(str(entrant.formulation) if entrant.pickles else entrant.name)
+        _warm_up(str(entrant.formulation) if entrant.pickles else entrant.solver)
+    return None
 
 
 def _time(task: Task) -> _Timed:
-    case: Instance = pickle.loads(task.case)
-    solver = None if task.entrant.name == DEFAULT else task.entrant.load()
+    case: Instance = unpickled(task.case)
+    solver = None if task.entrant.solver == DEFAULT else task.entrant.load()
     if solver and task.entrant.pickles and task.entrant.formulation == "pyomo":
         solver = _Watched(solver)
-    starts, modules = case.starts(task.seed), len(sys.modules)
+    problem, options = _entered(task), task.entrant.options
+    searched = solver is None or case.searched
+    starts, modules = [] if searched else case.starts(task.seed), len(sys.modules)
     began, deadline = time.perf_counter(), time.time() + task.time_limit
-    if solver is None or case.searched:
+    if searched:
         count = None if solver is None else case.count
-        found = case.problem.solve(solver or "auto", count, task.seed, task.time_limit, jobs=1)
+        # A least price is not traded for a lower cost here, since the price alone is scored.
+        found = problem.solve(
+            solver or "auto", count, task.seed, task.time_limit, options=options, jobs=1, margin=0
+        )
         seconds = time.perf_counter() - began - found.check_time
         run = Run(
             found.amounts,
@@ -163,7 +182,7 @@ def _time(task: Task) -> _Timed:
         )
         return _Timed([run], found.starts, seconds, len(sys.modules) > modules, found.false_claim)
     # `Problem.solve` would fall back on water filling, and lend a failed solver that answer.
-    backend = _backend(case, task.entrant, solver)
+    backend = _backend(problem, task.entrant, solver, options)
     runs: list[Run] = []
     for start in starts:
         try:
@@ -177,12 +196,12 @@ def _time(task: Task) -> _Timed:
     return _Timed(runs, len(runs), time.perf_counter() - began, len(sys.modules) > modules)
 
 
-def _backend(case: Instance, entrant: Entrant, solver: Any) -> Any:
-    return case.problem.formulate(str(entrant.formulation)).backend(solver, {})
+def _backend(problem: Problem, entrant: Entrant, solver: Any, options: Any) -> Any:
+    return problem.formulate(str(entrant.formulation)).backend(solver, options)
 
 
 def _score(task: Task, timed: _Timed) -> dict[str, Any]:
-    case: Instance = pickle.loads(task.case)
+    case: Instance = unpickled(task.case)
     runs, limits = timed.runs, case.problem.placement.limits
     record: dict[str, Any] = {
         "time_s": timed.seconds,
@@ -225,10 +244,10 @@ def _allocation(case: Instance, run: Run) -> dict[str, Any]:
 
 def _false_claim(task: Task, case: Instance, runs: list[Run]) -> str | None:
     """What is wrong with the first success that our check refutes, in any of the starts."""
-    if task.entrant.name == DEFAULT or case.searched:
+    if task.entrant.solver == DEFAULT or case.searched:
         broken = case.problem.violations(runs[0].amounts)
         return f"Its answer breaks a limit. {broken[0]}" if broken else None
-    backend = _backend(case, task.entrant, find_solver(str(task.entrant.formulation)))
+    backend = _backend(case.problem, task.entrant, find_solver(str(task.entrant.formulation)), {})
     oracle = backend.measure.direct()
     for number, run in enumerate(runs, 1):
         claim = f"In start {number} it reported success at a point"

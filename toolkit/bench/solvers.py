@@ -2,7 +2,6 @@
 
 import logging
 import os
-import pickle
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -42,14 +41,21 @@ def bench_solvers(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
+    starts: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    callbacks: Mapping[str, Any] | None = None,
 ) -> SolverBenchmark:
     """Run every solver on every case, and score each answer by our own check.
 
     - `out`: a folder. Each run is saved there as it ends, and the same call resumes from them.
-    - `suite`: "default", "quick", "devices", "rugged" or None. `cases` are the user's, by name.
-      "rugged" sets the default against SLSQP from 40 random starts, on 500 small problems.
+    - `suite`: "default", "quick", "devices", "plans", "rugged", "joint" or None. `cases` are the
+      user's, by name, and may have callbacks or constraints. A least price is scored by its price.
     - `solvers`: names or objects. "default" is `Problem.solve()`, with its own search; all others
       get the same starts. If not given, the suite's own run: for most, all that are installed.
+    - `callbacks`: by name, a `Callbacks` or a function from a `Problem` to one. Each NLP solver
+      runs once more with each, as "SOLVER with NAME", and is scored by the case's own cost.
+    - `starts`: their number, in place of the suite's. `options`: for every named solver, or as
+      {solver: options}.
     - `seed`: of the suite and of the starts. `time_limit`: in seconds, for each run.
     - `jobs`, `scheduler`: as in `Problem.solve`. Each run has one thread, in a process that is
       killed if it hangs. Times are steadiest with `jobs=1`.
@@ -71,8 +77,11 @@ def bench_solvers(
         raise InputError("progress must be a function that takes a line of text, such as print.")
     workers = Workers(jobs, scheduler)
     known_suite = find_suite(suite)
+    if starts is not None:
+        known_suite = replace(known_suite, starts=checks.whole("starts", starts, 1))
     chosen = _cases(cases, known_suite, seed)
     entrants = _entrants(known_suite.solvers if solvers is None else solvers)
+    entrants = _variants(entrants, options or {}, callbacks or {})
     settings = {"seed": seed, "time_limit": time_limit, "starts": known_suite.starts}
     plan = _plan(chosen, entrants, settings)
     folder = Folder(out)
@@ -96,7 +105,7 @@ def bench_solvers(
         if not waiting:
             continue
         known = {"optimum": case.optimum(max(time_limit, 10.0))}
-        content = pickle.dumps(replace(case, problem=case.problem.with_()))
+        content = case.sent()
         for one in waiting:
             record = plan[case.name, one.name] | known
             if one.formulation == "cvxpy" and record["kind"] != "exact":
@@ -148,6 +157,29 @@ def _entrants(solvers: Sequence[str | Solver] | None) -> list[Entrant]:
         raise InputError("There is nothing to run. Give at least one solver.")
     _check_distinct("solvers", (one.name for one in entrants))
     return entrants
+
+
+def _variants(
+    plain: list[Entrant], options: Mapping[str, Any], callbacks: Mapping[str, Any]
+) -> list[Entrant]:
+    """Each solver with its options, and then each NLP solver with each of the callbacks."""
+    if not (isinstance(options, Mapping) and isinstance(callbacks, Mapping)):
+        raise InputError("options and callbacks must be dictionaries, by name.")
+    named = [one.name for one in plain if one.name != DEFAULT]
+    if all(isinstance(own, Mapping) for own in options.values()):
+        by_solver = {entrant(solver).name: own for solver, own in options.items()}
+    else:
+        by_solver = dict.fromkeys(named or [DEFAULT], options)
+    if odd := by_solver.keys() - named:
+        raise InputError(
+            f"Options go under a solver's own names, so they need a named solver that runs, which "
+            f"{min(odd)!r} is not. Name it in solvers."
+        )
+    plain = [one.with_options(by_solver.get(one.name, {})) for one in plain]
+    nlp = [one for one in plain if one.formulation != "cvxpy"]
+    if callbacks and not nlp:
+        raise InputError("CVXPY's solvers cannot call callbacks. Add an NLP solver, such as ipopt.")
+    return plain + [one.with_callbacks(*item) for item in callbacks.items() for one in nlp]
 
 
 def _check_distinct(what: str, names: Iterable[str]) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,8 @@ from ...solvers.search.pool import needs_working_set
 from ...solvers.search.starts import Starts
 from ..problem import Problem
 from .devices import device_cases
-from .rugged import rugged_cases
+from .entrant import pickled, source_digest
+from .rugged import joint_cases, rugged_cases
 
 KINDS = ("exact", "general", "sparse", "worst-case")
 # The number of starts that every NLP solver gets on a case that is not convex, in most suites.
@@ -75,6 +76,7 @@ SUITES = {
     "quick": Suite(partial(_of_each_kind, _DEFAULT[:1])),
     "devices": Suite(device_cases, solvers=("default", "ipopt", "slsqp")),
     "rugged": Suite(rugged_cases, starts=40, blind=True, solvers=("default", "slsqp")),
+    "joint": Suite(joint_cases, starts=40, blind=True, solvers=("default", "slsqp")),
 }
 
 
@@ -104,8 +106,19 @@ class Instance:
                 f"The case {self.name!r} must be a gridinertia.Problem, not {self.problem!r:.60}."
             )
         placement = self.problem.placement
-        if not (placement.limits.bounded or placement.sparsity):
+        if not (placement.limits.bounded or placement.unit_price.any() or placement.constraints):
             raise InputError(f"Case {self.name!r}: {no_limit(placement, placement.limits)}")
+
+    @property
+    def _code(self) -> list[Any]:
+        """The user's own callbacks and constraints."""
+        given = self.problem.arguments
+        return [one for one in (given["callbacks"], *(given["constraints"] or ())) if one]
+
+    def sent(self) -> tuple[bytes, ...]:
+        """This case, pickled without what its problem has worked out so far."""
+        bare = replace(self, problem=self.problem.with_())
+        return pickled(f"The case {self.name!r}", bare, *self._code)
 
     @property
     def exact(self) -> bool:
@@ -129,7 +142,9 @@ class Instance:
 
     @property
     def kind(self) -> str:
-        """The first of exact, worst-case and sparse that applies, or else general."""
+        """The first of least-price, exact, worst-case and sparse that applies, or else general."""
+        if self.problem.placement.price is not None:
+            return "least-price"
         if self.exact:
             return "exact"
         if self.problem.robust:
@@ -137,10 +152,11 @@ class Instance:
         return "sparse" if self.problem.sparsity or self.problem.max_sites else "general"
 
     def objective(self, amounts: Array) -> float:
-        """The cost by a path that shares nothing with the tuned one, and the penalty."""
-        placement = self.problem.placement
-        cost = placement.aggregate.value(placement.cost.direct().values(amounts))
-        return cost + placement.penalty(amounts)
+        """The price, or the cost by a path that shares nothing with the tuned one."""
+        placement, cost = self.problem.placement, 0.0
+        if placement.price is None:
+            cost = placement.aggregate.value(placement.cost.direct().values(amounts))
+        return placement.objective(amounts, cost)
 
     def optimum(self, time_limit: float) -> float | None:
         """The true optimum of an exact case: by water filling, or else proved by a duality gap."""
@@ -176,10 +192,15 @@ class Instance:
             *(chosen.patterns, chosen.G, chosen.h),
             *(limits.lower, limits.upper, placement.sparsity, placement.device_size or 0.0),
             *(np.append(quota.members, quota.total) for quota in limits.quotas),
+            *(full for full in (weights.cross, chosen.covariances) if full is not None),
             *self._beyond_swing(),
         ]:
             array = np.asarray(part, np.float32)
             digest.update(repr(array.shape).encode() + array.tobytes())
+        marks = [source_digest(one) for one in self._code] + ["price"] * (
+            placement.price is not None
+        )
+        digest.update("".join(marks).encode())
         return digest.hexdigest()[:16]
 
     def _beyond_swing(self) -> list[Array]:

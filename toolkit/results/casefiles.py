@@ -1,5 +1,6 @@
 """An allocation written into the user's own RAW and DYR files."""
 
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,8 +9,13 @@ from typing import Any
 from ...cases.files.text import FilePath
 from ...cases.psse import export
 from ...cases.psse.files import files_of
+from ...models.basics.diagnostic import Diagnostic
+from ...models.basics.errors import listing
+from ...models.components.devices import GridForming
 from ...models.grid import Grid
 from ..statement.gridcode import grid_names
+
+log = logging.getLogger("gridinertia")
 
 
 def check_writable(grids: Sequence[Grid], path: FilePath) -> None:
@@ -20,16 +26,32 @@ def check_writable(grids: Sequence[Grid], path: FilePath) -> None:
         export.targets(target, grids)
 
 
-def write_plan(result: Any, path: FilePath) -> list[Path]:
+def write_plan(result: Any, path: FilePath, forming: str = "GENCLS") -> list[Path]:
     """Write each of a result's `grids` with its `allocation` in place. Returns the files' paths.
 
     With several grids, each pair has its grid's name after that of `path`.
     """
-    grids, allocation, written = result.grids, result.allocation, []
+    grids, allocation, written = result.grids, result.allocation, list[Path]()
     check_writable(grids, path)
-    units = allocation.decision.units(allocation.amounts)
     for grid, target in zip(grids, _paths(grids, path), strict=True):
-        written += [*export.write(grid, units, target, allocation.inertia(grid))]
+        written += export.write(
+            grid, allocation.installed, target, allocation.inertia(grid), forming
+        )
+    table = getattr(result, "compliance", result)
+    limited = {duty["entry"] for duty in table.devices() if duty["limited"]} if table else ()
+    buses = [
+        bus
+        for entry, bus, device, _ in allocation.installed
+        if entry in limited and type(device) is GridForming
+    ]
+    if buses and forming.upper() == "GENCLS":
+        facts = (
+            f"A limit of the device at bus {listing(buses)} acted in the runs, but GENCLS has "
+            "none, "
+            f"so {Path(path).name} will do better than the plan."
+        )
+        ways = "forming='REGFMA1'", "--forming-as REGFMA1"
+        log.warning(Diagnostic("export", facts, *(f"Write it with {way}." for way in ways)))
     return written
 
 

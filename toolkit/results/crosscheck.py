@@ -15,6 +15,7 @@ from ...models.grid import Grid
 from ...models.gridcode import damping
 from ...solvers.threads import blas_threads
 from ..statement.data import ProblemData
+from ..statement.variants import variant
 
 # Unless it is asked for outright, a model is tried only if that takes about this long, in seconds.
 _PATIENCE = 10.0
@@ -112,7 +113,10 @@ def cross_check(result: Any, wanted: bool | None) -> CrossCheck:
     ratios = _dampings(problem, result.amounts, wanted)
     own = Score(problem.grid.model, result.base_cost, result.cost, *ratios, result.rule_costs)
     found = [*_diagnostics(result, own, own), *problem.decision.diagnostics(result.amounts)]
-    if wanted is False or not (wanted or result.added.any()):
+    # Another model has neither the user's own objective nor the swing model's damping.
+    theirs = getattr(getattr(result.measure, "callbacks", None), "objective", None)
+    apart = theirs or problem.arguments["damping_budget"] is not None
+    if wanted is False or apart or not (wanted or result.added.any()):
         skipped = "The answer was not checked on another model."
         return CrossCheck(None, own, None, False, skipped, tuple(found))
     better, too_large, why = _most_faithful(problem, bool(wanted))
@@ -125,7 +129,26 @@ def cross_check(result: Any, wanted: bool | None) -> CrossCheck:
     other = _score(better, result)
     found = [*_diagnostics(result, own, other), *found]
     summary = " ".join([f"Checked on the {other.model} model: {_change(other)}.", *why])
+    if breach := _breach(result, other.model):
+        ways = f"model='{other.model}'", f"--model {other.model}"
+        found.insert(0, Diagnostic("code broken", breach, *(f"Plan with {way}." for way in ways)))
+        summary = f"{breach} There {_change(other)}."
     return CrossCheck(other.model, own, other, too_large, summary, tuple(found))
+
+
+def _breach(result: Any, model: str) -> str:
+    """A sentence, if the worst events of a code that is met here fail on the better model."""
+    table = result.compliance
+    if not (table and table.code.limits and table.passes):
+        return ""
+    worst = variant(
+        model, table.critical(), lambda grid: grid.with_(model=model), modes=True
+    ).outcome
+    if worst is None or worst.passes:
+        return ""
+    code, after = table.code, f"after the {worst.metrics.event}"
+    how = [f"the {k.noun} is {k.text(worst.figure(k.name))}" for k in map(code.limit, worst.broken)]
+    return f"On the {model} model this breaks the grid code: {after} {' and '.join(how) or 'the grid fails'}."
 
 
 def _most_faithful(
@@ -143,7 +166,11 @@ def _most_faithful(
             seconds = sum(_seconds(grid, model) for grid in grids)
             if seconds <= _PATIENCE or (forced and isfinite(seconds)):
                 moved = [grid.with_(model=model) for grid in grids]
-                return problem.with_(grid=moved, kernel="auto", code=None), too_large, why
+                return (
+                    problem.with_(grid=moved, kernel="auto", code=None, callbacks=None),
+                    too_large,
+                    why,
+                )
         except InputError as error:
             why.append(f"The {model} model could not be used. {error}")
             continue
@@ -168,21 +195,23 @@ def _score(problem: ProblemData, result: Any) -> Score:
 
 def _dampings(problem: ProblemData, x: Array, wanted: bool | None) -> tuple[Any, Any]:
     """The least damping ratio of any of the grids, with nothing added and at x."""
-    if 2 * problem.placement.order > _MOST_STATES and not wanted:
+    known = problem.code is not None and problem.grid.model == "detailed"
+    if 2 * problem.placement.order > _MOST_STATES and not (wanted or known):
         return None, None
 
     def least(at: Array) -> float | None:
         with blas_threads(problem.placement.order):
-            found = [
-                damping.modes(scenario.system, problem.decision, at)
-                for scenario in problem.scenarios
-            ]
-        values = np.concatenate(found)
-        if problem.grid.physical:
-            mode = damping.least_damped(values)
-            return None if mode is None else float(damping.ratios(mode))
-        # Without a power base the unit of time is the user's, and no band of Hz applies.
-        return min(damping.ratios(values[values.imag > 0]).tolist(), default=None)
+            found = (
+                [case.modes for case in problem.assess(at).cases]
+                if known
+                else [
+                    damping.modes(scenario.system, problem.decision, at)
+                    for scenario in problem.scenarios
+                ]
+            )
+        band = damping.BAND if problem.grid.physical else damping.ANY_BAND
+        mode = damping.least_damped(np.concatenate(found), band)
+        return None if mode is None else float(damping.ratios(mode))
 
     return least(problem.decision.base), least(x)
 
@@ -260,7 +289,7 @@ def _better_rule(result: Any, score: Score) -> str:
         if cost is not None
     }
     for name in sorted(theirs, key=theirs.__getitem__):
-        clear = theirs[name] < (1 - _RULE_MARGIN) * ours
+        clear = theirs[name] < ours - _RULE_MARGIN * abs(ours)
         if clear and not result.problem.violations(result.rules[name]):
-            return f"'{name}' costs {1 - theirs[name] / ours:.1%} less than this allocation"
+            return f"'{name}' costs {(ours - theirs[name]) / abs(ours or 1):.1%} less than this allocation"
     return ""

@@ -16,8 +16,11 @@ from ...models.grid import Grid
 from ...models.limits.region import Limits
 from ...models.measure import Measure
 from ...solvers.threads import blas_threads
-from ..statement.compliance import Compliance, Verification
+from ...solvers.workers import Workers
+from ..statement.compliance import HOLD, Compliance, Verification
 from ..statement.data import Pool, ProblemData
+from ..statement.gridcode import with_before
+from ..statement.variants import Variant
 from ..views import viewer
 from . import export, tables
 from .crosscheck import ClassicalCheck, CrossCheck, classical_check, cross_check
@@ -51,6 +54,8 @@ class Evaluation(tables.Tabled, Generic[Stated]):
     workers: Pool = (None, None)
     findings: tuple[str, ...] = ()
     verification: Verification | None = None
+    unverified: bool = False
+    hold: float = HOLD
 
     view: ClassVar = "evaluation"
 
@@ -72,7 +77,11 @@ class Evaluation(tables.Tabled, Generic[Stated]):
     @property
     def added(self) -> Array:
         """The inertia added at each site, or with devices the MVA of each candidate."""
-        return self.allocation.added
+        return self.allocation.added[self.problem.decision.shown]
+
+    @property
+    def damping(self) -> Array:
+        return self.problem.decision.damping(self.amounts)
 
     @property
     def mva(self) -> "pd.Series":
@@ -139,7 +148,9 @@ class Evaluation(tables.Tabled, Generic[Stated]):
     @lazy
     def rules(self) -> dict[str, Array]:
         """The problem's `rules()`. Where it sets no amount, they get as much as this uses."""
-        return self.problem.rules_for(self.amounts.sum() if self.added.sum() > 0 else None)
+        return self.problem.rules_for(
+            self.amounts[self.problem.decision.shown].sum() if self.added.sum() > 0 else None
+        )
 
     @lazy
     def rule_costs(self) -> dict[str, float | None]:
@@ -172,7 +183,9 @@ class Evaluation(tables.Tabled, Generic[Stated]):
         if problem.code is None:
             return None
         found = problem.assess(self.amounts, self.workers)
-        return replace(found, verification=self.verification)
+        return replace(
+            found, verification=self.verification, unverified=self.unverified, hold=self.hold
+        )
 
     @lazy
     def compared(self) -> Compliance | None:
@@ -180,7 +193,14 @@ class Evaluation(tables.Tabled, Generic[Stated]):
         if self.compliance is None or not self.added.any():
             return self.compliance
         before = self.problem.assess(self.problem.decision.base, self.workers)
-        return replace(self.compliance, before=before)
+        with Workers(*self.workers) as workers:
+            return with_before(self.compliance, workers, before)
+
+    @property
+    def variants(self) -> list[Variant]:
+        """What a plan for a code rests on: its worst events, run under other assumptions."""
+        table = self.compliance
+        return table.variants if table and table.code.limits and self.check is not False else []
 
     @lazy
     def binding(self) -> tuple[str, ...]:
@@ -202,15 +222,15 @@ class Evaluation(tables.Tabled, Generic[Stated]):
     def rows(self) -> list[tables.Row]:
         """Every site or candidate under its JSON keys. Amounts are in `unit`, and values per it."""
         problem, decision = self.problem, self.problem.decision
-        found = decision.columns(self.amounts) | {"limit": list(self.binding)}
+        found = decision.columns(self.amounts) | {"limit": list(self.binding[decision.shown])}
         for when, values in ("before", self.value_before), ("after", self.value_after):
-            scaled = (values / decision.unit_scale).tolist()
+            scaled = (values[decision.shown] / decision.unit_scale).tolist()
             found[f"value_{when}"] = [None if isnan(value) else value for value in scaled]
         if "inertia" in found:
             found["disturbance"] = self.disturbance[: len(problem.grid)].tolist()
         elif self.compliance:
             duties = {duty["entry"]: duty for duty in self.compliance.devices()}
-            for key in ("peak_mw", "mwh"):
+            for key in ("peak_mw", "loading", "mwh", "hold_mwh"):
                 found[key] = [duties.get(i, {}).get(key, 0.0) for i in range(len(self.amounts))]
         if problem.rocof is not None:
             found["rocof_hz_per_s"] = problem.rocof.rates(problem.grid, self.inertia).tolist()
@@ -255,11 +275,12 @@ class Evaluation(tables.Tabled, Generic[Stated]):
         problem, scale, runs = self.problem, self.problem.decision.unit_scale, self.verification
         struck = zip(problem.disturbances.places, self.disturbance.tolist(), strict=True)
         at_buses = list(struck)[len(problem.grid) :]
+        verified = runs.passes if runs else False if self.unverified else None
         verdicts = {
-            "passes": runs.passes if runs else None,
+            "passes": verified,
             "events": [],
             "events_before": [],
-            "verified": runs.passes if runs else None,
+            "verified": verified,
             "nonlinear": runs.rows() if runs else [],
         }
         return {
@@ -271,6 +292,7 @@ class Evaluation(tables.Tabled, Generic[Stated]):
             "bus_disturbances": [{"bus": bus, "disturbance": v} for bus, v in at_buses if v],
             "price": self.price * scale,
             **(self.compared.verdicts() if self.compared else verdicts),
+            "variants": [found.row() for found in self.variants],
             "crosscheck": asdict(self.crosscheck) | {"warnings": list(self.crosscheck.warnings)},
             "rules": self.rule_costs,
             "classical": None if self.classical is None else asdict(self.classical),
@@ -282,12 +304,21 @@ class Evaluation(tables.Tabled, Generic[Stated]):
         """Draw the "allocation", or the "site-costs" of a disturbance at each bus, on axes."""
         return viewer(self, "plot")(self, ax, kind)
 
-    def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        command: str | None = None,
+        forming: str = "GENCLS",
+        currency: str = "",
+    ) -> None:
         """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically.
 
         A name that ends in .raw gets the case's own RAW and DYR files with the allocation in place.
+        `forming` is the record of a grid-forming device there: "GENCLS", or with its limits
+        "REGFMA1". `currency` stands beside a report's prices.
         """
-        export.save(self, path, command)
+        export.save(self, path, export.Style(command, forming, currency))
 
 
 def evaluate(problem: ProblemData, allocation: Any, **settings: Any) -> Evaluation[Any]:

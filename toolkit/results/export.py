@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...models.basics.diagnostic import for_command_line
 from ...models.basics.errors import InputError
@@ -16,6 +16,14 @@ FilePath = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
 PICTURES = (".png", ".svg", ".pdf")
+
+
+class Style(NamedTuple):
+    """The study file that makes a result again, and the user's choices for files and prices."""
+
+    command: str | None = None
+    forming: str = "GENCLS"
+    currency: str = ""
 
 
 def suffix(path: FilePath, allowed: tuple[str, ...]) -> str:
@@ -46,19 +54,19 @@ def worded(content: dict[str, Any]) -> dict[str, Any]:
     return found | {key: list(map(for_command_line, found[key])) for key in {"warnings"} & {*found}}
 
 
-def _json(path: FilePath, result: Any, command: str | None) -> None:
+def _json(path: FilePath, result: Any, style: Style) -> None:
     content = result.to_dict()
-    write_atomically(path, json_text(content if command is None else worded(content)))
+    write_atomically(path, json_text(content if style.command is None else worded(content)))
 
 
-def _page(path: FilePath, result: Any, command: str | None) -> None:
-    write_atomically(path, viewer(result, "page")(result, command=command))
+def _page(path: FilePath, result: Any, style: Style) -> None:
+    write_atomically(path, viewer(result, "page")(result, style))
 
 
-def _case(path: FilePath, result: Any, command: str | None) -> None:
+def _case(path: FilePath, result: Any, style: Style) -> None:
     from .casefiles import write_plan
 
-    write_plan(result, path)
+    write_plan(result, path, style.forming)
 
 
 def save_figure(figure: Any, path: FilePath) -> None:
@@ -80,7 +88,7 @@ def figure_bytes(figure: Any, kind: str, dpi: int = 150) -> bytes:
     return buffer.getvalue()
 
 
-def _picture(path: FilePath, result: Any, command: str | None) -> None:
+def _picture(path: FilePath, result: Any, style: Style) -> None:
     from matplotlib import pyplot
 
     figure = viewer(result, "plot")(result).figure
@@ -90,9 +98,9 @@ def _picture(path: FilePath, result: Any, command: str | None) -> None:
         pyplot.close(figure)
 
 
-# By ending: the member or the view that a result must have, and the writer of path, result and the
-# user's command.
-WRITERS: dict[str, tuple[str, Callable[[FilePath, Any, str | None], None]]] = {
+# By ending: the member or the view that a result must have, and the writer of path, result and
+# style.
+WRITERS: dict[str, tuple[str, Callable[[FilePath, Any, Style], None]]] = {
     ".json": ("to_dict", _json),
     ".csv": ("columns", lambda path, result, _: write_table(path, result.columns())),
     ".html": ("page", _page),
@@ -108,6 +116,6 @@ def kinds(result: type) -> tuple[str, ...]:
     return tuple(ending for ending, (needed, _) in WRITERS.items() if needed in has)
 
 
-def save(result: Any, path: FilePath, command: str | None = None) -> None:
+def save(result: Any, path: FilePath, style: Style | None = None) -> None:
     """Write a result in the form that the path's ending names."""
-    WRITERS[suffix(path, kinds(type(result)))][1](path, result, command)
+    WRITERS[suffix(path, kinds(type(result)))][1](path, result, style or Style())

@@ -2,18 +2,18 @@
 
 import logging
 import os
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...cases.files.json_file import check_version, parse_json
 from ...cases.files.text import decode, fault, read_bytes
-from ...cases.tables.candidates import Candidate
+from ...cases.tables.candidates import candidate_of
 from ...models.basics import checks
 from ...models.basics.checks import Array, Label
 from ...models.basics.diagnostic import Diagnostic
 from ...models.basics.errors import InputError
 from ...models.decisions.allocation import Allocation
+from ...models.decisions.damping import InertiaAndDamping
 from ...models.grid import Grid
 from ..statement.allocations import allocation_of, built
 from . import export, tables
@@ -92,10 +92,7 @@ class SavedSolution(tables.Tabled):
     def placed(self, grid: Grid) -> Allocation:
         """What this adds, on a grid."""
         if not self._at_sites:
-            # A row's price is that of the whole device, and a candidate's is per MVA.
-            keys = {item.name for item in fields(Candidate)} - {"price"}
-            terms = [({k: row[k] for k in keys & row.keys()}, row["mva"]) for row in self._devices]
-            return built([Candidate(**own, where=self._name, cap=mva) for own, mva in terms], grid)
+            return built([candidate_of(row, self._name) for row in self._devices], grid)
         if self.unit != grid.unit:
             raise InputError(
                 f"{self._name} holds amounts in {self.unit}, but this grid's are in {grid.unit}. "
@@ -105,7 +102,13 @@ class SavedSolution(tables.Tabled):
             row["bus"]: grid.inertia[grid.index(row["bus"])] + row["added"] / grid.unit_scale
             for row in tables.built(self._content)
         }
-        return allocation_of(totals, grid)
+        found = allocation_of(totals, grid)
+        if "added_damping" not in self._rows[0]:
+            return found
+        damping = grid.damping + grid.per_site(
+            "Damping", {r["label"]: max(r["added_damping"], 0) for r in self._rows}
+        )
+        return Allocation(InertiaAndDamping(grid), checks.frozen([*found.amounts, *damping]))
 
     def essentials(self) -> dict[str, Any]:
         return self._content

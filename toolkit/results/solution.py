@@ -7,6 +7,7 @@ from ...models.basics.checks import Array
 from ...models.basics.lazy import lazy
 from ..solving.optimum import Optimum
 from . import tables
+from .alternatives import Alternatives, alternatives
 from .evaluation import Evaluation, Stated
 
 _SEARCH = (
@@ -21,6 +22,7 @@ class Solution(Evaluation[Stated], Optimum):
 
     - `inertia`: in site order and model units, existing inertia included. With devices it stays
       the machines' own, and `mva` is a Series by bus. `added`: what is new, by site or candidate.
+      `damping`: each site's, with what a `damping_budget` has placed.
     - `price`: of the devices, or the amount of inertia added. `least_price`: with a code and no
       budget, the least that was found to meet it. `compliance`: every event, run afresh.
     - `cost`: the squared H2 norm (the worst case, for a robust problem). `objective`: with the
@@ -68,6 +70,14 @@ class Solution(Evaluation[Stated], Optimum):
         """The problem's `rules()`. Where a good answer is sparse, a spread of as much instead."""
         return self.problem.rules_for(self.added.sum() if self.problem.decision.sparse else None)
 
+    @lazy
+    def alternatives(self) -> Alternatives | None:
+        """For a least price: that of an `even` spread, of the best `single` `bus`, and if `tuned`."""
+        table = self.compliance
+        if not (self.least_price and table and any(o.survives for _, o in table.critical())):
+            return None
+        return alternatives(self)
+
     @property
     def objective_scale(self) -> float:
         """From `objective` to the figure in tables: a price is an amount, which has their unit."""
@@ -82,15 +92,26 @@ class Solution(Evaluation[Stated], Optimum):
     def _account(self) -> tables.Row:
         """The price of a code's limit is per unit of that limit, and the others per `unit`."""
         code, scale = self.problem.code, self.objective_scale
-        per = dict.fromkeys(code.limits if code else (), 1.0)
+        own = self.problem.placement.constraints
+        per = dict.fromkeys(
+            [*(code.limits if code else ()), *(own.names if own else ()), "damping budget"], 1.0
+        )
         unit = self.problem.decision.unit_scale
         prices = {name: rate * scale / per.get(name, unit) for name, rate in self.prices.items()}
         amounts = {
             name: getattr(self, name) for name in ("objective", "lower_bound", "least_price")
         }
+        others = self.alternatives
         return {
             **{name: getattr(self, name) for name in _SEARCH.split()},
             **{name: None if value is None else value * scale for name, value in amounts.items()},
             "budget_price": prices.get("budget", 0.0),
             "prices": prices,
+            "alternatives": others
+            and others._asdict()
+            | {
+                k: v and v * scale
+                for k in ("even", "single", "tuned")
+                for v in [getattr(others, k)]
+            },
         }

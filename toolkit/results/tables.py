@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...models.basics.checks import Label
 from ...models.basics.html import html_table
+from ...models.components.devices import TECHNOLOGIES
 from ...models.limits.region import FEASIBLE
 from ..statement.compliance import text_table
 
@@ -16,16 +17,19 @@ Row = dict[str, Any]
 
 def headed(rows: list[Row], unit: str) -> dict[str, list[Any]]:
     """The columns that CSV and pandas show of the JSON's rows, under headings with their units."""
+    more = [key for kind in TECHNOLOGIES.values() for key in kind.parameters() if key != "h"]
     headings = {
         "label": "bus",
-        **{key: key for key in ("bus", "name", "kind")},
+        **{key: key for key in ("bus", "name", "kind", "technology")},
         **{key: f"{key} ({unit})" for key in ("existing", "added", "inertia")},
         "mva": "MVA",
         "h": "H (s)",
-        **{key: key for key in ("damping", "reactance", "price", "limit")},
+        **{key: key for key in ("damping", "reactance", *more, "added_damping", "price", "limit")},
         **{f"value_{when}": f"value {when} (cost per {unit})" for when in ("before", "after")},
         "peak_mw": "peak (MW)",
         "mwh": "energy (MWh)",
+        "loading": "peak over rating",
+        "hold_mwh": "energy to hold (MWh)",
     }
     return {name: [row[key] for row in rows] for key, name in headings.items() if key in rows[0]}
 
@@ -62,7 +66,7 @@ def summary(result: Row) -> tuple[str, dict[str, list[Any]], list[str]]:
     added = f"{total:,.6g} {unit}" if rows else "nothing"
     caption = f"Solution ({result['status']}): add {added}, for a cost of {result['cost']:.7g}"
     if base := result.get("base_cost"):
-        caption += f" against {base:.7g} ({result['cost'] / base - 1:+.1%})"
+        caption += f" against {base:.7g} ({(result['cost'] - base) / abs(base):+.1%})"
     shown = {key: key for key in ("bus", "name", "kind")}
     shown |= {"added": f"added ({unit})", "limit": "held by"}
     table = {title: [row.get(key, "") for row in rows] for key, title in shown.items()}

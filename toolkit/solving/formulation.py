@@ -75,7 +75,11 @@ class Formulation(ABC):
         if formulation_of(chosen) != self.kind:
             raise InputError(f"{chosen.name} cannot solve a {self.kind} formulation. Use 'auto'.")
         seeds = [problem.amounts(start, "The start") for start in settings.start]
-        if self._callbacks is None and not lossless(self._placement.cost):
+        if (
+            self._callbacks is None
+            and self._cost is problem.placement.cost
+            and not lossless(self._cost)
+        ):
             # An unstable grid has no finite cost to improve on: say so before any search.
             _ = problem.baseline
         backend = self.backend(chosen, settings.options or {})
@@ -186,9 +190,11 @@ class PyomoFormulation(Formulation):
     def backend(self, solver: Solver, options: Mapping[str, Any]) -> Backend:
         from ...solvers.nlp.backend import NlpBackend
         from ...solvers.nlp.bridge import Bridge
+        from ...solvers.nlp.sequential import SequentialBackend
 
         self._bridge = now = Bridge(self._live)
-        return NlpBackend(self._placement, now.program, self._original, now.boxes, solver, options)
+        kind = SequentialBackend if self._placement.dear else NlpBackend
+        return kind(self._placement, now.program, self._original, now.boxes, solver, options)
 
     def _distrust(self) -> None:
         super()._distrust()

@@ -15,7 +15,7 @@ from ...models.limits.region import Limits
 from ...models.measure import Measure
 from ...solvers.check.verdict import Verdict
 from ...solvers.protocol import Solver
-from ..statement.compliance import Verification
+from ..statement.compliance import HOLD, Verification
 from ..statement.data import Pool
 
 
@@ -73,3 +73,6 @@ class Optimum(Verdict):
     build_time: float
     least_price: float | None = None
     verification: Verification | None = None
+    unverified: bool = False
+    hold: float = HOLD
+    tuned: bool = False

@@ -1,49 +1,99 @@
 """Of many events, the few that a solver must watch. All the others are only checked."""
 
+import numpy as np
+
 from ...models.aggregate import Ceilings
 from ...models.basics.checks import Array
+from ...models.gridcode.damping import ANY_BAND
 from ...models.gridcode.events import Event
+from ...models.gridcode.limits.stability import Stability
 from ...models.gridcode.measure import CodeMeasure
+from ...models.gridcode.outcome import Outcome
 from ...solvers.search.multistart import progress
 from ..statement.data import Pool, ProblemData
 
 # So many events join the watched ones at a time. With no more than these, all are watched.
 _JOINING = 4
+# An event, with the position of its grid.
+Key = tuple[int, Event]
 
 
 class Screen:
-    """The watched events of one problem, to which more are added as answers break them."""
+    """The `watched` events of one problem, to which more are added as answers break them.
 
-    def __init__(self, problem: ProblemData, code: CodeMeasure, workers: Pool) -> None:
-        self._problem, self._code, self._workers = problem, code, workers
-        self._events = {(c.grid, c.event) for c in code.conditions if c.event}
-        self._watched = set(self._events) if len(self._events) <= _JOINING else set()
+    Those that are `lost` have no cure, and so no figures for a solver to hold.
+    """
 
-    def watched(self, ceilings: Ceilings) -> Ceilings:
+    def __init__(self, problem: ProblemData, workers: Pool) -> None:
+        self.problem, self._workers = problem, workers
+        self._events = {(c.grid, c.event) for c in self._code.conditions if c.event}
+        self.watched = set(self._events) if len(self._events) <= _JOINING else set()
+        self.lost: set[Key] = set()
+        self.guards: dict[int, Stability] = {}
+
+    @property
+    def _code(self) -> CodeMeasure:
+        assert self.problem.code_measure is not None
+        return self.problem.code_measure
+
+    @property
+    def all_watched(self) -> bool:
+        return bool(self._events) and self.watched == self._events and not self.lost
+
+    def outcomes(self, x: Array) -> dict[Key, Outcome]:
+        """Every event, run in full."""
+        progress.info("checking all the events")
+        found = self.problem.assess(x, self._workers)
+        return {(found.cases.index(o.case), o.metrics.event): o for o in found.outcomes}
+
+    def ceilings(self, every: Ceilings) -> Ceilings | None:
         """Those of the watched events, which at first are the worst with nothing added."""
-        if not self._watched and self._events:
-            excess = self._excess(self._problem.decision.base, ceilings)
-            self._watched.add(next(iter(excess)))
-            self.widen(self._problem.decision.base, ceilings)
-        code, rows = self._code.only(self._watched)
-        return Ceilings(code, ceilings.most[rows])
+        if not self.watched and self._events:
+            self.watched.update([*self._excess(self.problem.decision.base, every)][:1])
+            self.widen(self.problem.decision.base, every)
+        code, rows = self._code.only(self.watched - self.lost)
+        decision, grids = self.problem.decision, self.problem.grids
+        code = code.plus(
+            [
+                (k, grids[k].simulator.mode_rows(decision, code.code, limit))
+                for k, limit in self.guards.items()
+            ]
+        )
+        most = np.append(every.most[rows], code.ceilings[len(rows) :])
+        return Ceilings(code, most) if len(most) else None
+
+    def guard(self, x: Array) -> bool:
+        """From now on hold the stability of each grid that is unstable at x. False if none is."""
+        bare, found = (
+            self.problem.assess(at, self._workers) for at in (self.problem.decision.base, x)
+        )
+        before = len(self.guards)
+        for k, (then, now) in enumerate(zip(bare.cases, found.cases, strict=True)):
+            fatal = then.growth and then.growth.fatal
+            limit = Stability(then.modes[then.modes.real > 0][: 0 if fatal else None])
+            if now.growth and limit.value(now.modes, ANY_BAND) < limit.value(
+                np.array([1j]), ANY_BAND
+            ):
+                self.guards.setdefault(k, limit)
+        return len(self.guards) > before
 
     def widen(self, x: Array, ceilings: Ceilings) -> bool:
         """Watch the worst of the other events that break a ceiling at x. False if none does."""
-        if self._watched == self._events:
+        if self.all_watched or not self._events:
             return False
-        excess = self._excess(x, ceilings)
-        broken = [key for key in excess if excess[key] > 0 and key not in self._watched]
-        self._watched.update(broken[:_JOINING])
+        excess, held = self._excess(x, ceilings), self.watched - self.lost
+        broken = [key for key in excess if excess[key] > 0 and key not in held][:_JOINING]
+        self.watched.update(broken)
+        self.lost.difference_update(broken)
         return bool(broken)
 
-    def _excess(self, x: Array, ceilings: Ceilings) -> dict[tuple[int, Event], float]:
-        """By how much each event is over its tightest ceiling, with the worst first."""
-        progress.info("checking all %d events", len(self._events))
-        found, excess = self._problem.assess(x, self._workers), dict.fromkeys(self._events, -1.0)
-        outcomes = {(found.cases.index(o.case), o.metrics.event): o for o in found.outcomes}
+    def _excess(self, x: Array, ceilings: Ceilings) -> dict[Key, float]:
+        """By how much each event with figures is over its tightest ceiling, the worst first."""
+        outcomes = {key: o for key, o in self.outcomes(x).items() if not o.metrics.failure}
+        excess = dict.fromkeys(outcomes, -1.0)
         for grid, event, limit, rows in self._code.conditions:
-            if event:
+            if event and (grid, event) in outcomes:
                 over = outcomes[grid, event].badness(limit) / ceilings.most[rows.start] - 1
                 excess[grid, event] = max(excess[grid, event], over)
-        return {key: excess[key] for key in sorted(outcomes, key=lambda key: -excess[key])}
+        order = sorted(excess, key=lambda key: (-excess[key], key[0], str(key[1])))
+        return {key: excess[key] for key in order}

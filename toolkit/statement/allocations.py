@@ -9,16 +9,14 @@ import numpy as np
 
 from ...models.basics import checks
 from ...models.basics.errors import InputError
+from ...models.components.devices import TECHNOLOGIES, Device
 from ...models.decisions.allocation import Allocation, GridDecision
-from ...models.decisions.devices import Devices, GridForming
+from ...models.decisions.devices import Devices
 from ...models.decisions.rotors import Rotors
 from ...models.grid import Grid
 
 if TYPE_CHECKING:
     from ...cases.tables.candidates import Candidate
-
-# What a row of a table may say of a device, apart from its price.
-TERMS = ("h", "damping", "reactance")
 
 
 def _check_grid(grid: Any) -> None:
@@ -67,12 +65,15 @@ def read_allocation(path: Any, grid: Grid, **terms: Any) -> tuple[Allocation, li
         rest = len(grid) - len(listed)
         notes = [f"Nothing is added at the {counted(rest, 'site')} that {path} leaves out."]
         return allocation_of(listed, grid, name="The allocation"), notes if rest else []
-    rows = [replace(row, **terms) for row in plan.rows]
+    rows = [replace(row, terms={**row.terms, **terms}) for row in plan.rows]
     notes = [
-        f"{path} leaves out a device's {key}, so it is {getattr(GridForming, key):g}."
-        for key in TERMS
-        if any(getattr(row, key) is None for row in rows)
+        f"{path} leaves out a device's {key}, so it is {getattr(kind, key):g}."
+        for row in rows
+        for kind in [technology_of(row)]
+        for key in ("h", "damping", "reactance")
+        if key in kind.parameters() and key not in row.terms
     ]
+    notes = list(dict.fromkeys(notes))
     return built(rows, grid), [*plan.notes, *notes] if rows else [f"{path} builds nothing."]
 
 
@@ -81,22 +82,51 @@ def built(rows: Sequence["Candidate"], grid: Grid) -> Allocation:
     if not rows:
         return allocation_of(None, grid)
     kinds = kinds_of(rows, {})
-    amounts = [row.cap for kind in kinds for row in rows if kind_name(row) == kind.name]
+    amounts = [row.cap for own in _by_kind(rows).values() for row in own]
     return Allocation(decision_of(grid, kinds), checks.frozen(np.array(amounts)))
 
 
-def kind_name(row: "Candidate") -> str:
-    return row.kind or "grid-forming"
+def technology_of(row: "Candidate", default: str = "forming") -> type[Device]:
+    if (word := row.technology or default) not in TECHNOLOGIES:
+        raise InputError(
+            f"{row.where}: the technology {word!r} is not known here. Import the module that "
+            "defines its class first."
+        )
+    return TECHNOLOGIES[word]
 
 
-def kinds_of(rows: Sequence["Candidate"], terms: dict[str, float]) -> list[GridForming]:
-    """A kind of device for each that the rows name. `terms` fill their empty cells."""
+def kind_name(row: "Candidate", default: str = "forming") -> str:
+    return row.kind or technology_of(row, default).title
+
+
+def _by_kind(rows: Sequence["Candidate"], default: str = "forming") -> dict[str, list["Candidate"]]:
+    found: dict[str, list[Candidate]] = {}
+    for row in rows:
+        found.setdefault(kind_name(row, default), []).append(row)
+    return found
+
+
+def kinds_of(
+    rows: Sequence["Candidate"], terms: dict[str, Any], default: str = "forming", tune: bool = False
+) -> list[Device]:
+    """A kind of device for each that the rows name. `terms`, then `tune`, fill their empty cells."""
     kinds = []
-    for name in dict.fromkeys(map(kind_name, rows)):
-        own = [row for row in rows if kind_name(row) == name]
-        values: dict[str, Any] = {}
-        for key in ("price", *TERMS):
-            default = terms.get(key, getattr(GridForming, key))
-            values[key] = {row.bus: getattr(row, key) or default for row in own}
-        kinds.append(GridForming([row.bus for row in own], name=name, **values))
+    for name, own in _by_kind(rows, default).items():
+        kind, *others = {technology_of(row, default) for row in own}
+        if others:
+            raise InputError(
+                f"{own[0].where}: the kind {name!r} has two technologies. Give it one."
+            )
+        given, values = filled(kind, terms, tune), dict[str, Any]()
+        for key in (*kind.parameters(), "price"):
+            cells = {row.bus: row.price if key == "price" else row.terms.get(key) for row in own}
+            cells = {bus: given.get(key) if cell is None else cell for bus, cell in cells.items()}
+            values[key] = {bus: cell for bus, cell in cells.items() if cell is not None}
+        kinds.append(kind([row.bus for row in own], name=name, **values))
     return kinds
+
+
+def filled(kind: type[Device], terms: dict[str, Any], tune: bool) -> dict[str, Any]:
+    """Those of the terms that a class has, over its usual ranges if it is to be tuned."""
+    own = {key: value for key, value in terms.items() if key in (*kind.parameters(), "price")}
+    return {**(kind.ranges if tune else {}), **own}

@@ -6,7 +6,9 @@ from math import isfinite
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...models.basics.diagnostic import Diagnostic
+from ...models.basics.errors import listing
 from ...models.basics.html import html_table
+from ...models.basics.lazy import lazy
 from ...models.decisions.allocation import Allocation
 from ...models.grid import Grid
 from ...models.gridcode.code import Code
@@ -15,12 +17,17 @@ from ...models.gridcode.events import Event
 from ...models.gridcode.limits.limit import Limit
 from ...models.gridcode.outcome import Outcome, StudyCase
 from ...models.gridcode.response import Response
+from .variants import CONSTANT_POWER, VARIANTS, Variant, variant
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # A printout has this many of the worst events.
 _SHOWN = 20
+# So many of the worst are run again under other assumptions.
+_CRITICAL = 3
+# The minutes for which a device is to hold its output, unless told.
+HOLD = 15.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +35,8 @@ class Compliance:
     """An outcome for each grid and event, in the order given. Printouts put the worst first.
 
     It may carry the same events with nothing added (`before`), their runs in ANDES
-    (`verification`), and further warnings (`findings`).
+    (`verification`), and further warnings (`findings`). With `unverified`, such runs were asked
+    for and could not be made.
     """
 
     code: Code
@@ -41,16 +49,70 @@ class Compliance:
     verification: "Verification | None" = None
     findings: tuple[str, ...] = ()
 
+    unverified: bool = False
+    hold: float = HOLD
+
     view: ClassVar = "check"
 
     @property
-    def decisive(self) -> "Compliance":
-        """The table that has the last word: that of the runs in ANDES, where there are some."""
-        return self.verification or self
+    def verified(self) -> bool | None:
+        """Whether ANDES ran the files as they are, and every run passed. None if not asked."""
+        return self.verification.passes if self.verification else False if self.unverified else None
 
     @property
     def passes(self) -> bool:
-        return all(outcome.passes for outcome in self.decisive.outcomes)
+        return self.verified is not False and all(outcome.passes for outcome in self.outcomes)
+
+    @property
+    def linear(self) -> bool:
+        """Whether any of the grids is judged on a linear model."""
+        return any(case.simulator.linear for case in self.cases)
+
+    @property
+    def events(self) -> list[list[Event]]:
+        """The single events of each grid."""
+        return [[o.metrics.event for o in self.outcomes if o.case is case] for case in self.cases]
+
+    def critical(self) -> list[tuple[Grid, Outcome]]:
+        """The few events that come nearest to a limit, and the largest loss, each with its grid."""
+        alive = [o for o in self.worst_first() if not o.metrics.failure]
+        largest = sorted(alive, key=lambda o: -abs(o.metrics.lost_mw))[:1]
+        chosen = dict.fromkeys([*alive[:_CRITICAL], *largest])
+        return [(self.grids[self.cases.index(o.case)], o) for o in chosen]
+
+    def _variant(self, name: str) -> Variant | None:
+        if not (chosen := self.critical()) or any(g.model == "swing" for g in self.grids):
+            return None
+        return variant(name, chosen, VARIANTS[name])
+
+    @lazy
+    def _constant_power(self) -> Variant | None:
+        return self._variant(CONSTANT_POWER)
+
+    @lazy
+    def variants(self) -> list[Variant]:
+        """The critical events with other loads, and with weaker governors."""
+        others = (self._variant(name) for name in VARIANTS if name != CONSTANT_POWER)
+        return [found for found in (self._constant_power, *others) if found]
+
+    @lazy
+    def relief(self) -> str:
+        """A sentence, if a linear model passes only because the voltage and the load stay low."""
+        if not (self.linear and all(outcome.passes for outcome in self.outcomes)):
+            return ""
+        if not any(grid.load_exponent for grid in self.grids) or not self._constant_power:
+            return ""
+        start, other = (
+            "Load relief carries this: with constant-power load",
+            self._constant_power.outcome,
+        )
+        if other is None or not other.survives:
+            return f"{start} the grid is unstable."
+        nadir = self.code.limit("nadir")
+        deeper = other.figure("nadir") > 2 * self.worst_figure(nadir) + 1e-3
+        shown = [self.code.limit(name) for name in other.broken] or [nadir] * deeper
+        figures = " and ".join(f"the {k.noun} is {k.text(other.figure(k.name))}" for k in shown)
+        return f"{start} {figures}." if shown else ""
 
     def worst_first(self) -> list[Outcome]:
         return sorted(self.outcomes, key=lambda outcome: outcome.severity, reverse=True)
@@ -66,10 +128,17 @@ class Compliance:
     def worst_figure(self, limit: Limit) -> float:
         return self.extreme(limit).figure(limit.name)
 
-    def find(self, grid: int, event: Event | None) -> Outcome:
-        """That of one event, or for None of the first, on the grid at this position."""
-        own = (outcome for outcome in self.outcomes if outcome.case is self.cases[grid])
-        return next(outcome for outcome in own if event in (None, outcome.metrics.event))
+    def on(self, grid: int, event: Event | None) -> list[Outcome]:
+        """Those of one event, or for None of all, on the grid at this position."""
+        return self._by_event.get((grid, event), [])
+
+    @lazy
+    def _by_event(self) -> dict[tuple[int, Event | None], list[Outcome]]:
+        found: dict[tuple[int, Event | None], list[Outcome]] = {}
+        for outcome in self.outcomes:
+            for event in (None, outcome.metrics.event):
+                found.setdefault((self.cases.index(outcome.case), event), []).append(outcome)
+        return found
 
     def beside(self, outcome: Outcome, other: "Compliance") -> Outcome:
         """The outcome of the same event in another table of the same events."""
@@ -81,12 +150,17 @@ class Compliance:
         return f"{outcome.metrics.event}{grid}"
 
     def devices(self) -> list[dict[str, Any]]:
-        """For each entry that is built, its peak MW and its MWh, each in its own worst event."""
+        """For each entry that is built, its peak MW and its MWh, each in its own worst event.
+
+        `hold_mwh` keeps up the power that it settles at for `hold` minutes.
+        """
         rows: dict[int, dict[str, Any]] = {}
         for outcome in self.outcomes:
             where = self.where(outcome)
             for duty in outcome.metrics.duties:
                 row = rows.setdefault(duty.entry, {"entry": duty.entry, "bus": duty.bus})
+                row["limited"] = duty.limited or row.get("limited", False)
+                row["hold_mwh"] = max(duty.held_mw * self.hold / 60, row.get("hold_mwh", 0.0))
                 if duty.peak_mw >= row.get("peak_mw", 0.0):
                     row |= {"peak_mw": duty.peak_mw, "loading": duty.loading, "peak_event": where}
                 if duty.mwh >= row.get("mwh", 0.0):
@@ -102,7 +176,12 @@ class Compliance:
 
     def diagnostics(self) -> Iterator[Diagnostic]:
         """A warning for each kind of flag, on the event where it is worst."""
-        return diagnostics(self.outcomes, self.where)
+        yield from diagnostics(self.outcomes, self.where)
+        if self.relief:
+            ways = "load_exponent=0", "--load-exponent 0"
+            yield Diagnostic(
+                "load relief", self.relief, *(f"Design for that with {w}." for w in ways)
+            )
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -128,7 +207,7 @@ class Compliance:
             "passes": self.passes,
             "events": self.rows(),
             "events_before": (self.before or self).rows(),
-            "verified": runs.passes if runs else None,
+            "verified": self.verified,
             "nonlinear": runs.rows() if runs else [],
         }
 
@@ -145,7 +224,7 @@ class Compliance:
         }
 
     def columns(self) -> dict[str, list[Any]]:
-        rows = self.decisive.rows()
+        rows = (self.verification or self).rows()
         return {key: [row[key] for row in rows] for key in rows[0]}
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -184,26 +263,44 @@ class Compliance:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Compliance):
-    """The events of `linear`, each from its run in ANDES. Its modes are the detailed model's."""
+    """The events of `ours`, each from its run in ANDES. Its modes are the detailed model's."""
 
-    linear: Compliance
+    ours: Compliance
     runs: tuple[Response, ...]
+
+    @property
+    def departures(self) -> list[str]:
+        """The records that ANDES could not run as they are, so that its runs prove nothing."""
+        return list(dict.fromkeys(name for run in self.runs for name in run.departures))
+
+    @property
+    def passes(self) -> bool:
+        return not self.departures and super().passes
 
     def row(self, outcome: Outcome) -> dict[str, Any]:
         row, failure = outcome.row(), outcome.metrics.failure
         del row["beyond_headroom_mw"]
         if failure:
             row["broken"] = "ended early"
+        if self.departures:
+            row |= {"passes": False, "flags": ", ".join([*outcome.flags, "other models"])}
         linear, names = (
-            self.beside(outcome, self.linear).row(),
+            self.beside(outcome, self.ours).row(),
             [k.name for k in self.code.reported],
         )
         first = {key: row.pop(key) for key in ("grid", "event", *names, "passes")}
         beside = {f"linear_{name}": linear[name] for name in names}
-        return first | beside | row | {"failure": failure.detail if failure else ""}
+        return first | beside | row
 
     def diagnostics(self) -> Iterator[Diagnostic]:
-        """One on runs that end early, one on instability, and one for each broken limit."""
+        """On other models, on runs that end early, on instability, and for each broken limit."""
+        if self.departures:
+            yield Diagnostic(
+                "not verified",
+                f"ANDES cannot run these records as they are: {listing(self.departures, 8)}. So "
+                "its runs verify nothing.",
+                "Export the case, and run it in your own simulator.",
+            )
         failed = [(o, o.metrics.failure) for o in self.outcomes if o.metrics.failure]
         for outcome, failure in failed[:1]:
             more = f" So do {len(failed) - 1:,} more." if failed[1:] else ""
@@ -212,7 +309,7 @@ class Verification(Compliance):
         for outcome in [o for o in self.outcomes if o.growing is not None][:1]:
             yield Diagnostic(
                 "unstable",
-                f"In ANDES, {outcome.case.name} is unstable before any event.",
+                f"On the detailed model, {outcome.case.name} is unstable before any event.",
                 "Plan on the model 'detailed', with a limit on the damping ratio.",
             )
         for limit, bound in self.code.bounds.items():
@@ -222,8 +319,8 @@ class Verification(Compliance):
                 yield Diagnostic(
                     "not verified",
                     f"In ANDES, the {limit.noun} of {of} is {worst.figure(limit.name):.4g}, which "
-                    f"breaks the limit of {bound:.4g}. The linear model has "
-                    f"{self.beside(worst, self.linear).figure(limit.name):.4g}.",
+                    f"breaks the limit of {bound:.4g}. Our own model has "
+                    f"{self.beside(worst, self.ours).figure(limit.name):.4g}.",
                 )
 
 

@@ -1,6 +1,6 @@
 """A problem as the user states it: checked, and able to score any allocation."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
@@ -12,18 +12,22 @@ from ...models.aggregate import Ceilings, mean
 from ...models.basics import checks
 from ...models.basics.checks import Array, Label
 from ...models.basics.errors import InputError, unknown
+from ...models.components.devices import Device
 from ...models.decisions.allocation import Allocation
-from ...models.decisions.devices import GridForming
-from ...models.disturbance import Disturbances, disturbances, each_place
+from ...models.decisions.damping import InertiaAndDamping
+from ...models.decisions.decision import Decision
+from ...models.disturbance import Disturbances, each_place
 from ...models.grid import Grid
 from ...models.gridcode.code import Code
 from ...models.gridcode.measure import CodeMeasure
 from ...models.h2.cost import METHODS, Scenario
+from ...models.h2.export import StateSpace, state_space
 from ...models.limits.amounts import addition
+from ...models.limits.constraints import Constraint, Constraints
 from ...models.limits.feasibility import check_discrete, make_limits, unit_slips, violations
 from ...models.limits.rocof import RocofLimit
 from ...models.measure import Measure, Stack
-from ...models.metric import Metric, Weights, weights
+from ...models.metric import Metric, Weights
 from ...models.placement import Placement
 from ...models.proofs.bounds import Bounds, cost_bounds
 from ...models.proofs.exact import NotExactError, closed_form
@@ -31,10 +35,11 @@ from ...solvers.callbacks import CallbackCost, Callbacks
 from ...solvers.check.derivatives import DerivativeCheck, check_derivatives
 from ...solvers.threads import blas_threads
 from ...solvers.workers import Workers
-from .allocations import allocation_of, decision_of
+from .allocations import allocation_of, decision_of, is_labelled
 from .compliance import Compliance
 from .description import describe
 from .gridcode import assess, grid_names
+from .scenarios import scenario
 
 # The jobs and the scheduler that `Workers` takes.
 Pool = tuple[int | None, str | None]
@@ -49,6 +54,7 @@ _LOCAL = _Default("local")
 _INSIDE = 1e-7
 # So many allocations' tables of events are kept, so that a solve and its answer share them.
 _KEPT = 8
+_NOT_WITH_DAMPING = "devices code sparsity device_size"
 
 
 class ProblemData:
@@ -74,9 +80,14 @@ class ProblemData:
         rocof: RocofLimit | None = None,
         kernel: str = "auto",
         add: float | str | None = None,
-        devices: GridForming | Sequence[GridForming] | None = None,
+        devices: Device | Sequence[Device] | None = None,
         code: Code | None = None,
+        damping_budget: float | None = None,
+        callbacks: Callbacks | Callable[[Any], Callbacks] | None = None,
+        constraints: Iterable[Constraint] | None = None,
     ) -> None:
+        if constraints is not None:
+            constraints = list(constraints) if np.iterable(constraints) else [constraints]  # type: ignore[list-item]
         if np.iterable(eligible) and not isinstance(eligible, str):
             eligible = list(eligible)
         self.arguments: dict[str, Any] = {
@@ -94,19 +105,30 @@ class ProblemData:
             "add": add,
             "devices": devices,
             "code": code,
+            "damping_budget": damping_budget,
+            "callbacks": callbacks,
+            "constraints": constraints,
         }
         self._grids = grids = _checked_grids(grid)
         self.decision = decision_of(grids[0], devices)
         self._check_together()
+        if damping_budget is not None:
+            self.decision = InertiaAndDamping(grids[0], damping_budget)
         self._metric = self.decision.metric if isinstance(metric, _Default) else metric
         self.scenarios = tuple(self._scenario(one) for one in grids)
+        self._h2 = self.cost_of(self.decision)
+        self.callbacks = self._callbacks()
         self.placement = self._place()
         check_discrete(self.placement)
         slips = unit_slips(self.placement) if self.grid.physical else []
-        self.warnings = tuple(dict.fromkeys([*(w for g in grids for w in g.warnings), *slips]))
+        self.warnings = tuple(
+            dict.fromkeys(
+                [*(w for g in grids for w in g.warnings), *slips, *self.decision.warnings]
+            )
+        )
         self._last: tuple[object, Measure] | None = None
         self._assessed: dict[bytes, Compliance] = {}
-        self.arguments = deepcopy(self.arguments)
+        self.arguments = deepcopy(self.arguments | {"callbacks": None}) | {"callbacks": callbacks}
 
     def _check_together(self) -> None:
         given = self.arguments
@@ -123,22 +145,31 @@ class ProblemData:
                 "A RocofLimit is a least inertia for the rotors of one grid. With devices or "
                 "several grids, give code=GridCode(events=[...], rocof=Hz/s)."
             )
+        if given["damping_budget"] is not None:
+            others = [key for key in _NOT_WITH_DAMPING.split() if given[key]]
+            if others or len(self.grids) > 1 or self.grid.model != "swing":
+                cause = f"with {others[0]}=" if others else "on another model or on several grids"
+                raise InputError(
+                    f"damping_budget is for the paper's swing model of one grid, so it cannot be "
+                    f"placed {cause}. Leave one out."
+                )
+
+    def _callbacks(self) -> Callbacks | None:
+        given = self.arguments["callbacks"]
+        found: Callbacks | None = given(self.with_(callbacks=None)) if callable(given) else given
+        return found
+
+    def cost_of(self, decision: Decision) -> Measure:
+        """Our H2 cost of any decision, on every grid."""
+        costs = [scenario.cost(decision, self.arguments["kernel"]) for scenario in self.scenarios]
+        names = [f"{g}: {n}" for g, cost in zip(self.names, costs, strict=True) for n in cost.names]
+        return costs[0] if len(costs) == 1 else Stack(costs, names)
 
     def _scenario(self, grid: Grid) -> Scenario:
-        chosen = self.arguments["disturbance"]
-        at_buses = self.decision.at_buses or (self.code and self.code.limits)
-        if chosen is None:
-            chosen = self.decision.disturbance(grid)
         try:
-            struck = disturbances(chosen, grid)
-            # A classical grid shares a power at a bus by its own network, where it has that.
-            classical = (
-                grid.network == "classical" and grid.origin and len(struck.places) > len(grid)
+            return scenario(
+                grid, self.decision, self.arguments["disturbance"], self._metric, self.code
             )
-            system = grid.bus_system if at_buses or classical else grid.system
-            if self.decision.at_buses and grid is not self.grid:
-                system.places(self.decision.buses)
-            return Scenario(grid, system, weights(self._metric, grid), struck)
         except InputError as error:
             if len(self.grids) == 1:
                 raise
@@ -149,24 +180,25 @@ class ProblemData:
         budget, max_sites, size = given["budget"], given["max_sites"], given["device_size"]
         if given["add"] is not None:
             more = addition(given["add"]).of(decision.whole, decision.unit, decision.unit_scale)
-            budget = decision.base.sum() + more
+            budget = decision.base[decision.shown].sum() + more
         need = None if self.rocof is None else self.rocof.need(self.grid)
         where = given["upper"], given["eligible"], given["area_budgets"]
         sparsity = checks.number("The sparsity penalty γ", given["sparsity"])
-        costs = [scenario.cost(decision, given["kernel"]) for scenario in self.scenarios]
-        names = [f"{g}: {n}" for g, cost in zip(self.names, costs, strict=True) for n in cost.names]
         code = self.code_measure
+        limits = decision.limits(lambda plain: make_limits(plain, budget, *where, need), where[1])
+        own = given["constraints"]
         return Placement(
             decision,
-            costs[0] if len(costs) == 1 else Stack(costs, names),
+            self._h2 if self.callbacks is None else self.callback_cost(self.callbacks),
             mean([scenario.disturbances for scenario in self.scenarios]),
-            make_limits(decision, budget, *where, need),
+            limits,
             sparsity,
             None if max_sites is None else checks.whole("max_sites", max_sites),
             None if size is None else checks.number("The device size", size, positive=True),
             order=max(scenario.order(decision) for scenario in self.scenarios),
             ceilings=Ceilings(code, code.ceilings * (1 - _INSIDE)) if code else None,
             price=decision.tariff if code and budget is None else None,
+            constraints=Constraints(own, decision.buses, limits) if own else None,
         )
 
     @cached_property
@@ -189,6 +221,52 @@ class ProblemData:
             kept = [*self._assessed.items()]
             self._assessed = dict([*kept[:1], *kept[1:][2 - _KEPT :], (key, found)])
         return self._assessed[key]
+
+    def settled(self, allocation: Any = None) -> Self:
+        """With each range of the devices fixed as a plan has it, or else at its upper end."""
+        decision: Any = self.decision
+        if not decision.ranges:
+            return self
+        chosen = {}
+        if is_labelled(allocation):
+            theirs = allocation_of(allocation, self.grid)
+            for entry, bus, device, _ in theirs.installed:
+                own = decision.entries(bus)
+                named = [i for i in own if decision.kinds[i] == theirs.decision.kinds[entry]]
+                chosen[(named or own)[0]] = device
+        return self.with_(devices=decision.settled(chosen))
+
+    @property
+    def cost_name(self) -> str:
+        """What is minimised, where that is not a price."""
+        return (self.callbacks and self.callbacks.objective) or "cost"
+
+    @property
+    def places(self) -> tuple[Label, ...]:
+        """The bus of each entry of `site_costs`: the sites, then any other bus that is struck."""
+        return tuple(self.disturbances.places)
+
+    def state_space(self, allocation: Any = None) -> StateSpace:
+        """The closed loop as labelled matrices, whose squared H2 norm is `cost(allocation)`.
+
+        With no allocation, nothing is added. Several grids, a worst case and callbacks have no
+        single system, and are refused.
+        """
+        causes = {
+            "several grids": self.grids[1:],
+            "a worst case": self.robust,
+            "callbacks": self.callbacks,
+        }
+        for cause in filter(causes.get, causes):
+            raise InputError(
+                f"A problem with {cause} has no single state space. State it without, as with "
+                "problem.with_(...)."
+            )
+        own, x = (
+            self.settled(allocation),
+            allocation_of(allocation, self.grid, self.decision).amounts,
+        )
+        return state_space(own.scenarios[0].problem(own.decision), x)
 
     @property
     def disturbances(self) -> Disturbances:
@@ -215,7 +293,7 @@ class ProblemData:
         return self._grids
 
     @property
-    def devices(self) -> tuple[GridForming, ...]:
+    def devices(self) -> tuple[Device, ...]:
         """The kinds of device that are placed; none where it is inertia at the rotors."""
         given = self.arguments["devices"]
         return () if given is None else tuple(given) if isinstance(given, Sequence) else (given,)
@@ -238,7 +316,7 @@ class ProblemData:
     @property
     def budget(self) -> float | None:
         """The limit on total inertia, or None."""
-        return next((q.total for q in self.placement.limits.quotas if q.area is None), None)
+        return next((q.total for q in self.placement.limits.quotas if q.name == "budget"), None)
 
     @property
     def lower(self) -> Array:
@@ -276,8 +354,8 @@ class ProblemData:
         """What was assumed for the user, in reading the grid and in stating the problem."""
         notes = [
             n
-            for scenario in self.scenarios
-            for n in (*scenario.grid.assumptions, *scenario.system.notes)
+            for grid, scenario in zip(self.grids, self.scenarios, strict=True)
+            for n in (*grid.assumptions, *scenario.system.notes, *scenario.notes)
         ]
         if self.arguments["disturbance"] is None:
             notes.append(f"No disturbance was given, so it is {self.disturbances.description}.")
@@ -292,7 +370,13 @@ class ProblemData:
     def describe(self) -> dict[str, str]:
         """The settings in words, with amounts in the grid's unit."""
         return describe(
-            self.scenarios, self.decision, self.placement, self._metric, self.rocof, self.code
+            self.grids,
+            self.scenarios,
+            self.decision,
+            self.placement,
+            self._metric,
+            self.rocof,
+            self.code,
         )
 
     def amounts(self, allocation: Any, name: str = "") -> Array:
@@ -304,6 +388,8 @@ class ProblemData:
     def _at(self, allocation: Any, by_place: bool = False) -> tuple[Measure, Array]:
         """Each new point starts cold, so that not even a last digit depends on earlier calls."""
         x, last = self.amounts(allocation), self._last
+        if self.decision.ranges and is_labelled(allocation):
+            return self.settled(allocation)._at(x, by_place)
         if last is None or last[0] != (x.tobytes(), by_place):
             measure = self._by_place if by_place else self.placement.cost
             last = self._last = (x.tobytes(), by_place), measure.fresh()
@@ -320,7 +406,7 @@ class ProblemData:
         return self.cost_and_gradient(self.decision.base)
 
     def site_costs(self, inertia: Any) -> Array:
-        """g(m): the cost of a unit disturbance at each site."""
+        """g(m): the cost of a unit disturbance at each of `places`."""
         measure, x = self._at(inertia, by_place=True)
         with blas_threads(self.placement.order):
             return checks.frozen(measure.values(x))
@@ -377,15 +463,21 @@ class ProblemData:
     def violations(self, inertia: Any) -> list[str]:
         """A sentence for each limit that an allocation breaks. Empty if it is feasible."""
         x, code = self.amounts(inertia), self.code_measure
+        if self.decision.ranges and is_labelled(inertia):
+            return self.settled(inertia).violations(x)
         found = violations(self.placement, x)
         if code is not None:
             table = self.assess(x)
             found += [
                 f"Breaks the limit on {code.describe(c)}."
                 for c in code.conditions
-                if c.limit.name in table.find(c.grid, c.event).broken
+                if any(c.limit.name in o.broken for o in table.on(c.grid, c.event))
             ]
-            found += [f"Fails in the {table.where(o)}." for o in table.outcomes if not o.survives]
+            found += [
+                f"Fails in the {table.where(o)}."
+                for o in table.outcomes
+                if not o.survives or o.overloaded
+            ]
         return found
 
     def rules(self) -> dict[str, Array]:
@@ -424,7 +516,7 @@ class ProblemData:
             raise InputError(
                 "Callbacks give the cost of one grid, but there are several. Give one."
             )
-        return CallbackCost(callbacks, self.decision.buses, self.disturbances, self.placement.cost)
+        return CallbackCost(callbacks, self.decision.buses, self.disturbances, self._h2)
 
     def is_papers(self) -> bool:
         return len(self.grids) == 1 and self.scenarios[0].is_papers(self.decision)

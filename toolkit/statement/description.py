@@ -7,6 +7,7 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.basics.errors import listing
 from ...models.decisions.allocation import GridDecision
+from ...models.grid import Grid
 from ...models.gridcode.code import Code
 from ...models.h2.cost import Scenario
 from ...models.limits.rocof import RocofLimit
@@ -15,6 +16,7 @@ from ...models.placement import Placement
 
 
 def describe(
+    grids: Sequence[Grid],
     scenarios: Sequence[Scenario],
     decision: GridDecision,
     placement: Placement,
@@ -25,12 +27,15 @@ def describe(
     """One line for each setting in use, with amounts in the grid's unit."""
     grid, limits = scenarios[0].grid, placement.limits
     lines = {
-        "Grid": "; ".join(map(_grid, scenarios)),
+        "Grid": "; ".join(map(_grid, grids, scenarios)),
         "Disturbance": scenarios[0].disturbances.description,
         "Metric": str(metric) if isinstance(metric, str) else "the user's own",
         **decision.settings(),
     }
     for quota in reversed(limits.quotas):
+        if quota.kind != "budget":
+            lines[quota.name.capitalize()] = f"{quota.total:,.7g} model units in all"
+            continue
         spare = quota.total - decision.base[quota.members].sum()
         text = f"{decision.amount(quota.total)} in all"
         heading = quota.name[0].upper() + quota.name[1:]
@@ -71,9 +76,8 @@ def describe_code(code: Code) -> dict[str, str]:
     return {"Events": listing(code.events), "Grid code": limits}
 
 
-def _grid(scenario: Scenario) -> str:
-    grid = scenario.grid
-    network = grid.network if scenario.system is grid.system else "classical"
+def _grid(grid: Grid, scenario: Scenario) -> str:
+    network = grid.network if scenario.system is grid.system or not grid.origin else "classical"
     model = f"{network} network" if grid.model == "swing" else f"{grid.model} model"
     return (
         f"{grid.name or 'given as matrices'}, {len(grid)} sites, {model}, "

@@ -3,6 +3,9 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ...models.basics.checks import Array
@@ -10,12 +13,13 @@ from ...models.basics.errors import InputError
 from ...models.decisions.allocation import Allocation
 from ...models.decisions.decision import Decision
 from ...models.grid import Grid
+from ...models.gridcode.anywhere import worst_steps
 from ...models.gridcode.code import Code
 from ...models.gridcode.events import Event
 from ...models.gridcode.metrics import EventMetrics
 from ...models.gridcode.outcome import Outcome, StudyCase
 from ...models.gridcode.simulator import Simulator
-from ...solvers.workers import Workers
+from ...solvers.workers import Workers, progress
 from .allocations import allocation_of, decision_of, is_labelled
 from .compliance import Compliance
 
@@ -31,10 +35,12 @@ _TOGETHER = 8
 class GridCode(Code):
     """Events that a grid must ride through, and the limits that it must keep to.
 
-    `events` are `Step`s and `Trip`s; with none, the largest machine trips. `nadir` (Hz) limits the
-    deepest fall of frequency within 30 s, `rocof` (Hz/s) its largest change over any 500 ms, and
-    `damping` the least damping ratio from 0.1 to 2.5 Hz. Each is optional. The frequency is that of
-    the centre of inertia, or with `at="sites"` that of every site.
+    `events` are `Step`s, `Trip`s, `Open`s and sums of them; with none, the largest infeed trips.
+    `nadir` (Hz) limits the deepest fall of frequency within 30 s, `rocof` (Hz/s) its largest change
+    over any 500 ms, `settling` (Hz) its mean deviation over the last 5 s, and `damping` the least
+    damping ratio from 0.1 to 2.5 Hz. Each is optional. The frequency is that of the centre of
+    inertia, or with `at="sites"` that of every site. On the model "detailed" each event is a
+    nonlinear run. One that the grid does not survive fails, with no nadir, and `flags` says why.
     """
 
     def check(
@@ -76,31 +82,65 @@ def assess(
     grids: Sequence[Grid],
     allocations: Sequence[Allocation],
     workers: Workers,
+    only: Sequence[Sequence[Event]] | None = None,
 ) -> Compliance:
-    """Each grid with its allocation, against the code."""
+    """Each grid with its allocation, against the code. `only` has each grid's single events."""
     names = grid_names(grids)
     setups = [
         (grid.simulator, own.decision, own.amounts)
         for grid, own in zip(grids, allocations, strict=True)
     ]
-    lots = [
-        (k, lot)
+    events = [
+        code.events_on(simulator.system, names[k] if len(grids) > 1 else "")
         for k, (simulator, *_) in enumerate(setups)
-        for lot in _batches(code.events_on(simulator.system, names[k] if len(grids) > 1 else ""))
     ]
-    spectra = list(workers.map(_modes, setups))
-    cases = [StudyCase(names[k], *setups[k], spectra[k]) for k in range(len(grids))]
-    results = list(workers.map(_metrics, [(*setups[k], code, lot) for k, lot in lots]))
-    outcomes = [
-        Outcome(code, cases[k], found)
-        for (k, _), lot in zip(lots, results, strict=True)
-        for found in lot
+    workers.expect(
+        sum(len(own) * setup[0].seconds for own, setup in zip(events, setups, strict=True))
+    )
+    cases = [
+        StudyCase(name, *setup, modes, growth, _shedding(grid))
+        for name, setup, grid, (modes, growth) in zip(
+            names, setups, grids, list(workers.map(_modes, setups)), strict=True
+        )
     ]
+
+    def run(case: StudyCase, singles: Sequence[Event]) -> list[Outcome]:
+        setup, found = (case.simulator, case.decision, case.amounts, code), list[Outcome]()
+        for lot in workers.map(_metrics, [(*setup, lot) for lot in _batches(singles)]):
+            found += [Outcome(code, case, metrics) for metrics in lot]
+            if len(singles) > 1:
+                progress.info("event %d of %d in %s", len(found), len(singles), case.name)
+        return found
+
+    outcomes: list[Outcome] = []
+    for k, case in enumerate(cases):
+        if only is not None:
+            outcomes += run(case, only[k])
+            continue
+        for roams, group in groupby(code.events, lambda event: event.roams):
+            if code.assumptions:
+                outcomes += run(case, events[k])
+            elif roams:
+                outcomes += [
+                    o for step in group for o in worst_steps(case, code, step, partial(run, case))
+                ]
+            else:
+                outcomes += run(case, code.with_(events=group).events_on(case.simulator.system))
     notes = [note for grid in grids for note in (*grid.assumptions, *grid.simulator.system.notes)]
-    assumptions = tuple(dict.fromkeys([*notes, *code.assumptions]))
+    assumptions = tuple(
+        dict.fromkeys([*notes, *code.assumptions * bool(setups[0][0].system.generators)])
+    )
     return Compliance(
         code, tuple(grids), allocations[0], tuple(cases), tuple(outcomes), assumptions
     )
+
+
+def with_before(after: Compliance, workers: Workers, known: Compliance | None = None) -> Compliance:
+    """The table with its `before`: the same events with nothing added, unless those are `known`."""
+    if known is None or known.events != after.events:
+        bare = [after.allocation.bare] * len(after.grids)
+        known = assess(after.code, after.grids, bare, workers, after.events)
+    return replace(after, before=known)
 
 
 def grid_names(grids: Sequence[Grid]) -> list[str]:
@@ -119,7 +159,13 @@ def _batches(events: Sequence[Event]) -> list[Sequence[Event]]:
 
 
 def _modes(simulator: Simulator, decision: Decision, x: Array) -> Any:
-    return simulator.modes(decision, x)
+    modes = simulator.modes(decision, x)
+    return modes, simulator.growth(decision, x, modes)
+
+
+def _shedding(grid: Grid) -> float | None:
+    first = grid.origin.shedding if grid.origin else None
+    return (grid.frequency or 0.0) - first[0] if first else None
 
 
 def _metrics(

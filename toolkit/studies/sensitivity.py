@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...models.basics.checks import Array, Label
-from ...models.decisions.devices import Devices, GridForming
+from ...models.components.devices import Device
+from ...models.decisions.devices import Devices
 from ...models.gridcode.limits.limit import Limit
 from ...models.gridcode.measure import CodeMeasure
 from ...solvers.threads import blas_threads
@@ -46,7 +47,7 @@ def sensitivity_by_bus(plan: Evaluation[Any]) -> Sensitivity:
     return Sensitivity(buses, gains[0][-len(buses) :], gains[1][-len(buses) :], limit, what)
 
 
-def _in_cost(plan: Evaluation[Any], kinds: list[GridForming], points: list[Array]) -> list[Array]:
+def _in_cost(plan: Evaluation[Any], kinds: list[Device], points: list[Array]) -> list[Array]:
     wider = plan.problem.with_(devices=kinds, **dict.fromkeys(_LIMITS.split()))
     return [-slope / (cost or 1.0) for cost, slope in map(wider.cost_and_gradient, points)]
 

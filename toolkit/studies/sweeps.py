@@ -138,7 +138,7 @@ class Sweep:
 
     def save(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
         """Write .json, .csv, a picture (.png, .svg, .pdf) or a report (.html), atomically."""
-        export.save(self, path, command)
+        export.save(self, path, export.Style(command))
 
 
 def sweep(

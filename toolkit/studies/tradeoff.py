@@ -141,7 +141,7 @@ def _correction(plan: Any, limit: Limit) -> float:
     runs = plan.verification
     if runs is None or any(outcome.metrics.failure for outcome in runs.outcomes):
         return 1.0
-    seen, linear = runs.worst_figure(limit), runs.linear.worst_figure(limit)
+    seen, linear = runs.worst_figure(limit), runs.ours.worst_figure(limit)
     return float(linear / seen) if min(linear, seen) > 0 else 1.0
 
 

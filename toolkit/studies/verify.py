@@ -16,7 +16,8 @@ log = logging.getLogger("gridinertia")
 def verify(plan: Any, *, jobs: int | None = None, scheduler: str | None = None) -> "pd.DataFrame":
     """The table of `GridCode.check`, from nonlinear runs of the plan's files in ANDES.
 
-    The linear figures stand beside it. A run that ends early fails, and `failure` says why. A plan
+    Our own figures stand beside it, as `linear_nadir` and so on. What ANDES cannot run as the files
+    have it does not pass. A run that ends early fails, and `failure` says why. A plan
     with no grid code, such as a saved one, is tried on its largest trip. Warnings are logged.
     """
     if not hasattr(plan, "grids") or not hasattr(plan, "placed"):

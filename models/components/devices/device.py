@@ -103,6 +103,10 @@ class Device:
         given: dict[str, Any] = dict(zip(cls.parameters(), values, strict=True))
         return cls(**given)
 
+    def but(self, key: str, value: float) -> "Device":
+        """One device, with another value of a parameter."""
+        return self.unit(*(value if k == key else getattr(self, k) for k in self.parameters()))
+
     def _checked(self, key: str, value: Any, bus: object = None) -> Any:
         words = "inertia constant h" if key == "h" else key.replace("_", " ")
         name = f"The device's {words}" + ("" if bus is None else f" at bus {bus}")

@@ -102,8 +102,7 @@ class GGOV1(Governor):
         error = most - exhaust
         if not self.Kpload:
             state = b.state(b.signal(full).rest)
-            rate = self.Kiload * b.setpoint(error, max(error.rest, 1e-6))
-            return b.integrate(state, rate, 1.0, -math.inf, full)
+            return b.integrate(state, self.Kiload * error, 1.0, -math.inf, full)
         integral: Value = stroke.rest
         if self.Kiload:
             integral = b.state(stroke.rest)

@@ -4,8 +4,8 @@ The command line makes its options from these before it starts, so they import N
 """
 
 # The order of these lines is that of the columns in every table.
-from . import nadir, rocof  # isort: skip
+from . import nadir, rocof, settling  # isort: skip
 from . import damping  # isort: skip
 from .limit import LIMITS
 
-__all__ = ["LIMITS", "damping", "nadir", "rocof"]
+__all__ = ["LIMITS", "damping", "nadir", "rocof", "settling"]

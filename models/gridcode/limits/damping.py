@@ -23,14 +23,14 @@ class Damping(ModeLimit):
         """A ratio may be near zero or below it, so it is corrected by a difference."""
         return aim + modelled - seen
 
-    def value(self, modes: Any) -> float:
+    def value(self, modes: Any, band: tuple[float, float]) -> float:
         """It is 1 where no mode is in the band."""
         from ..damping import least_damped, ratios
 
-        mode = least_damped(modes)
+        mode = least_damped(modes, band)
         return 1.0 if mode is None else float(ratios(mode))
 
-    def graded(self, modes: Any) -> tuple[Any, Any]:
+    def graded(self, modes: Any, band: tuple[float, float]) -> tuple[Any, Any]:
         from ..damping import graded
 
-        return graded(modes)
+        return graded(modes, band)

@@ -20,6 +20,7 @@ class Limit(ABC):
     - `sign`: 1 if the figure may not rise above its bound, and −1 if it may not fall below.
     - `always`: whether the figure is reported even where the code does not bound it.
     - `per_event`: whether each event has its own figure, or else each grid.
+    - `implied`: the bound of a limit that no code states.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Limit(ABC):
     sign = 1
     always = False
     per_event: bool
+    implied: float
 
     def check(self, bound: float) -> None:  # noqa: B027
         """Raise InputError if a positive number cannot be meant as the bound."""
@@ -91,11 +93,11 @@ class ModeLimit(Limit):
     width = 6
 
     @abstractmethod
-    def value(self, modes: Any) -> float:
+    def value(self, modes: Any, band: tuple[float, float]) -> float:
         """The figure, from one eigenvalue of each conjugate pair."""
 
     @abstractmethod
-    def graded(self, modes: Any) -> tuple[Any, Any]:
+    def graded(self, modes: Any, band: tuple[float, float]) -> tuple[Any, Any]:
         """Each oscillation's own figure, continuous in λ, and the w in its change Re(w·dλ)."""
 
 

@@ -39,6 +39,10 @@ def loop_cost(problem: H2Problem, method: str, names: tuple[Any, ...]) -> "LoopC
     large = suited and method == "auto" and len(system.drift) >= _QUADRATURE_STATES
     always = method == "quadrature"
     quadrature = Quadrature(problem, always) if always or large else None
+    if quadrature and not quadrature.wirings.everyone.decoupled:
+        if always:
+            raise InputError("Devices that regulate voltage have no quadrature. Use 'auto'.")
+        quadrature = None
     return LoopCost(problem, names, quadrature)
 
 

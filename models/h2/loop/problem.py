@@ -47,7 +47,7 @@ class H2Problem:
         patterns, mixing = chosen.patterns[:, used], None
         if chosen.covariances is not None:
             mixing = np.hstack([square_root(v[np.ix_(used, used)]) for v in chosen.covariances])
-            patterns = np.kron(np.eye(len(patterns)), np.ones(len(used)))
+            patterns = np.eye(len(patterns)).repeat(len(used), axis=1)
         return cls(system, decision, weights, frozen(patterns), used[used < n], buses, mixing)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...basics.checks import Array
 from ...basics.lazy import lazy
-from ...decisions.feedback import DeviceLoop, Index
+from ...decisions.feedback import Index
 from ...systems.modes import Complex
 from .low_rank import LowRankPoint
 from .lyapunov import LyapunovPoint
@@ -53,10 +53,10 @@ class Quadrature:
     @lazy
     def _poles(self) -> Complex:
         """With the candidates' own modes, which the gradient sees even where nothing is built."""
-        if not isinstance(self.wirings.everyone, DeviceLoop):
-            return self.sites.poles()
-        active, _, swing, decay = self.wirings.everyone.coefficients
-        return np.concatenate([self.sites.poles(), spaced(decay / 2, swing * active)])
+        everyone = self.wirings.everyone
+        own = everyone.own_modes(range(len(everyone.chosen)))
+        own = own[own.imag >= 0]
+        return np.concatenate([self.sites.poles(), spaced(-own.real, own.real**2 + own.imag**2)])
 
     def nodes(self, level: int) -> Nodes | None:
         if level not in self._nodes:

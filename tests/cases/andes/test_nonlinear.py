@@ -10,7 +10,7 @@ from andes_support import andes, andes_grid
 from gridinertia.cases.andes import nonlinear
 from gridinertia.cases.andes.start import Setup
 from gridinertia.cases.psse import export
-from gridinertia.models.decisions.devices import GridForming
+from gridinertia.models.components.devices import GridForming
 from gridinertia.models.gridcode.events import Step, Trip
 from gridinertia.models.gridcode.limits import LIMITS
 from gridinertia.models.gridcode.metrics import event_metrics

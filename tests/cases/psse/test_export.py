@@ -32,7 +32,7 @@ def test_devices_add_their_records_and_change_only_a_bus_type(tmp_path):
     raw, dyr = export.write(grid, DEVICES, tmp_path / "plan.raw")
     gone, now, *added = changes(RAW, raw)
     assert now[1:] == gone[1:].replace("230.0, 1,", "230.0, 2,") and "WEST LOAD" in now
-    assert [line[:10] for line in added] == ["+ 7, 'G1',", "+ 2, 'G1',", "+ 7, 'G2',"]
+    assert [line[:10] for line in added] == ["+ 7, '99',", "+ 2, '99',", "+ 7, '98',"]
     assert [line[0] for line in changes(DYR, dyr)] == ["+"] * 3
     again = gi.load(raw, dyr)
     added = again.to_mws(again.inertia) - [*grid.to_mws(grid.inertia), 0]
@@ -59,7 +59,7 @@ def test_retirements_and_outages_are_read_back(tmp_path):
     again = gi.load(*export.write(grid, [], tmp_path / "plan.raw"))
     assert again.labels == (1, 2, 4) and not any("solved" in note for note in again.assumptions)
     np.testing.assert_allclose(again.classical, grid.classical, rtol=1e-6)
-    assert "3 '" not in (tmp_path / "plan.dyr").read_text()
+    assert "3 'GEN" not in (tmp_path / "plan.dyr").read_text()
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
-from gridinertia.models.decisions.devices import Devices, GridForming
+from gridinertia.models.components.devices import GridForming
+from gridinertia.models.decisions.devices import Devices
 from gridinertia.models.decisions.rotors import Rotors
 from gridinertia.models.gridcode import damping
 from gridinertia.models.gridcode import rows as parts

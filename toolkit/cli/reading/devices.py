@@ -9,8 +9,8 @@ import numpy as np
 from ....cases.tables.candidates import Candidate, Candidates, read_candidates
 from ....models.basics.checks import Array, Label
 from ....models.basics.errors import InputError
+from ....models.components.devices import GridForming
 from ....models.decisions.allocation import Allocation
-from ....models.decisions.devices import GridForming
 from ....models.grid import Grid
 from ....models.limits.amounts import Addition
 from ...problem import Problem

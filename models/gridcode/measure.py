@@ -19,7 +19,7 @@ from .simulator import Simulator
 
 # With more events than this, what was computed for each is not kept for the next call.
 _KEPT = 40
-# An output below this share of its ceiling is in no danger of reaching it.
+# An output below this share of its ceiling, or of the leader, is in no danger of reaching it first.
 _RIVAL = 0.8
 # One that has led before is followed for as long as it is above this share.
 _HELD = 0.97
@@ -145,7 +145,8 @@ class CodeMeasure(Measure):
         for *_, rows in self.conditions:
             part = self._parts[np.searchsorted(self._starts, rows.start, side="right") - 1]
             found[rows.start + part.rivals(values[rows])] = True
-        return found & (values > _RIVAL * self.ceilings)
+        shares = values / self.ceilings
+        return found & (shares > _RIVAL * shares.max(initial=0.0).clip(max=1.0))
 
     def fresh(self, free: Any = None) -> "CodeMeasure":
         other = copy(self)

@@ -7,6 +7,9 @@ import numpy as np
 from ...models.basics.checks import Array
 from ...models.measure import Measure
 
+# From here on φ is a parabola, so that it has no pole.
+_POLE = 0.6
+
 
 class Curvature:
     """A positive definite matrix: `level`·I plus a few outer products, which BFGS adds."""
@@ -41,7 +44,7 @@ class Curvature:
 class LocalModel(Measure):
     """Each of `rows` is f·(φ(a·d) + d·B·d/2 + `margin`), where d = x − `point` and a = ∇f/f.
 
-    φ(t) is 1/(1 − t) for a fall: a nadir goes as the inverse of the response that stops it. B is
+    φ(t) is 1/(1 − t), since a nadir goes as the inverse of the response that stops it. B is
     the `curvature`, which all rows share. The other outputs are zero.
     """
 
@@ -61,8 +64,9 @@ class LocalModel(Measure):
     def _shape(self, x: Array) -> tuple[Array, Array, Array]:
         """φ and its two derivatives."""
         t = self.relative @ (x - self.point)
-        inverse, rise = 1 / (1 - t.clip(max=0)), t.clip(min=0)
-        return inverse + rise + rise**2, inverse**2 + 2 * rise, 2 * inverse**3
+        inverse, far = 1 / (1 - t.clip(max=_POLE)), (t - _POLE).clip(min=0)
+        slope, bend = inverse**2, 2 * inverse**3
+        return inverse + far * (slope + far * bend / 2), slope + far * bend, bend
 
     def _spread(self, own: Array, rows: Any) -> Array:
         whole = np.zeros((len(self.names), *own.shape[1:]))

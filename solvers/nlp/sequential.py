@@ -33,7 +33,8 @@ _TRACE = 1e-4
 class SequentialBackend(NlpBackend):
     """Every row is watched from the start, and a cost that no row uses is left to the check."""
 
-    stationary = 0.5
+    # What is left of the first-order residual when the gain in sight is down to TOLERANCE.
+    stationary = 0.1
 
     def _ignore(self, rows: Any) -> None:
         super()._ignore(rows[:0])
@@ -152,7 +153,8 @@ class _Descent:
                 return False
             there = self._try(aim.x)
             step = there.amounts - here.amounts
-            if there.unstable or _gain(here, there, 2 / effect) < 0.1 * expected:
+            arrived = there.feasible and not here.feasible
+            if there.unstable or not (arrived or _gain(here, there, 2 / effect) >= 0.1 * expected):
                 if not there.unstable:
                     models = backend.models(
                         self.parts, here.amounts, curvature, self._rivals(there, models)

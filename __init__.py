@@ -36,6 +36,13 @@ _EXPORTS = {
     "Trip": "models.gridcode.events",
     "Open": "models.gridcode.events",
     "WorstCase": "models.disturbance",
+    "SavedSolution": "toolkit.results.saved",
+    "Sweep": "toolkit.studies.sweeps",
+    "Response": "toolkit.studies.dynamics",
+    "Spectrum": "toolkit.studies.dynamics",
+    "PyomoFormulation": "toolkit.solving.formulation",
+    "CvxpyFormulation": "toolkit.solving.formulation",
+    "Nlp": "solvers.nlp.scaled",
     "bench_solvers": "toolkit.bench.solvers",
     "generate": "cases.generator",
     "load": "cases.load",
@@ -68,16 +75,23 @@ if TYPE_CHECKING:
     from .models.limits.rocof import RocofLimit as RocofLimit
     from .models.metric import Metric as Metric
     from .solvers.callbacks import Callbacks as Callbacks
+    from .solvers.nlp.scaled import Nlp as Nlp
     from .solvers.protocol import Attempt as Attempt
     from .solvers.protocol import Solver as Solver
     from .solvers.registry import solver_names as solver_names
     from .toolkit.bench.solvers import bench_solvers as bench_solvers
     from .toolkit.problem import Problem as Problem
+    from .toolkit.results.saved import SavedSolution as SavedSolution
     from .toolkit.results.saved import load_solution as load_solution
     from .toolkit.results.solution import Solution as Solution
+    from .toolkit.solving.formulation import CvxpyFormulation as CvxpyFormulation
+    from .toolkit.solving.formulation import PyomoFormulation as PyomoFormulation
     from .toolkit.statement.gridcode import GridCode as GridCode
+    from .toolkit.studies.dynamics import Response as Response
+    from .toolkit.studies.dynamics import Spectrum as Spectrum
     from .toolkit.studies.dynamics import simulate as simulate
     from .toolkit.studies.dynamics import spectrum as spectrum
+    from .toolkit.studies.sweeps import Sweep as Sweep
     from .toolkit.studies.sweeps import sweep as sweep
     from .toolkit.studies.verify import verify as verify
 else:

@@ -12,6 +12,7 @@ from ..models.basics.errors import InputError, listing
 from ..models.basics.lazy import lazy
 from ..models.dynamics.linearisation import LinearisedDAE
 from ..models.grid import Grid
+from ..models.inventory import ModelUse
 from ..models.systems.circuit import Circuit
 from ..models.systems.classical import Classical
 from ..models.systems.governor import Governor
@@ -253,6 +254,9 @@ class DynamicCase:
         """What the grid's model lacks that could change a verdict."""
         own = self._detailed(grid).model.warnings if grid.model == "detailed" else ()
         return *own, *omissions(self.network, self.machines, self.others, grid.model)
+
+    def uses(self, grid: Grid) -> tuple[ModelUse, ...]:
+        return self._detailed(grid).model.uses if grid.model == "detailed" else ()
 
     def carry(self, grid: Grid, other: "DynamicCase") -> dict[str, Any]:
         """The arguments that move a grid of this case to the other, with the user's changes."""

@@ -270,6 +270,11 @@ class Grid:
         origin = self._origin("Retiring a machine or opening a branch")
         return self._moved(origin, origin.without(retired, opened, fixed))
 
+    @property
+    def load_mw(self) -> float:
+        """The whole load, which a share of MVA is taken of. It is 0 with no network."""
+        return sum(self.buses.loads.values()) * (self.base_mva or 1.0) if self.buses else 0.0
+
     def weakened(self, factor: float) -> "Grid":
         origin = self._origin("Weakening the governors")
         return self._moved(origin, origin.weakened(factor))

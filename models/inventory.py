@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -19,3 +20,19 @@ class Inventory:
 
     totals: Mapping[str, float] = field(default_factory=dict)
     skipped: tuple[Skipped, ...] = ()
+
+
+SIMULATED = "simulated"
+
+
+class ModelUse(NamedTuple):
+    """What became of the DYR records of one model: their `fate`, and their units' output.
+
+    `lacking` says that the simulator has no such model, or nothing for it to act on.
+    """
+
+    model: str
+    fate: str
+    records: int
+    mw: float
+    lacking: bool = False

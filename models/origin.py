@@ -5,6 +5,7 @@ from typing import Any, Protocol, Self
 
 from .basics.checks import Label
 from .basics.errors import InputError
+from .inventory import ModelUse
 from .systems.ports import System
 
 MODELS = ("swing", "governors", "detailed")
@@ -41,6 +42,9 @@ class Origin(Protocol):
 
     def warnings(self, grid: Any) -> tuple[str, ...]:
         """What the grid's model lacks that could change a verdict."""
+
+    def uses(self, grid: Any) -> tuple[ModelUse, ...]:
+        """What the detailed model made of each model of the DYR file. Empty on the others."""
 
     @property
     def shedding(self) -> tuple[float, float] | None:

@@ -20,11 +20,15 @@ from .results.solution import Solution
 from .statement.compliance import Compliance
 from .statement.data import ProblemData
 from .studies.comparison import RULES
+from .studies.sweeps import Sweep
 
-COST = (
-    "The cost is the squared H2 norm: how far and how long the grid swings after a disturbance. "
-    "Lower is better."
-)
+_LARGE = ((1e9, " billion"), (1e6, " million"), (1.0, ""))
+_CAVEATS = {
+    "still falling": "The frequency is still falling at 30 s.",
+    "swings grow": "Swings are still growing at 30 s.",
+    "load shedding": "Load would be shed.",
+    "lost load": "Load is cut off.",
+}
 STATUSES = {"optimal": "proved optimal", "locally_optimal": "local optimum", "stopped": "stopped"}
 
 
@@ -55,39 +59,57 @@ def quantity(value: float) -> str:
 
 def percent(share: float, sign: str = "") -> str:
     """A share in per cent, with more decimals where one would hide it."""
+    if not math.isfinite(share):
+        return "-"
     decimals = 1 if not 5e-6 < abs(share) < 0.00995 else 2 if abs(share) >= 0.000995 else 3
     return f"{share:{sign}z,.{decimals}%}"
 
 
-def cost_change(before: float | None, after: float) -> str:
-    """The cost before and after, in a sentence."""
+def cost_note(problem: ProblemData) -> str:
+    """What the figure that Python calls `cost` is."""
+    if problem.callbacks and problem.callbacks.objective:
+        return f"The {problem.cost_name} is that of your own callbacks. Lower is better."
+    return (
+        f"The {problem.cost_name} is the squared H2 norm: how far and how long the grid swings "
+        "after a disturbance. Lower is better."
+    )
+
+
+def change(before: float | None, after: float | None) -> float:
+    """A relative change, which is negative for a fall whatever the signs. NaN if there is none."""
+    return (after - before) / abs(before) if before and after is not None else math.nan
+
+
+def cost_change(result: Evaluation[Any]) -> str:
+    """The cost before and after, in a sentence. Beside a price it is rounded like one."""
+    before, after, name = result.base_cost, result.cost, result.problem.cost_name
+    old, new = (figure(value, 4 if name == "H2 index" else 7) for value in (before, after))
     if before is None:
-        return f"The cost is {figure(after)}; without it the grid is unstable."
-    if abs(after - before) <= 1e-9 * before:
-        return f"The cost stays at {figure(after)}."
-    verb = "falls" if after < before else "rises"
-    share = percent(abs(after / before - 1))
-    return f"The cost {verb} by {share}, from {figure(before)} to {figure(after)}."
+        return f"The {name} is {new}; without it the grid is unstable."
+    if abs(after - before) <= 1e-9 * abs(before):
+        return f"The {name} stays at {new}."
+    share = f" by {percent(abs(change(before, after)))}," if before else ""
+    return f"The {name} {'falls' if after < before else 'rises'}{share} from {old} to {new}."
 
 
 def rivals(plan: Evaluation[Any]) -> str:
     """The sentence that follows `cost_change`, on the simple rules. It begins with a space."""
 
-    def change(cost: float | None) -> str:
+    def would(cost: float | None) -> str:
         if cost is None:
             return "be unstable"
-        share = cost / plan.base_cost - 1
+        share = change(plan.base_cost, cost)
         return f"{'fall' if share <= 0 else 'rise'} by {percent(abs(share))}"
 
-    changes = [f"{change(cost)} with the {RULES[name]}" for name, cost in plan.rule_costs.items()]
-    if not changes:
+    changes = [f"{would(cost)} with the {RULES[name]}" for name, cost in plan.rule_costs.items()]
+    if not changes or not plan.base_cost:
         return ""
     limited = plan.problem.code is not None and plan.problem.code.limits
     caveat = ", but a spread need not meet the grid code" if limited else ""
     return f" It would {', and '.join(changes)}{caveat}."
 
 
-def advice(plan: Evaluation[Any]) -> str:
+def advice(plan: Evaluation[Any], currency: str = "") -> str:
     """The first sentence of a plan of devices: what to build, and whether that meets the code."""
     problem, buses = plan.problem, list(dict.fromkeys(plan.sites))
     limited = bool(problem.code and problem.code.limits)
@@ -96,29 +118,27 @@ def advice(plan: Evaluation[Any]) -> str:
         nothing = "The grid code is met already, so build nothing." if meets else "Build nothing."
         return no_room(problem.placement) or nothing
     where = f"bus {buses[0]}" if len(buses) == 1 else counted(len(buses), "bus")
-    text = f"Build {quantity(plan.added.sum())} MVA at {where}"
+    text = f"Build {quantity(plan.added.sum())} {problem.decision.unit} at {where}"
     if size := problem.device_size:
         text += f", as {counted(round(plan.added.sum() / size), 'device')} of {size:,g} MVA"
     if problem.decision.priced:
-        text += f", for a price of {quantity(plan.price)}"
+        text += f", for {price_text(problem, plan.price, currency)}"
     if not limited:
         return f"{text}."
     return f"{text}. {'That meets' if meets else 'That does not meet'} the grid code."
 
 
-def verdict(compliance: Compliance) -> str:
+def verdict(table: Compliance) -> str:
     """The first sentence of a check: whether the code is met, and if not, which limits fail."""
-    table, code = compliance.decisive, compliance.code
-    runs, outcomes = table is not compliance, table.outcomes
+    code, outcomes = table.code, table.outcomes
     failed = sum(not outcome.passes for outcome in outcomes)
-    whole = counted(len(outcomes), "nonlinear run" if runs else "event")
-    where = f" in {f'{failed:,} of' if failed else 'all'} {whole}"
-    if len(outcomes) == 1:
-        where = " in the nonlinear run" if runs else ""
+    where = f" in {f'{failed:,} of' if failed else 'all'} {len(outcomes):,} events"
+    where = where * (len(outcomes) > 1) + " on a linear model" * table.linear
     if not failed:
-        if code.limits:
-            return f"The grid code is met{where}."
-        return f"The grid stays stable{where}. No limit was given to hold it to."
+        met = f"The grid {'code is met' if code.limits else 'stays stable'}{where}"
+        if table.verified is False:
+            return f"{met}, but that is not verified."
+        return f"{met}." + " No limit was given to hold it to." * (not code.limits)
     stable = [outcome for outcome in outcomes if outcome.survives]
     broken = [k.noun for k in code.bounds if any(k.name in o.broken for o in stable)]
     causes = [f"the limit on the {' and the '.join(broken)} is broken"] * bool(broken)
@@ -126,10 +146,32 @@ def verdict(compliance: Compliance) -> str:
         causes.append("the grid is unstable before any event")
     elif unstable := [o for o in outcomes if o.growing is not None]:
         causes.append(f"the grid is unstable after the {listing(map(table.where, unstable), 3)}")
-    if any(o.metrics.failure and o.growing is None for o in outcomes):
-        causes.append("the simulation ends early")
+    ended = [o for o in outcomes if o.metrics.failure and o.growing is None]
+    for kind in dict.fromkeys(map(outcome_word, ended)):
+        events = listing((table.where(o) for o in ended if outcome_word(o) == kind), 2)
+        causes.append(f"the {events} is not survived ({kind})")
+    causes += ["a device passes its rating"] * any(o.overloaded for o in stable)
     what = "The grid code is not met" if code.limits else "The check fails"
     return f"{what}{where}: {', and '.join(causes)}."
+
+
+def basis(table: Compliance) -> str:
+    """What a verdict was judged on, with each caveat that could change it."""
+    grid, flags = table.grids[0], {flag for o in table.outcomes for flag in o.flags}
+    said = [f"Judged by {counted(len(table.outcomes), 'nonlinear run')} on the detailed model."]
+    if table.linear:
+        has = grid.origin is not None and grid.origin.has_exciter
+        said = [
+            f"Judged on the linear {grid.model} model, with no exciters or limits, so the true "
+            f"nadir may be much deeper{': use the detailed model' * has}.",
+            table.relief,
+        ]
+    elif any(g.origin and any(use.lacking for use in g.origin.uses(g)) for g in table.grids):
+        said.append("It lacks some of the DYR file's models.")
+    elif not any(g.origin and g.origin.has_exciter for g in table.grids):
+        said.append("The case has no exciters.")
+    said += [text for flag, text in _CAVEATS.items() if flag in flags]
+    return " ".join(filter(None, [*said, verified(table)]))
 
 
 def outcome_word(outcome: Outcome) -> str:
@@ -140,7 +182,7 @@ def outcome_word(outcome: Outcome) -> str:
         return outcome.metrics.failure.kind
     if outcome.broken:
         return "breaks " + ", ".join(outcome.code.limit(name).noun for name in outcome.broken)
-    return "passes" if outcome.code.limits else ""
+    return "overloads" if outcome.overloaded else "passes" if outcome.code.limits else ""
 
 
 def definitions(code: Code) -> str:
@@ -152,25 +194,53 @@ def measured(outcome: Outcome, limit: Limit, at: str | None = None) -> str:
     """One event's figure, at the code's place unless told. An unstable grid has no frequency's."""
     if limit.per_event and outcome.growing is not None:
         return "-"
-    return limit.level(outcome.figure(limit.name, at))
+    value, bound = outcome.figure(limit.name, at), outcome.code.bounds.get(limit, 0.0)
+    if limit.name in outcome.broken and limit.level(value) == limit.level(bound):
+        return limit.beside(value, bound).split()[0]
+    return limit.level(value)
 
 
-def worst_event(after: Compliance) -> str:
-    """The worst event's figures and their limits, and what they were with nothing added."""
-    worst, bounds = after.worst, after.code.bounds
-    if worst.growing is not None:
-        return f"After {which_event(after)}, the grid is unstable."
-    was = after.before and after.beside(worst, after.before)
+def frequency(outcome: Outcome, nadir: float | None = None) -> str:
+    """In Hz, the frequency that an event reaches, or that a given nadir stands for in it."""
+    nadir = outcome.figure("nadir") if nadir is None and outcome.survives else nadir
+    nominal = outcome.case.simulator.system.omega / (2 * math.pi)
+    return "-" if nadir is None else f"{nominal + (1 if outcome.metrics.rises else -1) * nadir:.3f}"
 
-    def clause(limit: Limit) -> str:
-        now = f"{measured(worst, limit)} {limit.unit}".strip()
-        change = f"goes from {measured(was, limit)} to" if was and was.survives else "is"
-        held = f" (limit {limit.text(bounds[limit])})" if limit in bounds else ""
-        return f"{'least ' * (limit.sign < 0)}{limit.noun} {change} {now}{held}"
 
-    in_event = " and the ".join(clause(k) for k in after.code.reported if k.per_event)
-    of_grid = "".join(f" The {clause(k)}." for k in after.code.reported if not k.per_event)
-    return f"After {which_event(after)}, the {in_event}.{of_grid}"
+class Standing(NamedTuple):
+    """A line of the table of limits. Each figure is the worst of all events, `event` that after."""
+
+    heading: str
+    before: str
+    after: str
+    bound: str
+    event: str
+    broken: bool
+
+
+def standings(after: Compliance) -> list[Standing]:
+    """Each reported limit, and under the nadir the frequency itself."""
+    lines = []
+    for limit in after.code.reported:
+        now, was = after.extreme(limit), after.before and after.before.extreme(limit)
+        bound = after.code.bounds.get(limit)
+        several = limit.per_event and len(after.outcomes) > 1
+        line = Standing(
+            limit.heading,
+            (measured(was, limit) if was.survives or not limit.per_event else "fails")
+            if was
+            else "",
+            measured(now, limit) if now.survives or not limit.per_event else "fails",
+            "" if bound is None else limit.text(bound).split()[0],
+            after.where(now) if several else "",
+            bound is not None and (limit.name in now.broken or not now.survives),
+        )
+        lines.append(line)
+        if limit.name == "nadir" and now.case.simulator.system.physical:
+            levels = frequency(was) if was else "", frequency(now), frequency(now, bound)
+            reached = *levels[:2], "" if bound is None else levels[2]
+            lines.append(Standing("frequency at the nadir (Hz)", *reached, "", line.broken))
+    return lines
 
 
 def which_event(compliance: Compliance) -> str:
@@ -182,13 +252,49 @@ def which_event(compliance: Compliance) -> str:
 
 
 def verified(compliance: Compliance) -> str:
-    """Whether runs in ANDES stand behind the figures."""
+    """What ANDES made of it, if it was asked."""
     if (runs := compliance.verification) is None:
-        return "Not verified: these are linear figures."
-    whole = counted(len(runs.outcomes), "nonlinear run")
+        return "ANDES could not run it." if compliance.unverified else ""
+    whole, failed = counted(len(runs.outcomes), "run"), sum(not o.passes for o in runs.outcomes)
     if runs.passes:
-        return f"Verified in ANDES, by {whole}."
-    return f"It fails in ANDES, in {sum(not o.passes for o in runs.outcomes):,} of {whole}."
+        return f"Verified by {whole} in ANDES."
+    return f"It fails {failed:,} of {whole} in ANDES." if failed else "ANDES lacks its models."
+
+
+def other_ways(plan: Solution[Any], currency: str = "") -> str:
+    """Whether the place matters: the price of an even spread, and of the best single bus."""
+    if (found := plan.alternatives) is None:
+        return ""
+
+    def takes(price: float | None) -> str:
+        if price is None:
+            return "was not found to meet the code"
+        more = percent(price / (plan.least_price or plan.price) - 1, "+")
+        amount = "at least " * found.partial + price_text(plan.problem, price, currency)
+        return f"takes {amount} ({more})"
+
+    text = f"An even spread {takes(found.even)}."
+    if len(set(plan.sites)) > 1:
+        bus = "One bus" if found.bus is None else f"Bus {found.bus}, the best found,"
+        text += f" {bus} alone {takes(found.single)}."
+    return text
+
+
+def rests_on(plan: Evaluation[Any]) -> str:
+    """Under which other assumptions the plan holds."""
+    holds, fails = ([v.name for v in plan.variants if v.holds == kept] for kept in (True, False))
+    parts = [f"holds with {', or with '.join(holds)}"] * bool(holds)
+    parts += [f"fails with {', or with '.join(fails)}"] * bool(fails)
+    return f"It {', but '.join(parts)}." if parts else ""
+
+
+def tuning(plan: Solution[Any], currency: str = "") -> str:
+    """What tuning would save, if that is worth saying."""
+    tuned = plan.alternatives and plan.alternatives.tuned
+    if not (tuned and plan.least_price and tuned < 0.98 * plan.least_price):
+        return ""
+    price = price_text(plan.problem, tuned, currency)
+    return f"would save about {1 - tuned / plan.least_price:.0%}, for {price}"
 
 
 def gap_share(gap: float) -> str:
@@ -226,22 +332,35 @@ def worth(evaluated: Evaluation[Any], when: str = "after") -> Array:
     """The share of the cost that one more `lot` saves at each entry, "before" or "after"."""
     cost = evaluated.cost if when == "after" else evaluated.base_cost
     values: Array = getattr(evaluated, f"value_{when}")
-    return values * lot(evaluated.problem)[0] / (cost or 1.0)
+    return values[evaluated.problem.decision.shown] * lot(evaluated.problem)[0] / abs(cost or 1.0)
 
 
-def price_text(problem: ProblemData, price: float) -> str:
+def money(value: float, currency: str = "") -> str:
+    """A price to three digits, which is all that a model supports: €1.39 billion, 250,000 EUR."""
+    value = float(f"{value:.3g}")
+    size, word = next((pair for pair in _LARGE if abs(value) >= pair[0]), _LARGE[-1])
+    text = quantity(value / size) + word
+    return (
+        currency + text
+        if len(currency) == 1 and not currency.isalpha()
+        else f"{text} {currency}".strip()
+    )
+
+
+def price_text(problem: ProblemData, price: float, currency: str = "") -> str:
     """A price: in the unit of what is placed, unless the user has priced that."""
     decision = problem.decision
-    unit = f" {decision.unit}" if not decision.priced else ""
-    return f"{quantity(price * decision.unit_scale)}{unit}"
+    if decision.priced:
+        return money(price, currency)
+    return f"{quantity(price * decision.unit_scale)} {decision.unit}"
 
 
-def margin(solution: Solution[Any]) -> str:
+def margin(solution: Solution[Any], currency: str = "") -> str:
     """What was spent beyond the least price, if anything was."""
     if not (least := solution.least_price) or solution.price <= least * (1 + 1e-6):
         return ""
-    price, more = price_text(solution.problem, least), percent(solution.price / least - 1)
-    return f"{price} just meets the code. {more} more (--margin) went to a lower cost."
+    price, more = price_text(solution.problem, least, currency), percent(solution.price / least - 1)
+    return f"{price} just meets the code. {more} more (--margin) went to a lower H2 index."
 
 
 class Price(NamedTuple):
@@ -257,16 +376,17 @@ def objective_noun(solution: Solution[Any]) -> str:
     """What was minimised, and so what a shadow price lowers."""
     if solution.least_price is not None:
         return "price"
-    return "cost and penalty" if solution.problem.sparsity else "cost"
+    return solution.problem.cost_name + " and penalty" * bool(solution.problem.sparsity)
 
 
-def prices(solution: Solution[Any]) -> list[Price]:
+def prices(solution: Solution[Any], currency: str = "") -> list[Price]:
     """The limits that bind: the code's, then budgets, then the rest, each kind by its worth."""
     problem, found = solution.problem, []
     whole = abs(solution.least_price or solution.objective)
     quotas = {quota.name for quota in problem.placement.limits.quotas}
     limits = dict(problem.code.limits) if problem.code else {}
-    rates = dict(solution.prices)
+    rates, own = dict(solution.prices), problem.placement.constraints
+    unitless = dict.fromkeys(["damping budget", *(own.names if own else ())], 1.0)
     if problem.rocof is not None:
         limits["rocof"] = problem.rocof.limit
         rates["rocof"] = solution.rocof_price or 0.0
@@ -276,10 +396,40 @@ def prices(solution: Solution[Any]) -> list[Price]:
             size, step = limits[name], _tenth(limits[name])
             unit = LIMITS[name].unit
             words = f"{step:g} {unit}" if unit else f"{100 * step:g} points"
+        elif name in unitless:
+            size = step = unitless[name]
+            words = f"{step:g}"
         # A price whose whole limit is worth less than the solver's accuracy is its rounding.
         if whole and rates[name] * size > 1e-7 * whole:
             saves = percent(share := rates[name] * step / whole)
             if solution.least_price is not None:
-                saves += f" ({price_text(problem, rates[name] * step)})"
+                saves += f" ({price_text(problem, rates[name] * step, currency)})"
             found.append(Price(LIMITS[name].noun if name in limits else name, words, share, saves))
     return found
+
+
+def swept(found: Sweep, currency: str = "") -> str:
+    """The first sentences on a sweep: how its ends differ, and where a future first fails."""
+    axis, (first, last) = found.axis, (found.solutions[0], found.solutions[-1])
+    low, high = (f"{value * axis.scale:,.6g}" for value in (found.values[0], found.values[-1]))
+    name, ends = first.problem.cost_name, [figure(each.cost) for each in (first, last)]
+    if found.by_price:
+        name = "price of meeting the code"
+        ends = [price_text(each.problem, each.price, currency) for each in (first, last)]
+    what = {"retire": "share retired", "max_sites": "number of sites", "sparsity": "penalty"}
+    unit = {"budget": f" {axis.unit}", "retire": "%"}.get(found.parameter, "")
+    text = (
+        f"As the {what.get(found.parameter, axis.noun)} goes from {low} to {high}{unit}, the "
+        f"{name} goes from {ends[0]} to {ends[1]}."
+    )
+    if found.parameter != "retire" or found.interrupted:
+        return text
+    if (failure := found.first_failure) is None:
+        return f"{text} The grid meets the code at every share, with nothing added."
+    when = f"with {failure.share:.1%} retired" if failure.share else "as it is"
+    inertia = f"{quantity(failure.inertia)} {first.problem.grid.unit}"
+    unmet = listing(f"{100 * share:.3g}%" for share in found.unmet)
+    return (
+        f"{text} With nothing added the grid first fails {when}, at {inertia}."
+        + f" No plan was found for {unmet}." * bool(unmet)
+    )

@@ -15,6 +15,7 @@ from ...models.components.exciters.simple import TYPICAL_EXCITER
 from ...models.components.loads import CONSTANT_POWER, LOW_VOLTAGE, StaticLoad
 from ...models.components.machines import GENCLS
 from ...models.dynamics.model import Branches, Injection, NonlinearModel
+from ...models.inventory import SIMULATED, ModelUse
 from ..files.text import counted, option
 from ..machines.data import MachineData
 from ..machines.loads import covered_loads
@@ -24,6 +25,12 @@ from ..psse.models import EXCITER
 from . import governors, operating_point, power_flow, topology
 from .circuit import LEAST_INFEED
 from .equipment import NO_REACTANCE, Generator, Network
+
+# What becomes of a record of these roles that is not simulated as it is.
+_OTHERWISE = {
+    "machine": "a classical machine stands in",
+    "governor": "fixed power, or a TGOV1, stands in",
+}
 
 
 def nonlinear_model(
@@ -56,6 +63,7 @@ def nonlinear_model(
         omega,
         network.base_mva,
         *plants.said(exponent),
+        plants.uses(),
     )
 
 
@@ -95,6 +103,7 @@ class _Plants:
         # The generators that each remark holds for, by the DYR model and what became of it.
         self.remarks: dict[tuple[str, str], list[Generator]] = defaultdict(list)
         self.lacking: dict[tuple[str, str], list[Generator]] = defaultdict(list)
+        self.fates: dict[tuple[str, str], list[float]] = defaultdict(list)
         self.widened: list[tuple[str, Label]] = []
 
     def _add(
@@ -110,8 +119,13 @@ class _Plants:
         self.units.append(Injection(bus, id, kind, node, rating, program, power.real, inertia))
 
     def _add_generator(
-        self, generator: Generator, kind: str, parts: Sequence[Component], mva: float, x: float
+        self, unit: Unit, kind: str, parts: Sequence[Component], mva: float, x: float
     ) -> None:
+        generator, used = unit.generator, {type(part) for part in parts}
+        for data in unit.records:
+            if RECORDS.get(data.model) in used or data.role in _OTHERWISE:
+                fate = SIMULATED if RECORDS.get(data.model) in used else _OTHERWISE[data.role]
+                self.fates[data.model, fate].append(generator.output.real)
         for part in parts:
             for omission in part.omissions():
                 self.remarks[type(part).__name__, omission].append(generator)
@@ -151,7 +165,7 @@ class _Plants:
             parts += self._components(unit, families).values()
             parts += filter(None, [governors.component(machine, self.network.base_mva)])
         kind = "infinite bus" if machine.infinite else "machine"
-        self._add_generator(generator, kind, parts, machine.mva, reactance)
+        self._add_generator(unit, kind, parts, machine.mva, reactance)
 
     def add_source(self, unit: Unit, retired: bool) -> None:
         generator = unit.generator
@@ -162,7 +176,7 @@ class _Plants:
             holds = retired or (unit.converter and (unit.records or unit.row))
             parts = {"load": CONSTANT_POWER if holds else self.load}
         reactance = generator.reactance or 0.0
-        self._add_generator(generator, "source", list(parts.values()), generator.mva, reactance)
+        self._add_generator(unit, "source", list(parts.values()), generator.mva, reactance)
 
     def add_loads(self) -> None:
         """DC terminals hold their power. A load that feeds the grid can be tripped."""
@@ -173,6 +187,7 @@ class _Plants:
             if load.bus in rest and len(data.values) - 1 == len(known.parameters.split()):
                 loads.append((load.bus, "LOAD", known(data.values[1:], data.where), load.power))
                 rest[load.bus] -= load.power
+                self.fates[data.model, SIMULATED].append(load.power.real)
         self.own_laws = len(loads)
         loads += [(bus, "LOAD", self.load, power) for bus, power in rest.items()]
         terminals = power_flow.other_demand(self.network)
@@ -181,6 +196,19 @@ class _Plants:
             if abs(power) > 1e-12:
                 kind = "source" if power.real < -LEAST_INFEED else "load"
                 self._add(bus, id, kind, [part], -complex(power))
+
+    def uses(self) -> tuple[ModelUse, ...]:
+        fates = dict(self.fates)
+        fates |= {key: [g.output.real for g in at] for key, at in self.lacking.items()}
+        for data in self.network.load_models:
+            if (data.model, SIMULATED) not in fates:
+                fates.setdefault((data.model, "left out"), []).append(0.0)
+        base = self.network.base_mva
+        found = (
+            ModelUse(*key, len(own), sum(own) * base, key in self.lacking)
+            for key, own in fates.items()
+        )
+        return tuple(sorted(found, key=lambda use: (use.fate == SIMULATED, use.model)))
 
     def said(self, exponent: float) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The notes, and the warnings."""

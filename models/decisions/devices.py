@@ -1,6 +1,6 @@
 """Devices: x is the rating, in MVA, of each kind of device at each of its buses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -29,7 +29,7 @@ class Devices(GridDecision):
 
     `kinds` holds each entry's kind, by name. The labels are the buses, or with several kinds the
     pairs (kind, bus). `ranges` has the (low, high) of each (entry, parameter) that a plan may
-    choose, and `devices` each entry's device, at the upper ends of those.
+    choose, and `devices` each entry's device, at the values from which it begins.
     """
 
     name, noun, unit = "mva", "rating", "MVA"
@@ -37,7 +37,10 @@ class Devices(GridDecision):
     metric, at_buses, lot = "kinetic", True, 100.0
     sparse = True
 
-    def __init__(self, grid: Grid, kinds: Device | Sequence[Device]) -> None:
+    def __init__(
+        self, grid: Grid, kinds: Device | Sequence[Device], others: Sequence[Grid] = ()
+    ) -> None:
+        """The loads of the `others`, which are further cases of the grid, count as its own do."""
         given: list[Any] = list(kinds) if isinstance(kinds, list | tuple) else [kinds]
         if not given or not all(isinstance(kind, Device) for kind in given):
             raise InputError(
@@ -51,7 +54,8 @@ class Devices(GridDecision):
             )
         names = _names(given)
         system = grid.bus_system
-        places = [_buses(grid, system, kind) for kind in given]
+        self._cases = grid, *others
+        places = [_buses(grid, system, kind, self._loads) for kind in given]
         buses = [bus for own in places for bus in own]
         # A device matters once it is about as large as the machines around it.
         super().__init__(
@@ -76,7 +80,8 @@ class Devices(GridDecision):
             for price, *values in zip(*columns, strict=True):
                 for k, value in enumerate(values):
                     if isinstance(value, tuple):
-                        self.ranges[len(prices), keys[k]], values[k] = value, value[1]
+                        self.ranges[len(prices), keys[k]] = value
+                        values[k] = kind.first(keys[k], *value)
                 self.devices.append(kind.unit(*values))
                 prices.append(price)
         self.price = checks.frozen(prices)
@@ -174,13 +179,17 @@ class Devices(GridDecision):
 
     @property
     def _loads(self) -> dict[Label, float]:
-        """Each bus's load, in MW."""
-        buses, base = self.grid.buses, self.grid.base_mva or 1.0
-        return {bus: load * base for bus, load in (buses.loads if buses else {}).items()}
+        """The most MW of load in any case, at each bus that they all have."""
+        networks = [(case.buses, case.base_mva or 1.0) for case in self._cases if case.buses]
+        return {
+            bus: max(network.loads.get(bus, 0.0) * base for network, base in networks)
+            for bus in dict.fromkeys(bus for network, _ in networks for bus in network.loads)
+            if all(bus in network.node for network, _ in networks)
+        }
 
     @property
     def whole(self) -> float:
-        return sum(self._loads.values()) or float(self.offset.max())
+        return max(case.load_mw for case in self._cases) or float(self.offset.max())
 
     def disturbance(self, grid: Grid) -> str:
         return "loads" if grid.buses else "uniform" if grid.ratings is None else "rating"
@@ -269,16 +278,16 @@ def _unpriced(kind: Device, buses: Sequence[Label]) -> str:
     return Diagnostic("no price", facts, "Give each a price.", "Fill it in, or give --price.")
 
 
-def _buses(grid: Grid, system: System, kind: Device) -> list[Label]:
+def _buses(grid: Grid, system: System, kind: Device, loaded: Iterable[Label]) -> list[Label]:
     if kind.buses is None:
         if grid.buses is None:
             return list(grid.labels)
-        if not grid.buses.loads:
+        if not loaded:
             raise InputError(
                 "The candidates for devices are the buses with load, unless they are named, and "
                 "this grid has no loads. Name the candidate buses, or add the loads to the case."
             )
-        return list(grid.buses.loads)
+        return list(loaded)
     known = {str(bus): bus for bus in system.buses}
     for bus in kind.buses:
         if str(bus) not in known:

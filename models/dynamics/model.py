@@ -13,6 +13,7 @@ from ..basics.errors import InputError, listing, unknown
 from ..basics.lazy import lazy
 from ..components.component import Part, Terminal, start
 from ..components.program import Program
+from ..inventory import ModelUse
 from ..systems.modes import Complex
 from .bank import Batch, batches
 
@@ -108,6 +109,7 @@ class NonlinearModel:
     # What the model assumes, and those assumptions that could change a verdict.
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    uses: tuple[ModelUse, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

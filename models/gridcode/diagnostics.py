@@ -68,7 +68,8 @@ def _unstable(outcome: Outcome, after: str) -> Words:
 
 def _low_voltage(outcome: Outcome, after: str) -> Words:
     metrics = outcome.metrics
-    facts = f"{after} bus {metrics.lowest_bus} falls to {metrics.lowest_voltage:.2f} per unit."
+    lowest = f"{metrics.lowest_voltage:.2f} per unit"
+    facts = f"{after} the voltage at bus {metrics.lowest_bus} falls to {lowest}."
     if not outcome.case.simulator.linear:
         return (f"{facts} Protection may act there, and none is simulated.",)
     doubt = f"Below {LOW_VOLTAGE} the voltage may collapse, and linear figures mean little."

@@ -58,7 +58,8 @@ class EventMetrics:
     """`extremes` has each limit on frequency by name. See `Response` for the rest.
 
     `deepest` is the largest fall at any site, in Hz. `unfinished` names what is still under way
-    when the run ends. After a `failure` the extremes are NaN, and there are no duties or pickups.
+    when the run ends, and `rises` says that the nadir is above nominal. After a `failure` the
+    extremes are NaN, and there are no duties or pickups.
     """
 
     event: Event
@@ -74,6 +75,7 @@ class EventMetrics:
     islands: int
     deepest: float
     unfinished: tuple[str, ...]
+    rises: bool
 
 
 def event_metrics(event: Event, response: Response, limits: Iterable[Limit]) -> EventMetrics:
@@ -97,7 +99,15 @@ def event_metrics(event: Event, response: Response, limits: Iterable[Limit]) -> 
         1 if failed else response.signals("centres").at(np.zeros(1)).shape[1],
         nan if failed else float(response.signals("frequency").scaled(-1).largest().max()),
         () if failed or response.growing else _unfinished(response),
+        not failed and _rises(response),
     )
+
+
+def _rises(response: Response) -> bool:
+    if response.direction:
+        return response.direction > 0
+    centres = response.signals("centres")
+    return bool(centres.largest().max() > centres.scaled(-1).largest().max())
 
 
 def _unfinished(response: Response) -> tuple[str, ...]:

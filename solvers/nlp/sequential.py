@@ -28,6 +28,8 @@ _JOINING = 10
 _CROWDING = 0.1
 # An entry with less than this share of what is added holds a solver's rounding.
 _TRACE = 1e-4
+# A step that breaks a limit by more than this share has missed a row.
+_BROKEN = 0.02
 
 
 class SequentialBackend(NlpBackend):
@@ -49,8 +51,10 @@ class SequentialBackend(NlpBackend):
         inner = self.on(models, self._unmodelled(models))
         return inner.linearise(run, limits, stacked(models))
 
-    def models(self, parts: Any, x: Array, curvature: Curvature, held: Any = None) -> list[Measure]:
-        """Each part as the solver gets it. Each one's `held` rows stay while they are near."""
+    def models(
+        self, parts: Any, x: Array, curvature: Curvature, held: Any = None, kept: Any = None
+    ) -> list[Measure]:
+        """Each part as the solver gets it. `held` rows stay while near, and `kept` ones always."""
         models, first = [], 0
         for k, part in enumerate(parts):
             size = len(part.names)
@@ -63,7 +67,7 @@ class SequentialBackend(NlpBackend):
             if used.any():
                 outputs = part.values(x)
                 earlier = np.isin(np.arange(size), held[k] if held else [])
-                used &= part.rivals(outputs, earlier)
+                used &= part.rivals(outputs, earlier) | (kept[k] if kept else False)
             if used.any():
                 slopes = part.jacobian(x, np.flatnonzero(used))
             models.append(LocalModel(x, outputs, np.flatnonzero(used), slopes, curvature))
@@ -121,6 +125,8 @@ class _Descent:
         self.free = limits.reach > limits.lower
         self.parts = [part.fresh(self.free) for part in backend.oracles]
         self.tried: list[Run] = []
+        # The rows that a step broke because they were left out. Without them it could go round.
+        self.kept = [np.zeros(len(part.names), bool) for part in self.parts]
         self.iterations, self.message = 0, f"It took {_MOST_STEPS} steps."
 
     def _try(self, x: Array) -> Run:
@@ -153,21 +159,19 @@ class _Descent:
                 return False
             there = self._try(aim.x)
             step = there.amounts - here.amounts
+            rivals = [] if there.unstable else self._rivals(there, models)
             arrived = there.feasible and not here.feasible
             if there.unstable or not (arrived or _gain(here, there, 2 / effect) >= 0.1 * expected):
                 if not there.unstable:
-                    models = backend.models(
-                        self.parts, here.amounts, curvature, self._rivals(there, models)
-                    )
+                    models = backend.models(self.parts, here.amounts, curvature, rivals, self.kept)
                 # Enough to halve the step, by what was expected of it.
                 along = step @ curvature.times(step)
                 curvature.scale(float(np.clip(4 * expected * effect / (along or 1.0), 3, 30)))
                 continue
             earlier, here = models, there
             check_clock(self.deadline)
-            models = backend.models(
-                self.parts, here.amounts, curvature, [getattr(m, "rows", []) for m in earlier]
-            )
+            held = [getattr(model, "rows", []) for model in earlier]
+            models = backend.models(self.parts, here.amounts, curvature, held, self.kept)
             _learn(curvature, step, earlier, models, self.free)
             if not here.feasible and _gain(self.tried[-2], here, 1 / effect) < 2 * TOLERANCE:
                 # Only the last of the limit is left to meet, so the next step should do no more.
@@ -177,11 +181,13 @@ class _Descent:
     def _rivals(self, there: Run, models: list[Measure]) -> list[Any]:
         """The models' rows, and those that led at a point that they misjudged."""
         found = []
-        for part, model in zip(self.parts, models, strict=True):
+        for part, model, kept in zip(self.parts, models, self.kept, strict=True):
             rows = getattr(model, "rows", [])
             if isinstance(model, LocalModel) and part.dear and len(rows):
                 outputs = part.values(there.amounts)
                 rows = np.flatnonzero(part.rivals(outputs, np.isin(np.arange(len(outputs)), rows)))
+                missed = np.setdiff1d(rows, model.rows)
+                kept[missed[np.argsort(-outputs[missed])[:1]]] |= there.violation > _BROKEN
             found.append(rows)
         return found
 

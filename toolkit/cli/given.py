@@ -13,16 +13,18 @@ class NotMet(Exception):
     """The answer has been given, and it is that a limit is not met."""
 
 
-class Given(SimpleNamespace):
+class Options(SimpleNamespace):
     """A command's options by name. One that is left out is None, or () if it may be repeated."""
 
     def stated(self, *names: str) -> dict[str, Any]:
         """Those of the options that the user gave, so that the library keeps its own defaults."""
-        return {name: value for name in names if (value := getattr(self, name)) not in (None, ())}
+        return {
+            name: value for name in names if (value := getattr(self, name, None)) not in (None, ())
+        }
 
-    def with_(self, **changes: Any) -> "Given":
+    def with_(self, **changes: Any) -> "Options":
         """A copy with some options changed."""
-        return Given(**vars(self) | changes)
+        return Options(**vars(self) | changes)
 
 
 def command_line() -> str:
@@ -33,6 +35,11 @@ def command_line() -> str:
 def study() -> str:
     """The study file that does what the command does."""
     return str(click.get_current_context().meta["study"])
+
+
+def own_options() -> list[dict[str, Any]]:
+    """For each case, the options that its table in the study file gives it. Empty with none."""
+    return list(click.get_current_context().meta.get("own options", ()))
 
 
 def flag(name: str) -> str:

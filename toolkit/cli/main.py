@@ -7,7 +7,7 @@ import click
 
 from ..environment import VERSION
 from . import appendices, options, values
-from .given import Given
+from .given import Options
 from .options import option, searching, writing
 from .program import Group
 
@@ -19,7 +19,7 @@ def main() -> None:
 
     \b
     Start with a built-in grid, or with your own files:
-      gridinertia plan kundur --step 7:200 --nadir 0.25
+      gridinertia plan kundur-full --trip 2 --nadir 0.5 --tune
       gridinertia plan grid.raw --dynamics grid.dyr --nadir 0.5 --out plan.html
       gridinertia solve three-region
 
@@ -38,59 +38,58 @@ def main() -> None:
     """
 
 
-_GRIDS = options.grid(
-    "governors",
-    " With several cases, give one for all, or one for each in their order. With none, a case "
-    "takes the DYR file of its name beside it.",
-)
+_JUDGED = "detailed where the case has an exciter, and else governors"
+_GRIDS = options.grid(_JUDGED, cases=True)
 _RESULTS = ".json, .csv, a report (.html) or a picture (.png, .svg, .pdf)"
 _ALLOCATIONS = f"{_RESULTS}, or the case with the inertia added (.raw, and a .dyr beside it)"
 
 
-@main.command(
-    short_help="Find where grid-forming devices go, and how many MVA.", appendix=appendices.PLAN
-)
+@main.command(short_help="Find where devices go, and how many MVA.", appendix=appendices.PLAN)
 @options.CASES
 @options.CODE
 @options.coding(
     "--verify/--no-verify",
-    "Run each event in the nonlinear simulator ANDES, and design to those runs. Needs the andes "
-    "extra, and RAW and DYR files.",
+    "Run each event in ANDES too, as a second opinion, and tighten the limits until those runs "
+    "pass. Needs the andes extra, and RAW and DYR files.",
 )
 @options.coding(
     "--margin SHARE",
-    "With a limit and no --mva, how much above the least price may go to a lower cost. "
+    "With a limit and no --mva, how much above the least price may go to a lower H2 index. "
     "Default: 1%.",
     values.share,
 )
 @options.devices()
 @options.FEW_DEVICES
+@options.HOLD
 @_GRIDS
 @options.cost("loads", "kinetic")
+@options.CALLBACKS
 @options.CHECK
 @options.SEARCH
 @options.GAP
 @options.START
 @options.out(f"{_RESULTS}, or the case with its devices (.raw, and a .dyr beside it)")
+@options.FORMING_AS
+@options.CURRENCY
 @options.ALL
 @options.STUDY
 def plan(**given: Any) -> None:
-    """Find where grid-forming devices go, and how many MVA each needs.
+    """Find where devices go, and how many MVA each needs.
 
-    With --nadir, --rocof or --damping, it finds the least price that meets them in every event and
-    case. With --mva, it finds where that much lowers the cost most, within any limits. With
-    neither, it takes --mva 5%. The cost is the squared H2 norm: how far and how long the grid
-    swings. Ctrl-C keeps the best plan so far.
+    With a limit such as --nadir, it finds the least price that meets the code in every event and
+    case. With --mva, it finds where that much lowers the H2 index most, within any limits: that is
+    how far and how long the grid swings. With neither, it takes --mva 5%. Ctrl-C keeps the best
+    plan so far.
 
     \b
     Examples:
       gridinertia plan kundur
-      gridinertia plan kundur --step 7:200 --nadir 0.25 --out plan.html
+      gridinertia plan kundur-full --trip 2 --nadir 0.5 --tune --out plan.html
       gridinertia plan summer.raw night.raw --trip all --rocof 0.5 --retire 4031
     """
     from .commands.plan import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 @main.command(
@@ -101,37 +100,39 @@ def plan(**given: Any) -> None:
 @options.CODE
 @options.coding(
     "--verify/--no-verify",
-    "Also run each event in the nonlinear simulator ANDES. Needs the andes extra, and RAW and DYR "
+    "Run each event in ANDES too, as a second opinion. Needs the andes extra, and RAW and DYR "
     "files.",
 )
 @option(
     "Devices",
     "--plan FILE",
     "What plan or solve wrote (.json or .csv), or a table with the columns 'bus' and 'mva', and "
-    "any of 'kind', 'h', 'damping' and 'reactance'. Only the devices are taken from it, and the "
-    "options below override theirs.",
+    "any of 'kind', 'technology' and a device's parameters. Only the devices are taken from it, "
+    "and the options below override theirs.",
 )
-@options.TERMS
+@options.terms()
+@options.HOLD
 @_GRIDS
 @options.JOBS
 @options.SCHEDULER
 @options.out(f"{_RESULTS}, or the case as it was checked (.raw, and a .dyr beside it)")
+@options.FORMING_AS
 @options.ALL
 @options.STUDY
 def check(**given: Any) -> None:
     """Give the nadir, RoCoF and damping in each event, the worst first.
 
     It takes the grid as it is, or with the devices of --plan. Each limit is optional. The exit code
-    is 3 where one is broken or the grid is unstable.
+    is 3 where one is broken, or the grid does not survive an event.
 
     \b
     Examples:
-      gridinertia check kundur --trip all
+      gridinertia check kundur-full --trip all
       gridinertia check kundur --step 7:200 --nadir 0.25 --plan plan.json
     """
     from .commands.check import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 @main.command(
@@ -141,6 +142,7 @@ def check(**given: Any) -> None:
 @options.grid()
 @options.limits()
 @options.cost()
+@options.CALLBACKS
 @options.CHECK
 @options.SEARCH
 @options.GAP
@@ -165,7 +167,7 @@ def solve(**given: Any) -> None:
     """
     from .commands.solve import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 @main.command(short_help="Score an allocation of your own.", appendix=appendices.EVALUATE)
@@ -181,6 +183,7 @@ def solve(**given: Any) -> None:
 @options.grid()
 @options.limits()
 @options.cost()
+@options.CALLBACKS
 @options.CHECK
 @options.out(_ALLOCATIONS)
 @options.ALL
@@ -197,7 +200,7 @@ def evaluate(**given: Any) -> None:
     """
     from .commands.evaluate import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 @main.command(
@@ -223,14 +226,14 @@ def inspect(**given: Any) -> None:
     """
     from .commands.inspection import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 _sweeping = partial(option, "The sweep")
 
 
 @main.command(
-    short_help="Trace the cost against budget, sparsity or number of sites.",
+    short_help="Solve for many budgets, penalties, sites or retirements.",
     appendix=appendices.SWEEP,
 )
 @options.CASE
@@ -245,35 +248,41 @@ _sweeping = partial(option, "The sweep")
     "How many values to take from a range. Default: 11, or every whole number of sites.",
     values.whole(2, 1000),
 )
-@options.grid()
+@options.grid(
+    "as for plan with --trip, --open or a limit on them, else swing", False, values.retirement
+)
+@options.SWEPT_CODE
 @options.limits(values.ReadSeries)
 @options.devices(values.ReadSeries)
 @options.cost(
     "loads for devices, else rating where the grid has ratings, else uniform",
     "kinetic for devices, else local",
 )
+@options.CALLBACKS
 @options.SEARCH
 @options.GAP
 @options.out(_RESULTS)
+@options.CURRENCY
 @options.STUDY
 def sweep(**given: Any) -> None:
     """Solve for many values of one limit.
 
-    Give a list A,B,C or a range FROM..TO to one of --add, --budget, --mva, --sparsity and
-    --max-sites. Or let --over choose the range. With any option under Devices it places
-    grid-forming devices as plan does, and amounts are in MVA. --step adds the nadir and RoCoF at
-    each point. --starts is for each point, and --time-limit for the whole sweep.
+    Give a list A,B,C or a range FROM..TO to one of --add, --budget, --mva, --sparsity, --max-sites
+    and --retire. Or let --over choose the range. With any option under Devices, or a range of
+    --retire, it places devices as plan does, and amounts are in MVA. Any event adds the nadir and
+    RoCoF at each point. --starts is for each point, and --time-limit for the whole sweep.
 
     \b
     Examples:
       gridinertia sweep kundur --add 10%,20%,50%
-      gridinertia sweep kundur --mva 0..1000 --model governors --step 7:200
+      gridinertia sweep kundur --mva 0..1000 --trip 2
+      gridinertia sweep kundur-full --retire 0%,20% --step 7:300 --nadir 0.3
       gridinertia sweep three-region --max-sites 1..4 --out sites.png
       gridinertia sweep three-region --cap-factor 4 --over sparsity
     """
     from .commands.sweep import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 @main.command(
@@ -291,7 +300,7 @@ def reproduce(**given: Any) -> None:
     """Solve the case studies of Poolla, Bolognani and Dörfler's paper, and draw its figures."""
     from .commands.reproduce import run
 
-    run(Given(**given))
+    run(Options(**given))
 
 
 @main.group(short_help="Compare solvers, or Lyapunov back ends.")
@@ -328,7 +337,7 @@ def kernel(**given: Any) -> None:
     """
     from .commands.bench import run_kernel
 
-    run_kernel(Given(**given))
+    run_kernel(Options(**given))
 
 
 @bench.command(
@@ -339,7 +348,8 @@ def kernel(**given: Any) -> None:
 @_timing(
     "--suite NAME",
     "default; quick; rugged (500 small, lightly damped problems: the default solve against SLSQP "
-    "from 40 random starts); devices; or none, to run your own cases alone.",
+    "from 40 random starts); joint (inertia with damping); devices; plans (least prices on the "
+    "detailed model); or none, to run your own cases alone.",
     default="default",
 )
 @_timing(
@@ -348,9 +358,18 @@ def kernel(**given: Any) -> None:
     "is all that are installed.",
     multiple=True,
 )
+@_timing(
+    "--callbacks MODULE:OBJECT",
+    "Enter each NLP solver once more, with these Callbacks of your own, or those that this "
+    "function makes from each Problem.",
+    multiple=True,
+    name="rivals",
+)
 @options.MODEL
 @options.limits()
 @options.cost()
+@options.OPTION
+@options.STARTS
 @options.SEED
 @searching("--time-limit SECONDS", "For each solver on each problem. Default: 20.", values.positive)
 @options.JOBS
@@ -370,4 +389,4 @@ def solvers(**given: Any) -> None:
     """
     from .commands.bench import run_solvers
 
-    run_solvers(Given(**given))
+    run_solvers(Options(**given))

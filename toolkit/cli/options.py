@@ -6,7 +6,9 @@ from typing import Any
 
 import click
 
+from ...models.gridcode.limits import LIMITS
 from . import values
+from .given import flag
 from .program import Argument, Option
 from .values import addition, keyed, number, positive, whole
 
@@ -23,7 +25,7 @@ def option(
     **settings: Any,
 ) -> Decorator:
     """An option from its usage: "--flag" or "--on/--off" is a switch, "--flag VALUE" is not."""
-    flag, _, metavar = usage.partition(" ")
+    dashed, _, metavar = usage.partition(" ")
     if settings.get("multiple"):
         text += " May be repeated."
     if metavar:
@@ -33,9 +35,9 @@ def option(
         }
     else:
         settings["is_flag"] = True
-        if "/" in flag:
+        if "/" in dashed:
             settings["default"] = None
-    names = [flag, name] if name else [flag]
+    names = [dashed, name] if name else [dashed]
     return click.option(*names, cls=Option, section=section, help=text, **settings)
 
 
@@ -54,7 +56,8 @@ _NETWORKS = "a network file, such as PSS/E RAW, MATPOWER or pandapower"
 CASE = click.argument(
     "case",
     cls=Argument,
-    text=f"kundur, three-region or two-area; {_NETWORKS}; a grid saved by 'inspect --out'; or a "
+    text=f"kundur, kundur-full, three-region or two-area; "
+    f"{_NETWORKS}; a grid saved by 'inspect --out'; or a "
     "table of sites.",
 )
 CASES = click.argument(
@@ -63,8 +66,8 @@ CASES = click.argument(
     metavar="CASE...",
     nargs=-1,
     required=True,
-    text=f"kundur; {_NETWORKS}; or a grid saved by 'inspect --out'. Several are dispatches of one "
-    "system, and share their bus numbers.",
+    text=f"kundur or kundur-full; {_NETWORKS}; or a grid saved by 'inspect --out'. Several are "
+    "dispatches of one system, and share their bus numbers.",
 )
 
 _grid = partial(option, "The grid")
@@ -72,18 +75,19 @@ _Wrap = Callable[[Callable[[str], Any]], Any]
 _SWING = "swing, or that of a saved grid"
 
 
-def _model(default: str) -> Decorator:
+def _model(default: str, several: bool = False) -> Decorator:
     return together(
         _grid(
             "--model NAME",
-            "swing (the paper's), governors (with turbines, dampers and voltage-dependent loads) "
-            f"or detailed (the full model of ANDES; needs the andes extra). Default: {default}.",
+            "swing (the paper's), governors (linear, with turbines and voltage-dependent loads) or "
+            f"detailed (nonlinear, with every model of the DYR file). Default: {default}.",
             str.lower,
         ),
         _grid(
             "--load-exponent ALPHA",
             "Beyond the swing model, active load goes as the voltage to this power. Default: 1.",
             number,
+            multiple=several,
         ),
         _grid(
             "--damper KAPPA",
@@ -96,16 +100,32 @@ def _model(default: str) -> Decorator:
 MODEL = _model(_SWING)
 
 
-def grid(model: str = _SWING, dynamics: str = "") -> Decorator:
-    """How a grid is read, modelled and changed."""
+def grid(
+    model: str = _SWING, cases: bool = False, retired: Callable[[str], Any] = values.machines
+) -> Decorator:
+    """How a grid is read, modelled and changed. With `cases`, the command takes several."""
+    each = (
+        " With several cases, give one for all, or one for each in their order. With none, a case "
+        "takes the DYR file of its name beside it."
+    )
     return together(
-        _grid("--dynamics FILE", f"A PSS/E DYR file or a machine table.{dynamics}", multiple=True),
-        _model(model),
         _grid(
-            "--retire BUS[:ID]",
-            "Take away this machine's inertia and governor, or those of all at the bus. Its output "
+            "--dynamics FILE", f"A PSS/E DYR file or a machine table.{each * cases}", multiple=True
+        ),
+        _model(model, cases),
+        _grid(
+            "--retire MACHINES",
+            "Take away the inertia and governors of a list such as 4,6:G, or of the smallest "
+            "machines up to a share of the inertia: 40%, or in one area NORTH:60%. Their output "
             "stays, as a converter's would.",
-            values.unit,
+            retired,
+            multiple=True,
+        ),
+        _grid(
+            "--no-governor MACHINES",
+            "Fix the power of these machines, named as for --retire. A share is of the governors' "
+            "response.",
+            values.machines,
             multiple=True,
         ),
         _grid(
@@ -137,11 +157,14 @@ def grid(model: str = _SWING, dynamics: str = "") -> Decorator:
     )
 
 
+_NORM = "The H2 norm (its square is the cost, or beside a price the H2 index)"
+
+
 def cost(
     disturbance: str = "rating where the grid has ratings, else uniform", metric: str = "local"
 ) -> Decorator:
     """What the cost measures, with the defaults in words."""
-    add = partial(option, "The cost")
+    add = partial(option, _NORM)
     return together(
         add(
             "--disturbance WHERE",
@@ -179,10 +202,18 @@ def cost(
         ),
         add(
             "--kernel NAME",
-            "How the cost is computed: auto (the default), schur, modal, quadrature, or the "
-            "paper's algorithm1.",
+            "How it is computed: auto (the default), schur, modal, quadrature, or the paper's "
+            "algorithm1.",
         ),
     )
+
+
+CALLBACKS = option(
+    _NORM,
+    "--callbacks MODULE:OBJECT",
+    "Import, and so run, your own Callbacks in its place, or a function that makes them from the "
+    "Problem.",
+)
 
 
 def limits(sweepable: _Wrap = lambda read: read) -> Decorator:
@@ -198,6 +229,12 @@ def limits(sweepable: _Wrap = lambda read: read) -> Decorator:
             "--budget TOTAL",
             "The same limit as a total, existing inertia included. Give one of the two.",
             sweepable(number),
+        ),
+        limit(
+            "--damping-budget TOTAL",
+            "On the swing model, place damping too, up to this total in model units, existing "
+            "damping included.",
+            positive,
         ),
         limit("--cap-factor X", "A site's total is at most X times what it has.", number),
         limit("--cap-add AMOUNT", "The most to add at any one site.", addition),
@@ -242,15 +279,29 @@ def limits(sweepable: _Wrap = lambda read: read) -> Decorator:
 
 
 _devices = partial(option, "Devices")
-TERMS = together(
-    _devices("--device-h SECONDS", "Inertia constant, on its own rating. Default: 8.", positive),
-    _devices("--device-damping D", "1/droop, on its own rating. Default: 40.", positive),
-    _devices("--device-reactance X", "Per unit on its own rating. Default: 0.2.", positive),
-)
+# The options that give a device's parameter: its usage, its help, and whether it may be 0.
+TERMS = {
+    "h": ("SECONDS", "Inertia constant, on its own rating. Default: 8, or a condenser's 5.", False),
+    "damping": ("D", "1/droop, on its own rating. Default: 40.", False),
+    "reactance": ("X", "Per unit on its own rating. Default: 0.2.", False),
+    "current_limit": ("I", "Of a grid-forming device, per unit. Default: 1.5.", False),
+    "response": ("SECONDS", "The lag of a grid-following device. Default: 0.2.", True),
+    "dead_band": ("HZ", "Of a grid-following device. Default: 0.", True),
+}
+
+
+def terms(ranged: _Wrap = lambda read: read) -> Decorator:
+    """A device's parameters. `ranged` wraps their readers where a plan may choose them."""
+    return together(
+        *(
+            _devices(f"{flag('device_' + key)} {usage}", text, ranged(number if zero else positive))
+            for key, (usage, text, zero) in TERMS.items()
+        )
+    )
 
 
 def devices(sweepable: _Wrap = lambda read: read) -> Decorator:
-    """Where grid-forming devices may go, how much of them, and what they are."""
+    """Where devices may go, how much of them, and what they are."""
     return together(
         _devices(
             "--mva TOTAL",
@@ -260,9 +311,9 @@ def devices(sweepable: _Wrap = lambda read: read) -> Decorator:
         _devices(
             "--candidates BUSES|FILE",
             "Where devices may go: 4,6,9, or a table with a column 'bus' and any of 'cap' (MVA), "
-            "'kind', 'h', 'damping', 'reactance', 'price', 'name', and 'latitude' and 'longitude' "
-            "(or 'x' and 'y'). The options below fill its empty cells. Default: every bus with "
-            "load.",
+            "'kind', 'technology', 'price', 'name', a device's parameters such as 'h', and "
+            "'latitude' and 'longitude' (or 'x' and 'y'). The options below fill its empty cells. "
+            "Default: every bus with load.",
             multiple=True,
         ),
         _devices("--cap-mva MVA", "The most to build at any one candidate.", addition),
@@ -272,7 +323,18 @@ def devices(sweepable: _Wrap = lambda read: read) -> Decorator:
             keyed(addition, "2:500"),
             multiple=True,
         ),
-        TERMS,
+        _devices(
+            "--device NAME",
+            "forming (the default), following or condenser. Several compete. MODULE:OBJECT "
+            "imports, and so runs, a Device of your own.",
+            multiple=True,
+        ),
+        _devices(
+            "--tune",
+            "Choose H from 2 to 16 s and the damping from 20 to 100, at each site. Each option "
+            "below takes a range of your own, as in --device-damping 20:200.",
+        ),
+        terms(values.ranged),
         _devices("--price PER_MVA", "In any currency. Default: 1, so a price is in MVA.", positive),
     )
 
@@ -280,35 +342,54 @@ def devices(sweepable: _Wrap = lambda read: read) -> Decorator:
 FEW_DEVICES = together(
     _devices("--max-sites K", "Build at no more than K buses.", whole(0)),
     _devices("--device-size MVA", "Build whole devices of this size only.", positive),
-    _devices("--sparsity GAMMA", "A penalty on the cost per MVA built.", number),
+    _devices("--sparsity GAMMA", "A penalty on the H2 index per MVA built.", number),
+)
+
+HOLD = _devices(
+    "--hold MINUTES",
+    "How long each device is to keep up the power that it settles at. Default: 15.",
+    positive,
 )
 
 coding = partial(option, "Events and the grid code")
-CODE = together(
+_EVENTS = together(
     coding(
         "--trip BUS[:ID]",
-        "The loss of a unit, or of all at a bus. 'largest' is the machine with the most output, "
-        "and 'all' is each in turn. Default, with no --step: largest.",
-        values.unit,
+        "The loss of a unit, or of all at a bus; A+B is both at once. 'largest' is the largest "
+        "infeed, and 'all' is each in turn. Default, with no other event: largest.",
+        values.joined(values.unit, "+"),
         multiple=True,
     ),
     coding(
-        "--step BUS:MW",
-        "A sudden rise of load at any bus; a negative one is a loss of load.",
-        keyed(values.power, "7:700"),
+        "--open FROM-TO[:ID]",
+        "The opening of every circuit between two buses, or of one; A+B is both at once, and 'all' "
+        "each in turn. It needs the detailed model.",
+        values.joined(values.opening, "+"),
         multiple=True,
     ),
-    coding("--nadir HZ", "The deepest that frequency may fall within 30 s, such as 0.5.", positive),
-    coding("--rocof HZ_PER_S", "The fastest that it may change over any 500 ms.", positive),
-    coding(
-        "--damping RATIO",
-        "The least damping ratio of the modes from 0.1 to 2.5 Hz: 3% or 0.03.",
-        values.share,
+)
+_BOUNDS = together(
+    *(
+        coding(f"{flag(k.name)} {k.metavar}", k.help, positive if k.unit else values.share)
+        for k in LIMITS.values()
     ),
     coding(
         "--at PLACE",
         "Whose frequency is limited: centre (of inertia; the default) or sites (every machine's).",
     ),
+)
+# A sweep has its --step among the limits on inertia.
+SWEPT_CODE = together(_EVENTS, _BOUNDS)
+CODE = together(
+    _EVENTS,
+    coding(
+        "--step BUS:MW",
+        "A sudden rise of load at a bus, or 'anywhere' for the worst bus; a negative one is a loss "
+        "of load.",
+        keyed(values.power, "7:700"),
+        multiple=True,
+    ),
+    _BOUNDS,
     coding(
         "--contingency FROM-TO[:ID]",
         "Take each case once more, with this branch open.",
@@ -332,6 +413,12 @@ SCHEDULER = searching(
 STARTS = searching(
     "--starts N", "How many starting points to try. The default fits the grid.", whole(1, 10**6)
 )
+OPTION = searching(
+    "--option KEY=VALUE",
+    "An option for the solver, such as max_iter=200.",
+    values.setting,
+    multiple=True,
+)
 SEARCH = together(
     searching(
         "--solver NAME",
@@ -340,12 +427,7 @@ SEARCH = together(
         "MODULE:OBJECT imports, and so runs, your own.",
         default="auto",
     ),
-    searching(
-        "--option KEY=VALUE",
-        "An option for the solver, such as max_iter=200.",
-        values.setting,
-        multiple=True,
-    ),
+    OPTION,
     STARTS,
     SEED,
     searching(
@@ -364,7 +446,7 @@ GAP = searching(
     values.share,
 )
 CHECK = option(
-    "The cost",
+    _NORM,
     "--check/--no-check",
     "Score the answer on the most faithful model at hand however long that takes, or skip it. "
     "Default: score it, unless that would take over about ten seconds.",
@@ -376,13 +458,22 @@ START = searching(
 
 writing = partial(option, "Output")
 JSON = writing("--json", "Print one JSON object in place of the tables.")
-ALL = writing("--all", "List every site, event and price, however many there are.")
+ALL = writing("--all", "Print the whole account: every site, event, price and assumption.")
+CURRENCY = writing("--currency TEXT", "What stands beside a price, such as EUR or $.")
+FORMING_AS = writing(
+    "--forming-as RECORD",
+    "The DYR record of a grid-forming device in an --out of .raw: GENCLS (the default, which every "
+    "simulator has) or REGFMA1 (with its limits).",
+    type=click.Choice(["GENCLS", "REGFMA1"], case_sensitive=False),
+)
 STUDY = option(
     "Options",
     "--study FILE",
     "Take CASE and options from a TOML file, as in case = 'grid.raw' and max-sites = 3. A "
     "repeated option is a list, and a switch true or false. Keys under [COMMAND] are for that "
-    "command alone. Paths are relative to the file, and the line overrides it.",
+    "command alone. Cases with options of their own are tables [[case]], each with its file, and "
+    "any name and options of 'The grid'. Paths are relative to the file, and the line "
+    "overrides it.",
     expose_value=False,
 )
 

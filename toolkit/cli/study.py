@@ -1,6 +1,5 @@
 """A study file: a command's options in TOML, read from the user and written for each report."""
 
-import json
 import os
 import re
 import shlex
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import tomli_w
 
 from ...models.basics.errors import InputError
 from .output.streams import tell
@@ -19,6 +19,9 @@ _MOST_BYTES = 1_000_000
 _NOT_KEYS = ("study", "help")
 # An option on the line replaces the study's other way of saying the same.
 _RIVALS = {"add": "budget", "budget": "add"}
+_KEYS = "'case' and the options of --help, without their dashes"
+_CASE_KEYS = "'file', 'name', and the options under 'The grid' in --help but for 'model'"
+_IMPORTED = ("solver", "callbacks", "device")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,6}[1-9])?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _FILE_OPTION = re.compile(r"[^=]*(file|lib)[^=]*=", re.I)
@@ -35,7 +38,7 @@ def _keys(command: click.Command) -> dict[str, click.Parameter]:
 def _runs_code(key: str, text: str) -> bool:
     """Whether a setting can load or run code, which no file may do for its reader."""
     loads = key == "option" and _FILE_OPTION.match(text)
-    return bool(loads) or key == "scheduler" or (key == "solver" and ":" in text)
+    return bool(loads) or key == "scheduler" or (key in _IMPORTED and ":" in text)
 
 
 def stated(values: Mapping[str, Any], parameter: click.Parameter) -> list[Any]:
@@ -52,7 +55,10 @@ def with_study(ctx: click.Context, path: str, line: list[str], values: Any) -> l
     taken |= {_RIVALS[key] for key in taken & _RIVALS.keys()}
     flags: list[str] = []
     cases: list[str] = []
-    for key, value in _settings(ctx, path).items():
+    settings = _settings(ctx, path)
+    if "case" not in taken and _is_tables(settings.get("case")):
+        settings = _with_cases(ctx, settings, taken, path)
+    for key, value in settings.items():
         if key not in taken:
             try:
                 (cases if key == "case" else flags).extend(_words(ctx, own[key], value, path))
@@ -61,6 +67,41 @@ def with_study(ctx: click.Context, path: str, line: list[str], values: Any) -> l
     if "case" not in taken and not cases:
         raise InputError(f'{path} names no case. Add case = "grid.raw", or give CASE on the line.')
     return [*flags, *line, *cases]
+
+
+def _is_tables(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(item, dict) for item in value)
+
+
+def _with_cases(
+    ctx: click.Context, settings: dict[str, Any], taken: set[str], path: str
+) -> dict[str, Any]:
+    """The settings with each [[case]] as its file. Its own options are left in the context."""
+    own, files, typed, converted = _keys(ctx.command), [], [], []
+    allowed = {key for key, p in own.items() if getattr(p, "section", "") == "The grid"}
+    for number, item in enumerate(settings["case"], 1):
+        where = f"{path}, [[case]] {number}"
+        table = _spelled(item, path) if isinstance(item, dict) else {"file": item}
+        for key in table:
+            _check_known(key, {"file", "name", *allowed} - {"model"}, where, _CASE_KEYS)
+        if not isinstance(file := table.pop("file", None), str):
+            raise InputError(f'{where} names no file. Add file = "grid.raw".')
+        files.append(file)
+        typed.append({"name": str(table.pop("name"))} if "name" in table else {})
+        converted.append(dict(typed[-1]))
+        for key in (key for key in table if key not in taken):
+            try:
+                words = [word.partition("=")[2] for word in _words(ctx, own[key], table[key], path)]
+            except click.BadParameter as error:
+                raise InputError(f"{where}, key '{key}': {error.message}") from None
+            switch = isinstance(table[key], bool)
+            typed[-1][key] = _plain([table[key]] if switch else words)
+            given = (
+                table[key] if switch else words if own[key].multiple else next(iter(words), None)
+            )
+            converted[-1][own[key].name or key] = own[key].type_cast_value(ctx, given)
+    ctx.meta["own options"], ctx.meta["own keys"] = converted, typed
+    return settings | {"case": files}
 
 
 def _content(path: str) -> dict[str, Any]:
@@ -109,13 +150,10 @@ def _spelled(table: dict[str, Any], path: str) -> dict[str, Any]:
     return found
 
 
-def _check_known(key: str, known: set[str], where: str) -> None:
+def _check_known(key: str, known: set[str], where: str, keys: str = _KEYS) -> None:
     if key not in known:
         hint = "".join(f" Did you mean '{near}'?" for near in get_close_matches(key, known, 1))
-        raise InputError(
-            f"{where}: unknown key '{key}'.{hint} The keys are 'case' and the options of --help, "
-            "without their dashes."
-        )
+        raise InputError(f"{where}: unknown key '{key}'.{hint} The keys are {keys}.")
 
 
 def _words(ctx: click.Context, parameter: Any, value: Any, path: str) -> Iterator[str]:
@@ -159,27 +197,34 @@ def _placed(text: str, parameter: click.Parameter, folder: Path) -> str:
 
 def study_text(ctx: click.Context, values: Mapping[str, Any]) -> str:
     """The study file that does what this line does, under comments that say how to run it."""
-    again, lines = ["gridinertia", ctx.command.name or "", "--study", "study.toml"], []
+    again = ["gridinertia", ctx.command.name or "", "--study", "study.toml"]
+    table: dict[str, Any] = {}
     for key, parameter in _keys(ctx.command).items():
         items = []
         for item in stated(values, parameter):
             if _runs_code(key, str(item)):
                 again += [parameter.opts[0], item]
             elif key != "json":
-                items.append(_toml(item))
-        if items:
-            lines.append(f"{key} = " + (items[0] if len(items) == 1 else f"[{', '.join(items)}]"))
+                items.append(item)
+        if items and key == "case" and "own keys" in ctx.meta:
+            pairs = zip(items, ctx.meta["own keys"], strict=True)
+            table[key] = [{"file": file, **own} for file, own in pairs]
+        elif items:
+            table[key] = _plain(items)
     comments = [
         ctx.meta["command"],
         "To run it again, save this as study.toml in the folder where it ran, and give:",
         shlex.join(again),
     ]
-    text = "\n".join([*("# " + _CONTROL.sub(" ", line) for line in comments), *lines])
+    text = "\n".join([*("# " + _CONTROL.sub(" ", line) for line in comments), tomli_w.dumps(table)])
     # A file's name need not be valid Unicode, but the report that quotes it must be.
-    return text.encode(errors="backslashreplace").decode() + "\n"
+    return text.encode(errors="backslashreplace").decode()
 
 
-def _toml(item: str | bool) -> str:
-    if isinstance(item, str) and _PLAIN_NUMBER.fullmatch(item):
-        return item
-    return json.dumps(item, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _plain(items: list[Any]) -> Any:
+    """One value or a list, with numbers as numbers."""
+    found = [
+        (float if "." in item else int)(item) if _PLAIN_NUMBER.fullmatch(str(item)) else item
+        for item in items
+    ]
+    return found[0] if len(found) == 1 else found

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
@@ -106,6 +106,49 @@ def branch(text: str) -> tuple[str, ...]:
     return parts
 
 
+def opening(text: str) -> tuple[str, ...]:
+    """A branch, or "all"."""
+    return ("all",) if text.lower() == "all" else branch(text)
+
+
+def joined(read: Callable[[str], Any], mark: str) -> Callable[[str], tuple[Any, ...]]:
+    """The reader of one value, or of several with a mark between them."""
+    return lambda text: tuple(read(part.strip()) for part in text.split(mark))
+
+
+def machines(text: str) -> tuple[Any, ...]:
+    """A list of BUS, BUS:ID, SHARE% and AREA:SHARE%, as `Grid.without` takes them."""
+    if ".." in text:
+        raise ValueError(f"{text!r} is a range, which only sweep takes, for --retire.")
+    return tuple(bus if id is None else (bus, id) for bus, id in joined(unit, ",")(text))
+
+
+def retirement(text: str) -> Any:
+    """The same, or a `Series` of the shares of one area or of the grid: [AREA:]0%..40%."""
+    area, _, shares = text.rpartition(":")
+    if ".." not in shares and not ("," in shares and "," not in area and shares.count("%") > 1):
+        return machines(text)
+
+    def percentage(part: str) -> float:
+        if not part.endswith("%"):
+            raise ValueError(f"{part!r} needs a per cent sign, as in 0%..40%.")
+        return share(part)
+
+    return replace(ReadSeries(percentage)(shares), area=area.strip())
+
+
+def ranged(read: Callable[[str], float]) -> Callable[[str], Any]:
+    """The reader of one value, or of a range LOW:HIGH."""
+
+    def read_range(text: str) -> Any:
+        ends = joined(read, ":")(text)
+        if ends[2:] or ends[0] > ends[-1]:
+            raise ValueError(f"{text!r} must be one number, or a range LOW:HIGH as in 20:200.")
+        return ends if ends[1:] else ends[0]
+
+    return read_range
+
+
 def keyed(read: Callable[[str], Any], example: str) -> Callable[[str], tuple[str, Any]]:
     """The reader of NAME:VALUE. The name may hold colons of its own."""
 
@@ -148,10 +191,11 @@ def sizes(text: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Series:
-    """The values of a sweep: all of them, or the two ends of a range."""
+    """The values of a sweep: all of them, or the two ends of a range. Shares may have an area."""
 
     values: tuple[Any, ...]
     is_range: bool = False
+    area: str = ""
 
 
 @dataclass(frozen=True)

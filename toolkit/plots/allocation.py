@@ -11,7 +11,6 @@ from ...models.basics.checks import Array, Label
 from ...models.basics.errors import unknown
 from ..formatting import quantity
 from ..results.evaluation import Evaluation
-from ..statement.data import ProblemData
 from ..studies.sweeps import Sweep
 from .events import plot_check
 from .look import (
@@ -22,6 +21,7 @@ from .look import (
     INK,
     ORANGE,
     PALE,
+    RED,
     heading,
     legend_above,
     literal,
@@ -161,21 +161,26 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None) -> Axes:
     """
     parameter, solutions, unrestricted = sweep.parameter, sweep.solutions, sweep.unrestricted
     ax, problem = styled(ax), solutions[0].problem
-    scale, name = swept(problem, parameter)
-    x = np.asarray(sweep.values) * scale
-    handles = ax.plot(x, [s.cost for s in solutions], "o-", color=BLUE, markersize=4, label="cost")
-    base = solutions[0].base_cost
-    handles.append(ax.axhline(base, color=GREY, linestyle=":", label="nothing added"))
-    ax.set(xlabel=name, ylabel="cost (model units)")
+    x = np.asarray(sweep.values) * sweep.axis.scale
+    if sweep.by_price:
+        handles = _prices(ax, sweep, x)
+    else:
+        name, base = problem.cost_name, solutions[0].base_cost
+        handles = ax.plot(
+            x, [s.cost for s in solutions], "o-", color=BLUE, markersize=4, label=name
+        )
+        handles.append(ax.axhline(base, color=GREY, linestyle=":", label="nothing added"))
+        ax.set_ylabel(f"{name} (model units)")
+    ax.set_xlabel(sweep.axis.heading)
     if parameter == "max_sites":
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-        if unrestricted is not None:
+        if unrestricted is not None and not sweep.by_price:
             best = unrestricted.cost
             handles.append(ax.axhline(best, color=GREEN, linestyle="--", label="no limit on sites"))
-        if (enough := sweep.sites_for(0.9)) is not None:
+        if not sweep.by_price and (enough := sweep.sites_for(0.9)) is not None:
             label = f"90% of the gain: {enough} site{'' if enough == 1 else 's'}"
             handles.append(ax.axvline(enough, color=ORANGE, zorder=1, label=label))
-    else:
+    elif parameter != "retire":
         counts = [len(s.sites) for s in solutions]
         twin = ax.twinx()
         handles += twin.step(x, counts, where="mid", color=ORANGE, label="sites (right axis)")
@@ -193,16 +198,20 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def swept(problem: ProblemData, parameter: str) -> tuple[float, str]:
-    """The factor from a swept parameter's model units to the user's, and its name in those."""
-    decision = problem.decision
-    what, unit = decision.what, decision.one_unit
-    total = f"the total {what}" if decision.base.any() else f"the {what}"
-    return {
-        "sparsity": (1 / decision.unit_scale, f"penalty γ (cost per {unit})"),
-        "budget": (decision.unit_scale, f"budget for {total} ({decision.unit})"),
-        "max_sites": (1, f"most sites that may get {what}"),
-    }[parameter]
+def _prices(ax: Axes, sweep: Sweep, x: Array) -> list[Any]:
+    decision, scale = sweep.solutions[0].problem.decision, sweep.axis.scale
+    prices = [solution.price * decision.unit_scale for solution in sweep.solutions]
+    handles: list[Any] = ax.plot(x, prices, "o-", color=BLUE, markersize=4, label="meets the code")
+    failing = [k for k, passes in enumerate(sweep.columns()["passes"]) if not passes]
+    marks = [(x[k], prices[k]) for k in failing] + [(v * scale, max(prices)) for v in sweep.unmet]
+    if marks:
+        handles += ax.plot(*np.transpose(marks), "X", color=RED, markersize=9, label="not met")
+    if first := sweep.first_failure:
+        label = f"first fails at {first.inertia:,.0f} {decision.grid.unit}"
+        handles.append(ax.axvline(first.share * scale, color=ORANGE, zorder=1, label=label))
+    ax.set_ylabel("price" if decision.priced else f"to {decision.verb} ({decision.unit})")
+    ax.yaxis.set_major_formatter(plain_numbers())
+    return handles
 
 
 def _site_axis(ax: Axes, labels: Sequence[Label], key: Array, weight: Array, by: str) -> Any:

@@ -11,7 +11,7 @@ from ...models.basics.lazy import lazy
 from ...models.decisions.allocation import Allocation
 from ...models.gridcode.code import Code
 from ...models.gridcode.outcome import Outcome, StudyCase
-from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof
+from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof, plot_voltage
 from ..results.evaluation import Evaluation
 from ..statement.compliance import Compliance
 from ..statement.gridcode import grid_names
@@ -44,11 +44,14 @@ class Events:
     def course(self) -> Course:
         return Course.worst(self.after)
 
+    @lazy
     def charts(self) -> dict[str, Chart]:
         course, outcomes = self.course, self.after.outcomes
         drawn = {"frequency": chart(plot_frequency, course), "rocof": chart(plot_rocof, course)}
         if course.after.built:
-            drawn["power"] = chart(plot_power, course, wide=True)
+            drawn["power"] = chart(plot_power, course)
+        if course.after.voltages.size and not course.outcome.case.simulator.linear:
+            drawn["voltage"] = chart(plot_voltage, course)
         if len(outcomes) >= _MANY:
             for limit in filter(lambda limit: limit.per_event, self.after.code.reported):
                 drawn[f"every {limit.name}"] = chart(plot_ranking, outcomes, limit)
@@ -61,7 +64,7 @@ def events_of(evaluated: Evaluation[Any]) -> Events | None:
     if evaluated.compared is not None:
         return Events(evaluated.compared)
     if runs is not None:
-        return Events(replace(runs.linear, verification=runs))
+        return Events(replace(runs.ours, verification=runs))
     if problem.rocof is not None:
         return None
     try:
@@ -77,7 +80,7 @@ def _largest_trip(evaluated: Evaluation[Any], x: Array) -> Compliance:
     code, problem, outcomes = Code(), evaluated.problem, []
     for name, grid in zip(grid_names(problem.grids), problem.grids, strict=True):
         simulator = (grid.with_(model="governors") if grid.model == "swing" else grid).simulator
-        case = StudyCase(name, simulator, problem.decision, x, np.zeros(0, complex))
+        case = StudyCase(name, simulator, problem.decision, x, np.zeros(0, complex), None)
         (trip,) = code.events_on(simulator.system)
         outcomes.append(Outcome(code, case, simulator.metrics(case.decision, x, trip, code)))
     cases, allocation = tuple(o.case for o in outcomes), Allocation(problem.decision, x)

@@ -1,9 +1,12 @@
 """One self-contained HTML page about a result, for a planner to hand on.
 
-It runs no script and loads nothing. `command` is the study file or the command that made it.
+It runs no script and loads nothing.
 """
 
 from functools import cache
+from ...models.basics.errors import UnstableError
+from ..studies.sweeps import Sweep
+from ..results.export import Style
 from importlib.resources import files
 from typing import Any
 
@@ -14,7 +17,7 @@ from ...models.basics.diagnostic import for_command_line
 from ...models.gridcode.damping import BAND
 from ...models.gridcode.limits import LIMITS
 from .. import environment, formatting
-from ..plots.allocation import plot_allocation, plot_site_costs, swept
+from ..plots.allocation import plot_allocation, plot_site_costs
 from ..plots.tradeoff import plot_tradeoff
 from ..results.evaluation import Evaluation
 from ..results.solution import Solution
@@ -30,7 +33,7 @@ from .losses import losses
 from .modes import checked_spectra, spectra_of
 
 
-def render_report(evaluated: Evaluation[Any], *, command: str | None = None) -> str:
+def render_report(evaluated: Evaluation[Any], style: Style) -> str:
     """The page of a solution, or of an allocation that the user chose: of inertia or devices."""
     problem, solution = evaluated.problem, evaluated if isinstance(evaluated, Solution) else None
     context = _allocation(evaluated)
@@ -45,7 +48,7 @@ def render_report(evaluated: Evaluation[Any], *, command: str | None = None) -> 
         **_tradeoff(solution),
     }
     if problem.decision.listing == "candidates":
-        return _render("plan.html", command, **context, **_worth(evaluated))
+        return _render("plan.html", style, **context, **_worth(evaluated))
     drawing, existing = maps.inertia_map(evaluated, context["amount"])
     charts = {
         "allocation": chart(plot_allocation, evaluated, wide=True, narrow=len(rows) <= network.FEW)
@@ -55,45 +58,43 @@ def render_report(evaluated: Evaluation[Any], *, command: str | None = None) -> 
             plot_site_costs, evaluated, wide=True, narrow=len(rows) <= network.FEW
         )
     return _render(
-        "allocation.html", command, **context, drawing=drawing, existing=existing, charts=charts
+        "allocation.html", style, **context, drawing=drawing, existing=existing, charts=charts
     )
 
 
-def render_check(compliance: Compliance, *, command: str | None = None) -> str:
+def render_check(compliance: Compliance, style: Style) -> str:
     """The page of a check."""
     return _render(
         "check.html",
-        command,
+        style,
         grids=compliance.grids,
         warnings=compliance.warnings,
         assumptions=compliance.assumptions,
         decision=compliance.allocation.decision,
         settings=describe_code(compliance.code),
         amount=formatting.quantity,
+        hold=compliance.hold,
         built=amounts.checked_devices(compliance),
         events=Events(compliance),
         spectra=checked_spectra(compliance),
     )
 
 
-def render_sweep(sweep: Any, *, command: str | None = None) -> str:
+def render_sweep(sweep: Sweep, style: Style) -> str:
     """The page of a sweep. One point is checked on another model and run through an event."""
     solutions = sweep.solutions
-    enough = None if sweep.unrestricted is None else sweep.sites_for(0.9)
-    lowest = min(solutions, key=lambda solution: solution.cost)
-    shown = lowest if enough is None else solutions[sweep.values.index(enough)]
-    scale, name = swept(shown.problem, sweep.parameter)
+    enough = None if sweep.unrestricted is None or sweep.by_price else sweep.sites_for(0.9)
+    best = min(solutions, key=lambda one: -one.price if sweep.by_price else one.cost)
+    shown = best if enough is None else solutions[sweep.values.index(enough)]
     context = _allocation(shown)
-    others = [finding for solution in solutions for finding in solution.findings]
-    context["warnings"] = list(dict.fromkeys([*context["warnings"], *others]))
+    context["warnings"] = list(dict.fromkeys([*context["warnings"], *sweep.warnings]))
     return _render(
         "sweep.html",
-        command,
+        style,
         **context,
         sweep=sweep,
         enough=enough,
-        parameter=name,
-        values=[value * scale for value in sweep.values],
+        values=[value * sweep.axis.scale for value in sweep.values],
         built=amounts.entries(shown)[1],
         curve=chart(sweep.plot, wide=True),
     )
@@ -108,7 +109,8 @@ def _allocation(evaluated: Evaluation[Any]) -> dict[str, Any]:
         "grids": problem.grids,
         "decision": problem.decision,
         "amount": amounts.amount_writer(evaluated),
-        "measure": "worst-case cost" if problem.robust else "cost",
+        "measure": "worst-case " * problem.robust + problem.cost_name,
+        "hold": evaluated.hold,
         "warnings": evaluated.warnings,
         "assumptions": evaluated.assumptions,
         "events": events,
@@ -128,19 +130,24 @@ def _tradeoff(solution: Solution[Any] | None) -> dict[str, Any]:
 
 
 def _worth(plan: Evaluation[Any]) -> dict[str, Any]:
-    if plan.base_cost is None:
+    if plan.base_cost is None or plan.problem.grid.buses is None:
         return {"worth": None}
-    worth = sensitivity_by_bus(plan)
+    try:
+        worth = sensitivity_by_bus(plan)
+    except UnstableError:
+        return {"worth": None}
     drawing, mva = maps.worth_map(plan, worth)
     layers = {"before": maps.shades(worth.before), "after": maps.shades(worth.after)}
     return {"worth": worth, "drawing": drawing, "mva": mva, "layers": layers}
 
 
-def _render(template: str, command: str | None, **context: Any) -> str:
-    machine = {"versions": environment.versions(), "cpu": environment.cpu()}
-    if command is not None:
+def _render(template: str, style: Style, **context: Any) -> str:
+    grid = context["grids"][0]
+    context |= {"versions": environment.versions(), "cpu": environment.cpu(), **style._asdict()}
+    if style.command is not None:
         context["warnings"] = list(map(for_command_line, context["warnings"]))
-    return _engine().get_template(template).render(command=command, **machine, **context)
+    uses = grid.origin.uses(grid) if grid.origin else ()
+    return _engine().get_template(template).render(uses=uses, **context)
 
 
 @cache

@@ -23,7 +23,7 @@ class Alternatives(NamedTuple):
     """Prices, in the units of x. One is None where that way was not found to meet the code.
 
     `single` is the least at one `bus`, of the `tried` most promising. `tuned` is with the plan's
-    own sites and each device's usual ranges at their upper ends. With `partial`, only the plan's
+    own sites and the values from which tuning begins. With `partial`, only the plan's
     worst events were run, so the true prices may be higher.
     """
 
@@ -60,12 +60,12 @@ def alternatives(plan: Any) -> Alternatives:
 
 
 def _tuned(decision: Any) -> Decision | None:
-    """With each device at the upper ends of its usual ranges, if that changes any."""
+    """With each device where its tuning would begin, if that changes any."""
     given = getattr(decision, "devices", [])
     devices = list(given)
     for i, device in enumerate(given):
-        for key, (_, high) in device.ranges.items():
-            devices[i] = devices[i].but(key, max(high, getattr(device, key)))
+        for key, ends in device.ranges.items():
+            devices[i] = devices[i].but(key, max(device.first(key, *ends), getattr(device, key)))
     return None if devices == given else decision.of(np.arange(len(devices)), devices)
 
 

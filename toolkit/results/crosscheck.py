@@ -128,11 +128,13 @@ def cross_check(result: Any, wanted: bool | None) -> CrossCheck:
         return CrossCheck(own.model if best else None, own, None, too_large, summary, tuple(found))
     other = _score(better, result)
     found = [*_diagnostics(result, own, other), *found]
-    summary = " ".join([f"Checked on the {other.model} model: {_change(other)}.", *why])
+    summary = " ".join(
+        [f"Checked on the {other.model} model: {_change(other, problem.cost_name)}.", *why]
+    )
     if breach := _breach(result, other.model):
         ways = f"model='{other.model}'", f"--model {other.model}"
         found.insert(0, Diagnostic("code broken", breach, *(f"Plan with {way}." for way in ways)))
-        summary = f"{breach} There {_change(other)}."
+        summary = f"{breach} There {_change(other, problem.cost_name)}."
     return CrossCheck(other.model, own, other, too_large, summary, tuple(found))
 
 
@@ -148,7 +150,8 @@ def _breach(result: Any, model: str) -> str:
         return ""
     code, after = table.code, f"after the {worst.metrics.event}"
     how = [f"the {k.noun} is {k.text(worst.figure(k.name))}" for k in map(code.limit, worst.broken)]
-    return f"On the {model} model this breaks the grid code: {after} {' and '.join(how) or 'the grid fails'}."
+    what = " and ".join(how) or "the grid fails"
+    return f"On the {model} model this breaks the grid code: {after} {what}."
 
 
 def _most_faithful(
@@ -216,11 +219,11 @@ def _dampings(problem: ProblemData, x: Array, wanted: bool | None) -> tuple[Any,
     return least(problem.decision.base), least(x)
 
 
-def _change(score: Score) -> str:
+def _change(score: Score, name: str) -> str:
     if score.before is None or score.after is None:
         state = {(True, True): "with and without", (True, False): "without", (False, True): "with"}
         return f"the grid is unstable {state[score.before is None, score.after is None]} it"
-    text = f"the cost changes by {score.after / score.before - 1:+z.1%}"
+    text = f"the {name} changes by {score.after / score.before - 1:+z.1%}"
     if score.damping_before is None or score.damping_after is None:
         return text
     return (
@@ -250,8 +253,8 @@ def _diagnostics(result: Any, own: Score, score: Score) -> Iterator[Diagnostic]:
         gain, promised = 1 - score.after / score.before, 1 - own.after / own.before
         if not _keeps_gain(gain, promised):
             facts = (
-                f"{on} less than half of the gain is kept: the cost changes by {-gain:+.1%}, "
-                f"against {-promised:+.1%} on the {own.model} model."
+                f"{on} less than half of the gain is kept: the {result.problem.cost_name} changes "
+                f"by {-gain:+.1%}, against {-promised:+.1%} on the {own.model} model."
             )
             yield Diagnostic("gain lost", facts, *again)
     if rule := _better_rule(result, score):
@@ -291,5 +294,6 @@ def _better_rule(result: Any, score: Score) -> str:
     for name in sorted(theirs, key=theirs.__getitem__):
         clear = theirs[name] < ours - _RULE_MARGIN * abs(ours)
         if clear and not result.problem.violations(result.rules[name]):
-            return f"'{name}' costs {(ours - theirs[name]) / abs(ours or 1):.1%} less than this allocation"
+            less = (ours - theirs[name]) / abs(ours or 1)
+            return f"'{name}' has a {less:.1%} lower {result.problem.cost_name} than this answer"
     return ""

@@ -64,7 +64,8 @@ def summary(result: Row) -> tuple[str, dict[str, list[Any]], list[str]]:
     rows, unit = built(result), result["unit"]
     total = sum(row["added"] for row in rows)
     added = f"{total:,.6g} {unit}" if rows else "nothing"
-    caption = f"Solution ({result['status']}): add {added}, for a cost of {result['cost']:.7g}"
+    name = "an H2 index" if "devices" in result else "a cost"
+    caption = f"Solution ({result['status']}): add {added}, for {name} of {result['cost']:.7g}"
     if base := result.get("base_cost"):
         caption += f" against {base:.7g} ({(result['cost'] - base) / abs(base):+.1%})"
     shown = {key: key for key in ("bus", "name", "kind")}

@@ -90,7 +90,7 @@ class Planner:
             or np.array_equal(first.amounts, placement.decision.base)
         ):
             return least
-        progress.info("least price %.7g; now the least cost near it", first.least_price)
+        progress.info("least price %.7g; now the least H2 index near it", first.least_price)
         try:
             found = self._cheaper_swings(placement, least) if self.margin else least
         except NoneFoundError:
@@ -407,9 +407,10 @@ def _none_found(
     failing.sort(key=lambda c: -excess[c.rows].max())
 
     shortfalls = [
-        f"{code.describe(c)} is {c.limit.text(code.figure(c, values))} against a limit of "
-        f"{c.limit.text(code.code.bound(c.limit))}"
+        f"{code.describe(c)} is {c.limit.beside(code.figure(c, values), bound)} against a limit of "
+        f"{c.limit.text(bound)}"
         for c in failing
+        for bound in [code.code.bound(c.limit)]
     ]
     limits = " and ".join(dict.fromkeys(c.limit.noun for c in failing))
     why = f", before it stopped because {failure.stopped.value}" if failure.stopped else ""

@@ -24,10 +24,10 @@ def _check_grid(grid: Any) -> None:
         raise InputError(f"Expected a Grid, such as gi.load(...) gives, not {type(grid).__name__}.")
 
 
-def decision_of(grid: Grid, devices: Any = None) -> GridDecision:
+def decision_of(grid: Grid, devices: Any = None, others: Sequence[Grid] = ()) -> GridDecision:
     """The ratings of these kinds of device, or with none the inertia at the rotors."""
     _check_grid(grid)
-    return Rotors(grid) if devices is None else Devices(grid, devices)
+    return Rotors(grid) if devices is None else Devices(grid, devices, others)
 
 
 def is_labelled(given: Any) -> bool:
@@ -86,8 +86,8 @@ def built(rows: Sequence["Candidate"], grid: Grid) -> Allocation:
     return Allocation(decision_of(grid, kinds), checks.frozen(np.array(amounts)))
 
 
-def technology_of(row: "Candidate", default: str = "forming") -> type[Device]:
-    if (word := row.technology or default) not in TECHNOLOGIES:
+def technology_of(row: "Candidate") -> type[Device]:
+    if (word := row.technology or "forming") not in TECHNOLOGIES:
         raise InputError(
             f"{row.where}: the technology {word!r} is not known here. Import the module that "
             "defines its class first."
@@ -95,24 +95,24 @@ def technology_of(row: "Candidate", default: str = "forming") -> type[Device]:
     return TECHNOLOGIES[word]
 
 
-def kind_name(row: "Candidate", default: str = "forming") -> str:
-    return row.kind or technology_of(row, default).title
+def kind_name(row: "Candidate") -> str:
+    return row.kind or technology_of(row).title
 
 
-def _by_kind(rows: Sequence["Candidate"], default: str = "forming") -> dict[str, list["Candidate"]]:
+def _by_kind(rows: Sequence["Candidate"]) -> dict[str, list["Candidate"]]:
     found: dict[str, list[Candidate]] = {}
     for row in rows:
-        found.setdefault(kind_name(row, default), []).append(row)
+        found.setdefault(kind_name(row), []).append(row)
     return found
 
 
 def kinds_of(
-    rows: Sequence["Candidate"], terms: dict[str, Any], default: str = "forming", tune: bool = False
+    rows: Sequence["Candidate"], terms: dict[str, Any], tune: bool = False
 ) -> list[Device]:
-    """A kind of device for each that the rows name. `terms`, then `tune`, fill their empty cells."""
+    """A kind of device for each that the rows name. `terms`, then `tune`, fill empty cells."""
     kinds = []
-    for name, own in _by_kind(rows, default).items():
-        kind, *others = {technology_of(row, default) for row in own}
+    for name, own in _by_kind(rows).items():
+        kind, *others = {technology_of(row) for row in own}
         if others:
             raise InputError(
                 f"{own[0].where}: the kind {name!r} has two technologies. Give it one."

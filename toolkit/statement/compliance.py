@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _SHOWN = 20
 # So many of the worst are run again under other assumptions.
 _CRITICAL = 3
+# Where the voltage falls below this, per unit, and governors do little, the loads have given way.
+_SAG = 0.9
 # The minutes for which a device is to hold its output, unless told.
 HOLD = 15.0
 
@@ -102,17 +104,18 @@ class Compliance:
             return ""
         if not any(grid.load_exponent for grid in self.grids) or not self._constant_power:
             return ""
-        start, other = (
-            "Load relief carries this: with constant-power load",
-            self._constant_power.outcome,
-        )
+        worst, other = self.worst.metrics, self._constant_power.outcome
+        start = "Load relief carries this: with constant-power load"
         if other is None or not other.survives:
             return f"{start} the grid is unstable."
         nadir = self.code.limit("nadir")
+        made_up = sum(p.mw for p in worst.pickups) + sum(d.peak_mw for d in worst.duties)
+        sags = worst.lowest_voltage < _SAG and made_up < worst.lost_mw / 2
         deeper = other.figure("nadir") > 2 * self.worst_figure(nadir) + 1e-3
-        shown = [self.code.limit(name) for name in other.broken] or [nadir] * deeper
-        figures = " and ".join(f"the {k.noun} is {k.text(other.figure(k.name))}" for k in shown)
-        return f"{start} {figures}." if shown else ""
+        shown = [self.code.limit(name) for name in other.broken] or [nadir] * (deeper or sags)
+        figures = " and ".join(f"the {k.noun} is {k.text(other.figure(k.name), 3)}" for k in shown)
+        voltage = f", at a voltage of {other.metrics.lowest_voltage:.2f} per unit" * sags
+        return f"{start} {figures}{voltage}." if shown else ""
 
     def worst_first(self) -> list[Outcome]:
         return sorted(self.outcomes, key=lambda outcome: outcome.severity, reverse=True)

@@ -110,7 +110,7 @@ class ProblemData:
             "constraints": constraints,
         }
         self._grids = grids = _checked_grids(grid)
-        self.decision = decision_of(grids[0], devices)
+        self.decision = decision_of(grids[0], devices, grids[1:])
         self._check_together()
         if damping_budget is not None:
             self.decision = InertiaAndDamping(grids[0], damping_budget)
@@ -223,7 +223,7 @@ class ProblemData:
         return self._assessed[key]
 
     def settled(self, allocation: Any = None) -> Self:
-        """With each range of the devices fixed as a plan has it, or else at its upper end."""
+        """With each range of the devices fixed as a plan has it, or else where tuning begins."""
         decision: Any = self.decision
         if not decision.ranges:
             return self
@@ -238,8 +238,9 @@ class ProblemData:
 
     @property
     def cost_name(self) -> str:
-        """What is minimised, where that is not a price."""
-        return (self.callbacks and self.callbacks.objective) or "cost"
+        """What the prose calls `cost`. Wherever there is a price, "cost" would mean money."""
+        priced = self.decision.kinds or self.placement.price is not None
+        return (self.callbacks and self.callbacks.objective) or ("H2 index" if priced else "cost")
 
     @property
     def places(self) -> tuple[Label, ...]:

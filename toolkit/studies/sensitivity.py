@@ -41,7 +41,7 @@ def sensitivity_by_bus(plan: Evaluation[Any]) -> Sensitivity:
     limit = tightest(plan) if getattr(plan, "least_price", None) else None
     with blas_threads(problem.placement.order):
         if limit is None:
-            what, gains = "the cost", _in_cost(plan, kinds, points)
+            what, gains = f"the {problem.cost_name}", _in_cost(plan, kinds, points)
         else:
             what, gains = _in_limit(plan, Devices(problem.grid, kinds), points, limit)
     return Sensitivity(buses, gains[0][-len(buses) :], gains[1][-len(buses) :], limit, what)
@@ -55,13 +55,16 @@ def _in_cost(plan: Evaluation[Any], kinds: list[Device], points: list[Array]) ->
 def _in_limit(
     plan: Evaluation[Any], devices: Devices, points: list[Array], limit: Limit
 ) -> tuple[str, list[Array]]:
-    assert plan.compliance is not None
+    assert plan.compliance is not None and plan.compared is not None
     code = plan.compliance.code
     worst = plan.compliance.extreme(limit)
     others = dict.fromkeys(code.limits.keys() - {limit.name})
     alone = code.with_(events=[worst.metrics.event], **others)
     free = np.arange(len(devices.buses)) >= len(plan.amounts)
     measure = CodeMeasure([worst.case.simulator], devices, alone).fresh(free)
+    # Where the bare grid does not survive the event, only the plan has a slope to show.
+    bare = plan.compared.before and plan.compared.beside(worst, plan.compared.before)
+    points = points if not bare or bare.survives else points[1:] * 2
     slopes = [measure.jacobian(x, [measure.values(x).argmax()])[0] for x in points]
     where = f" in {worst.case.name}" if len(plan.compliance.cases) > 1 else ""
     what = measure.describe(measure.conditions[0]) + where

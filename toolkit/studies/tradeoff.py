@@ -63,6 +63,8 @@ def tradeoff(plan: Any, patience: float = PATIENCE) -> Tradeoff | None:
         return None
     bound, sign = plan.problem.code.bounds[limit], -limit.sign
     bare = plan.compared.before or plan.compared
+    if not all(outcome.survives for outcome in bare.outcomes):
+        return None
     today = bare.worst_figure(limit) / _correction(plan, limit)
     needed = sign * (bound - today) > 0
     anchor, span = (bound, bound - today) if needed else (today, sign * _SPAN * today)

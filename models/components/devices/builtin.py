@@ -45,6 +45,11 @@ class GridForming(Device):
         "current_limit": "It is per unit on the device's rating, and 1.1 to 2 is usual.",
     }
 
+    @classmethod
+    def first(cls, key: str, low: float, high: float) -> float:
+        """More damping nearly always helps, but more inertia also delays the droop."""
+        return min(max(GridForming.h, low), high) if key == "h" else high
+
     def connect(self, b: Blocks, s: Plant) -> None:
         angle, most = b.state(s.angle.rest), self.current_limit
         s.p, s.q = voltage_source(b, s, s.voltage.rest, angle, 1j * self.reactance, most)

@@ -83,6 +83,11 @@ class Device:
     def parameters(cls) -> tuple[str, ...]:
         return tuple(f.name for f in fields(cls) if f.name not in ("buses", "name", "price"))
 
+    @classmethod
+    def first(cls, key: str, low: float, high: float) -> float:
+        """The value in a parameter's range from which a plan begins to tune it."""
+        return high
+
     def at_buses(self, key: str, buses: Sequence[Label]) -> list[Any]:
         """A parameter's number or range at each of these buses."""
         given = getattr(self, key)

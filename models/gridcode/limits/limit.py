@@ -54,12 +54,18 @@ class Limit(ABC):
         if value != value:
             return "-"
         if not self.unit:
-            return f"{value:.2%}"
-        return f"{value:.4f}" if value < 10 else f"{value:.4g}"
+            return f"{value:z.1%}"
+        return f"{value:.4f}" if value < 0.1 else f"{value:#.3g}".rstrip(".")
 
-    def text(self, value: float) -> str:
+    def text(self, value: float, digits: int = 4) -> str:
         """A figure or a bound for a sentence, with its unit."""
-        return f"{value:.4g} {self.unit}" if self.unit else self.level(value)
+        return f"{value:.{digits}g} {self.unit}" if self.unit else f"{100 * value:.{digits}g}%"
+
+    def beside(self, value: float, bound: float) -> str:
+        """`text`, with as many digits as it takes to tell the figure from its bound."""
+        return self.text(
+            value, next((n for n in (4, 5, 6) if f"{value:.{n}g}" != f"{bound:.{n}g}"), 7)
+        )
 
     @property
     def heading(self) -> str:

@@ -6,20 +6,20 @@ from ....cases.load import load
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ... import environment
-from ..given import Given, flag
-from ..output.files import Rows, check_outputs, plain_rows, show, write_outputs, write_result
+from ..given import Options, flag, once
+from ..output.files import Rows, check_outputs, deliver, plain_rows, show, write_result
 from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import tell
 from ..reading import inertia as inputs
 from ..reading.grids import MODEL_OPTIONS, dyr_beside, needs_dynamics
-from ..reading.search import named_solver
+from ..reading.search import named_callbacks, named_solver
 
-_SUITE_OPTIONS = "cases suite solver seed time_limit jobs scheduler json out"
+_SUITE_OPTIONS = "cases suite solver rivals option starts seed time_limit jobs scheduler json out"
 _TROUBLE = ("false claim", "crashed", "hung", "missing")
 
 
-def _cases(given: Given) -> dict[str, Grid]:
+def _cases(given: Options) -> dict[str, Grid]:
     """Each grid by the name that it has in the tables."""
     grids, model = {}, given.stated(*MODEL_OPTIONS)
     if model and not given.cases:
@@ -39,7 +39,7 @@ def _cases(given: Given) -> dict[str, Grid]:
     return grids
 
 
-def run_kernel(given: Given) -> None:
+def run_kernel(given: Options) -> None:
     """Time the back ends, and print a table for each grid."""
     check_outputs(given, (".json", ".csv"))
     grids = _cases(given)
@@ -51,8 +51,9 @@ def run_kernel(given: Given) -> None:
             settings["sizes"] = given.sizes
         rows = plain_rows(bench_kernel(grids or None, progress=status.stage, **settings))
     result = {"cpu": environment.cpu(), "versions": environment.versions(), "rows": rows}
-    show(given, result, lambda: _kernel_page(rows))
-    write_outputs(given.out, lambda path: write_result(path, result, rows))
+    deliver(
+        given, result, lambda: _kernel_page(rows), lambda path: write_result(path, result, rows)
+    )
 
 
 def _formatted(rows: Rows, forms: dict[str, tuple[str, str]]) -> dict[str, list[str]]:
@@ -94,7 +95,7 @@ def _provenance(page: Page) -> None:
     page.say(f"{environment.cpu()}; {versions}.")
 
 
-def run_solvers(given: Given) -> None:
+def run_solvers(given: Options) -> None:
     """Run the solvers, and print the summary and each run that went wrong."""
     inputs.check_conflicts(given)
     own = given.stated(*(name for name in vars(given) if name not in _SUITE_OPTIONS.split()))
@@ -116,7 +117,9 @@ def run_solvers(given: Given) -> None:
                 solvers=solvers or None,
                 suite=None if given.suite == "none" else given.suite,
                 progress=status.stage,
-                **given.stated("seed", "time_limit", "jobs", "scheduler"),
+                options=once("--option", "key", given.option),
+                callbacks={text: named_callbacks(text) for text in given.rivals},
+                **given.stated("starts", "seed", "time_limit", "jobs", "scheduler"),
             )
     except KeyboardInterrupt:
         tell(f"The runs so far are saved in {given.out}. The same command resumes from them.")

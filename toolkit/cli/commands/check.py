@@ -1,38 +1,42 @@
 """`gridinertia check`: the verdict, then each event, the worst first."""
 
 from dataclasses import replace
+from functools import partial
 
 from ....cases.files.text import counted
+from ....solvers.workers import Workers
 from ... import formatting
 from ...results.export import kinds
 from ...results.tables import as_rows
 from ...statement.compliance import Compliance
 from ...statement.description import describe_code
-from ..given import Given, NotMet
+from ...statement.gridcode import with_before
+from ..given import NotMet, Options
 from ..output import allocation, certainty, devices, events
-from ..output.files import check_case_outputs, check_outputs, save_all, show
-from ..output.page import Page
+from ..output.files import check_case_outputs, check_outputs, finish
+from ..output.page import Page, one_screen
 from ..output.progress import working
 from ..reading.code import check_code, read_code
 from ..reading.devices import planned
 from ..reading.grids import read_grids
 
 
-def run(given: Given) -> None:
+def run(given: Options) -> None:
     """Check, print, and write the files."""
     check_outputs(given, kinds(Compliance))
     with working(f"Reading {', '.join(given.cases)}") as status:
-        code, grids = read_code(given, status.notes), read_grids(given)
+        code, grids = read_code(given, status.notes), read_grids(given, status.notes)
         check_code(code, grids)
         plan, notes = planned(given, grids[0])
         grids[0] = grids[0].with_(assumptions=(*grids[0].assumptions, *notes))
         check_case_outputs(given, grids)
     with working("Running the events") as status:
-        checked = code.assess(grids, jobs=given.jobs, scheduler=given.scheduler)
+        checked = code.assess(grids, plan, jobs=given.jobs, scheduler=given.scheduler)
+        checked = replace(checked, **given.stated("hold"))
         if plan.added.any():
-            status.stage("Running the events with the plan")
-            after = code.assess(grids, plan, jobs=given.jobs, scheduler=given.scheduler)
-            checked = replace(after, before=checked)
+            status.stage("Running the events with nothing added")
+            with Workers(given.jobs, given.scheduler) as workers:
+                checked = with_before(checked, workers)
         if given.verify:
             from ...solving.verification import verified
 
@@ -40,23 +44,29 @@ def run(given: Given) -> None:
             checked = verified(checked, given.jobs, given.scheduler)
         result = checked.to_dict()
         status.warnings += checked.warnings
-    show(given, result, lambda: _page(checked, given))
-    save_all(given, checked)
+    page = partial(_page, checked, given)
+    finish(given, result, lambda: page(None) if given.all else one_screen(page), checked)
     if not checked.passes:
         raise NotMet
 
 
-def _page(checked: Compliance, given: Given) -> Page:
+def _page(checked: Compliance, given: Options, most: int | None) -> Page:
+    """With so many rows in each list, or with None the whole account."""
     page, plan = Page(), checked.allocation
     page.heading(formatting.verdict(checked))
+    page.say(formatting.basis(checked))
     certainty.heed(page, checked.warnings)
     rows = as_rows(plan.decision.columns(plan.amounts))
     built = [rows[duty["entry"]] | duty for duty in checked.devices() if duty["loading"]]
-    devices.device_table(page, built, plan.decision)
-    events.worst(page, checked)
-    page.say(certainty.verified(checked, given))
-    events.nonlinear(page, checked, given.all)
-    events.events(page, checked, given.all)
+    devices.device_table(page, built, plan.decision, most, checked.hold)
+    events.limits(page, checked)
+    if most is not None:
+        events.worst_few(page, checked, most)
+        page.gap()
+        certainty.last_line(page, _advice(checked, given), checked.assumptions)
+        return page
+    events.second_opinion(page, checked)
+    events.events(page, checked, True)
     grids = [
         f"{grid.name}, {counted(len(grid), 'site')}, {grid.model} model, "
         f"{grid.amount(grid.inertia.sum())} of inertia"
@@ -67,3 +77,11 @@ def _page(checked: Compliance, given: Given) -> Page:
         settings["Plan"] = f"{given.plan}, which adds {plan.decision.amount(plan.added.sum())}"
     allocation.closing(page, settings, list(checked.assumptions))
     return page
+
+
+def _advice(checked: Compliance, given: Options) -> str:
+    if not checked.code.limits:
+        return "give a limit, such as --nadir or --rocof"
+    if not all(outcome.passes for outcome in checked.outcomes):
+        return "give plan the same options, to find devices that meet the code"
+    return "" if (("all", None),) in given.trip else "try every infeed, with --trip all"

@@ -13,9 +13,9 @@ from ...problem import Problem
 from ...results.evaluation import Evaluation, evaluate
 from ...results.export import kinds
 from ...statement.allocations import read_allocation
-from ..given import Given, flag
+from ..given import Options, flag
 from ..output import allocation, certainty, devices
-from ..output.files import Result, check_case_outputs, check_outputs, save_all, show
+from ..output.files import Result, check_case_outputs, check_outputs, finish
 from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import in_flags
@@ -23,16 +23,17 @@ from ..reading import inertia as inputs
 from ..reading.devices import with_load_buses
 from ..reading.disturbances import disturbance
 from ..reading.grids import read_grid
+from ..reading.search import named_callbacks
 
 _NO_LIMITS = {"Grid", "Disturbance", "Metric", "Sparsity penalty", "Devices", "Events", "Grid code"}
 
 
-def run(given: Given) -> None:
+def run(given: Options) -> None:
     """Score, print, and write the files."""
     inputs.check_conflicts(given)
     check_outputs(given, kinds(Evaluation))
     with working(f"Reading {given.case}") as status:
-        problem, amounts = _stated(given, read_grid(given))
+        problem, amounts = _stated(given, read_grid(given, status.notes))
         check_case_outputs(given, problem.grids)
         status.stage("Scoring")
         findings = tuple(_other_settings(given.allocation, problem))
@@ -40,11 +41,10 @@ def run(given: Given) -> None:
         result = evaluated.to_dict()
         status.warnings += result["warnings"]
         status.notes += certainty.left_out(evaluated) if given.json else []
-    show(given, result, lambda: _page(evaluated, result, given))
-    save_all(given, evaluated)
+    finish(given, result, lambda: _page(evaluated, result, given), evaluated)
 
 
-def _stated(given: Given, grid: Grid) -> tuple[Problem, Array]:
+def _stated(given: Options, grid: Grid) -> tuple[Problem, Array]:
     """The problem that the options state, of inertia or of devices as the file has them."""
     plan, notes = read_allocation(given.allocation, grid)
     amounts = plan.amounts
@@ -61,6 +61,7 @@ def _stated(given: Given, grid: Grid) -> tuple[Problem, Array]:
             grid.with_(assumptions=(*grid.assumptions, *notes)),
             disturbance(given, grid),
             devices=built,
+            callbacks=named_callbacks(given.callbacks),
             code=inputs.shown_events(given, grid),
             **given.stated("metric", "kernel"),
         )
@@ -83,8 +84,8 @@ def _other_settings(path: str, problem: Problem) -> list[str]:
     ]
 
 
-def _page(evaluated: Evaluation[Any], result: Result, given: Given) -> Page:
-    page, change = Page(), formatting.cost_change(evaluated.base_cost, evaluated.cost)
+def _page(evaluated: Evaluation[Any], result: Result, given: Options) -> Page:
+    page, change = Page(), formatting.cost_change(evaluated)
     page.heading(f"This allocation {_extent(evaluated, result)}. {change}")
     certainty.beside_headline(page, evaluated)
     certainty.heed(page, result["warnings"])

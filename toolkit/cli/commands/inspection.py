@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,10 @@ from ...formatting import figure, quantity
 from ...results import export
 from ...results.tables import as_rows
 from ...studies.dynamics import Spectrum, spectrum
-from ..given import Given
+from ..given import Options
 from ..output import allocation
 from ..output.allocation import SMALL
-from ..output.files import Result, check_outputs, headed, show, write_outputs, write_result
+from ..output.files import Result, check_outputs, deliver, headed, write_result
 from ..output.page import Page
 from ..output.progress import working
 from ..reading.grids import read_grid
@@ -26,17 +27,17 @@ from ..reading.grids import read_grid
 _RECORDS, _SITES = 5, 10
 
 
-def run(given: Given) -> None:
+def run(given: Options) -> None:
     """Read, print, and write the files."""
     check_outputs(given, (".json", ".csv", *export.PICTURES))
     with working(f"Reading {given.case}") as status:
-        grid = read_grid(given)
+        grid = read_grid(given, status.notes)
         status.stage("Finding the modes")
         modes = spectrum(grid)
         result = _account(grid, modes, given.modes)
         status.warnings += result["warnings"]
-    show(given, result, lambda: _page(grid, result, given.all))
-    write_outputs(given.out, lambda path: _save(grid, modes, result, path))
+    page = partial(_page, grid, result, given.all)
+    deliver(given, result, page, partial(_save, grid, modes, result))
 
 
 def _account(grid: Grid, modes: Spectrum, count: int) -> Result:

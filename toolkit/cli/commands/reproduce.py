@@ -3,14 +3,14 @@
 from typing import Any
 
 from ...formatting import figure
-from ..given import Given
+from ..given import Options
 from ..output.files import Rows, plain_rows, show
 from ..output.page import Page
 from ..output.progress import working
 from ..output.streams import tell
 
 
-def run(given: Given) -> None:
+def run(given: Options) -> None:
     """Solve, write the folder, and print."""
     with working("Reproducing the paper") as status:
         from ...reproduce.studies import reproduce

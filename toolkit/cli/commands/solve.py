@@ -9,9 +9,9 @@ from ... import formatting
 from ...problem import Problem
 from ...results.export import kinds
 from ...results.solution import Solution
-from ..given import Given
+from ..given import Options
 from ..output import allocation, certainty
-from ..output.files import Result, check_case_outputs, check_outputs, save_all, show
+from ..output.files import Result, check_case_outputs, check_outputs, finish
 from ..output.page import Page
 from ..output.progress import working
 from ..reading import inertia as inputs
@@ -19,23 +19,25 @@ from ..reading.grids import read_grid
 from ..reading.search import search_settings
 
 
-def run(given: Given) -> None:
+def run(given: Options) -> None:
     """Solve, print, and write the files."""
     inputs.check_conflicts(given)
     check_outputs(given, kinds(Solution))
     with working(f"Reading {given.case}") as status:
         settings = search_settings(given, "gap", "check")
-        problem = inputs.limited_problem(given, given.case, read_grid(given), status.notes)
+        problem = inputs.limited_problem(
+            given, given.case, read_grid(given, status.notes), status.notes
+        )
         if given.start_from is not None:
             settings["start"] = problem.amounts(given.start_from)
     answer(given, problem, settings, _page)
 
 
 def answer(
-    given: Given,
+    given: Options,
     problem: Problem,
     settings: dict[str, Any],
-    page: Callable[[Solution, Result, Given], Page],
+    page: Callable[[Solution, Result, Options], Page],
 ) -> Solution:
     """Solve a problem, print its page or its JSON, and write the files."""
     check_case_outputs(given, problem.grids)
@@ -52,14 +54,13 @@ def answer(
         status.notes += certainty.left_out(solution) if given.json else []
         if solution.status == "stopped":
             status.warnings.append(solution.message)
-    show(given, result, lambda: page(solution, result, given))
-    save_all(given, solution)
+    finish(given, result, lambda: page(solution, result, given), solution)
     return solution
 
 
-def _page(solution: Solution, result: Result, given: Given) -> Page:
+def _page(solution: Solution, result: Result, given: Options) -> Page:
     problem, page = solution.problem, Page()
-    change = formatting.cost_change(solution.base_cost, solution.cost)
+    change = formatting.cost_change(solution)
     page.heading(f"{_advice(solution, result)} {change}")
     certainty.how_good(page, solution)
     certainty.beside_headline(page, solution)

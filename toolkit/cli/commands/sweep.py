@@ -7,17 +7,19 @@ import numpy as np
 from ....cases.files.text import counted
 from ....models.basics.errors import InputError, listing
 from ....models.grid import Grid
-from ...formatting import COST, figure, percent
+from ... import formatting
+from ...formatting import figure, percent
 from ...problem import Problem
 from ...results.export import kinds
 from ...studies.sweeps import Sweep, sweep
-from ..given import Given, flag
+from ..given import NotMet, Options, flag
 from ..output import allocation
-from ..output.files import check_outputs, save_all, show
+from ..output.files import check_outputs, finish
 from ..output.page import Page
 from ..output.progress import working
 from ..reading import devices
 from ..reading import inertia as inputs
+from ..reading.code import check_code, read_code, states_code
 from ..reading.grids import read_grid
 from ..reading.search import search_settings
 from ..values import Series
@@ -29,6 +31,7 @@ _PARAMETERS = {
     "mva": "budget",
     "sparsity": "sparsity",
     "max_sites": "max_sites",
+    "retire": "retire",
 }
 _SETTINGS = {"budget": "Budget", "sparsity": "Sparsity penalty", "max_sites": "Sites"}
 _STATUSES = {
@@ -39,17 +42,27 @@ _STATUSES = {
 _POINTS, _MOST_POINTS = 11, 1000
 # The share of the load up to which --over budget builds devices.
 _MOST_DEVICES = 0.1
-_SWING = "sweep takes the swing model unless told. To compare with plan, give --model governors."
+_SWING = (
+    "sweep takes the swing model unless told. To compare with plan, give it --trip or a --model."
+)
 
 
-def run(given: Given) -> None:
+def run(given: Options) -> None:
     """Sweep, print, and write the files."""
     inputs.check_conflicts(given)
+    # A series of shares is retired on top of any machines that are named.
+    fixed = tuple(each for each in given.retire if not isinstance(each, Series))
+    if len(shares := [each for each in given.retire if each not in fixed]) > 1:
+        raise InputError("--retire has several ranges, but a sweep varies one. Keep one.")
+    case, given = given.with_(retire=fixed), given.with_(retire=next(iter(shares), None))
     name = _swept(given)
     check_outputs(given, kinds(Sweep))
     with working(f"Reading {given.case}") as status:
         settings = search_settings(given, "gap")
-        problem, values = _plan(given, name, read_grid(given), status.notes)
+        grid = read_grid(case, status.notes, judged=states_code(given))
+        if states_code(given):
+            check_code(read_code(given, status.notes), [grid])
+        problem, values = _plan(given, name, grid, status.notes)
         if problem.devices and given.model is None and problem.grid.model == "swing":
             status.notes.append(_SWING)
         if given.step and problem.code is None and problem.rocof is None:
@@ -60,11 +73,12 @@ def run(given: Given) -> None:
         status.stage("Scoring")
         result = found.to_dict()
         status.warnings += result["warnings"]
-    show(given, result, lambda: _page(found, result))
-    save_all(given, found)
+    finish(given, result, lambda: _page(found, result, given.currency or ""), found)
+    if found.unmet:
+        raise NotMet
 
 
-def _swept(given: Given) -> str:
+def _swept(given: Options) -> str:
     """The option that varies."""
     names = [name for name in _PARAMETERS if isinstance(getattr(given, name), Series)]
     over = given.over and given.over.replace("-", "_")
@@ -96,10 +110,14 @@ def _swept(given: Given) -> str:
     return amount if over == "budget" else str(over)
 
 
-def _plan(given: Given, name: str, grid: Grid, said: list[str]) -> tuple[Problem, list[Any]]:
+def _plan(given: Options, name: str, grid: Grid, said: list[str]) -> tuple[Problem, list[Any]]:
     """The problem at the sweep's loosest point, and the values in the model's units."""
     series, points = getattr(given, name), given.points or _POINTS
     loosest = given.with_(**{name: min(series.values) if series and name == "sparsity" else None})
+    if name == "retire":
+        shares = _spaced(list(series.values), series.is_range, points)
+        problem = devices.device_problem(given, [grid], inputs.shown_events(given, grid))
+        return problem, [f"{series.area}:{100 * share:.10g}%" for share in shares]
     if name == "mva":
         return _plan_ratings(loosest, series, grid, points)
     if name in ("add", "budget"):
@@ -117,7 +135,7 @@ def _plan(given: Given, name: str, grid: Grid, said: list[str]) -> tuple[Problem
 
 
 def _plan_ratings(
-    given: Given, series: Series | None, grid: Grid, points: int
+    given: Options, series: Series | None, grid: Grid, points: int
 ) -> tuple[Problem, list[float]]:
     problem = devices.device_problem(given, [grid], inputs.shown_events(given, grid))
     if series is None:
@@ -126,7 +144,9 @@ def _plan_ratings(
     return problem, _spaced(totals, series.is_range, points)
 
 
-def _plan_budgets(given: Given, name: str, grid: Grid, points: int) -> tuple[Problem, list[float]]:
+def _plan_budgets(
+    given: Options, name: str, grid: Grid, points: int
+) -> tuple[Problem, list[float]]:
     series, problem = getattr(given, name), inputs.make_problem(given.with_(**{name: None}), grid)
     if series is None:
         least = _least_budget(problem)
@@ -177,57 +197,57 @@ def _numbers_of_sites(problem: Problem, series: Series | None, points: int | Non
     return sorted({round(k) for k in np.linspace(first, last, count)})
 
 
-def _page(found: Sweep, result: dict[str, Any]) -> Page:
+def _page(found: Sweep, result: dict[str, Any], currency: str) -> Page:
     page, points, base = Page(), result["points"], result["base_cost"]
-    problem = found.solutions[0].problem
-    units = problem.decision.unit
-    unit, one = units.replace(" ", "\n"), problem.decision.one_unit
-    values, costs = ([point[key] for point in points] for key in ("value", "cost"))
-    sites = [len(set(point["sites"])) for point in points]
-    heading, cells, suffix = {
-        "budget": (f"budget\n{unit}", allocation.sizes(problem, values), units),
-        "sparsity": (f"penalty\nper {one}", [f"{value:.4g}" for value in values], f"per {one}"),
-        "max_sites": ("max\nsites", values, ""),
-    }[found.parameter]
-    columns = {
-        heading: cells,
-        f"added\n{unit}": allocation.sizes(problem, [sum(point["added"]) for point in points]),
-        "sites": sites,
-        "cost": [figure(cost) for cost in costs],
-        "change": [percent(cost / base - 1, "+") for cost in costs],
+    problem, axis = found.solutions[0].problem, found.axis
+    values = [point["value"] for point in points]
+    cells = (
+        allocation.sizes(problem, values)
+        if found.parameter == "budget"
+        else [f"{v:.4g}" for v in values]
+    )
+    added = allocation.sizes(problem, [sum(point["added"]) for point in points])
+    columns: dict[str, Any] = {
+        f"{axis.noun}\n{axis.unit}".strip().replace(" units", "\nunits"): cells,
+        f"added\n{problem.decision.unit}".replace(" ", "\n"): added,
+        "sites": [len(set(point["sites"])) for point in points],
     }
+    if not found.by_price:
+        columns[problem.cost_name] = [figure(point["cost"]) for point in points]
+        columns["change"] = [percent(formatting.change(base, p["cost"]), "+") for p in points]
+    elif problem.decision.priced:
+        columns["price"] = [formatting.money(point["price"], currency) for point in points]
     for limit in problem.code.reported if problem.code else ():
         if limit.per_event:
             columns[f"{limit.noun}\n{limit.unit}"] = list(map(limit.level, found.worst(limit.name)))
+    page.heading(formatting.swept(found, currency))
     if found.parameter == "max_sites":
-        page.heading(_enough_sites(found, result))
         del columns["sites"]
-        columns["share of\nthe gain"] = [percent(gain) for gain in found.gains()]
         columns["buses"] = [listing(point["sites"]) for point in points]
-    else:
-        page.heading(
-            f"As the {heading.split()[0]} goes from {cells[0]} to {cells[-1]} {suffix}, the cost "
-            f"goes from {figure(costs[0])} to {figure(costs[-1])}, and the number of sites that "
-            f"get {problem.decision.what} from {sites[0]} to {sites[-1]}."
-        )
+        if not found.by_price:
+            page.say(_enough_sites(found, result))
+            columns["share of\nthe gain"] = [percent(gain) for gain in found.gains()]
+    if found.by_price and not all(passes := found.columns()["passes"]):
+        columns["meets\nthe code"] = ["yes" if each else "no" for each in passes]
     statuses = [point["status"] for point in points]
     if len(set(statuses)) > 1:
         columns["status"] = statuses
     page.gap()
     page.table(columns, words=("buses", "status"))
     page.gap()
-    page.say(f"{COST} The change is from {figure(base)}, with nothing added.")
+    if not found.by_price:
+        page.say(f"{formatting.cost_note(problem)} With nothing added it is {figure(base)}.")
     if len(set(statuses)) == 1:
         page.say(_STATUSES[statuses[0]])
     if problem.code is not None:
-        page.say("The nadir and RoCoF are the worst of the events, at the centre of inertia.")
+        page.say(f"Each figure is the worst of the events, on the {problem.grid.model} model.")
     if problem.grid.origin is not None and problem.grid.model != "detailed":
         command = "plan" if problem.devices else "solve"
         page.say(
             f"Before acting on a point, give it to {command}, which checks it on other models."
         )
     settings = problem.describe()
-    settings.pop(_SETTINGS[found.parameter], None)
+    settings.pop(_SETTINGS.get(found.parameter, ""), None)
     allocation.closing(page, settings, result["assumptions"])
     return page
 
@@ -238,7 +258,7 @@ def _enough_sites(found: Sweep, result: dict[str, Any]) -> str:
     if not free.sites:
         return "Even with no limit on the number of sites, the best answer found adds nothing."
     whole = (
-        f"With no limit on their number, {counted(len(free.sites), 'site')} would bring the cost "
+        f"With no limit on their number, {counted(len(free.sites), 'site')} would bring it "
         f"from {figure(result['base_cost'])} to {figure(free.cost)}."
     )
     if enough is None:

@@ -10,12 +10,12 @@ from ....models.grid import Grid
 from ....models.gridcode.limits import LIMITS
 from ....models.limits.region import FEASIBLE
 from ... import formatting
-from ...formatting import COST, figure, percent, quantity
+from ...formatting import figure, percent, quantity
 from ...results.evaluation import Evaluation
 from ...statement.data import ProblemData
 from ...studies import comparison as compared
 from ...studies.dynamics import power_unit, simulate
-from ..given import Given
+from ..given import Options
 from . import events
 from .files import Result
 from .page import Page, amounts
@@ -61,7 +61,10 @@ def site_table(page: Page, evaluated: Evaluation[Any], result: Result, everythin
     """One row for each site. A large grid shows those that get inertia, the most first."""
     sites, grid = result["sites"], evaluated.problem.grid
     if len(sites) > SMALL:
-        sites = sorted(sites if everything else changed(result), key=lambda site: -site["added"])
+        sites = sorted(
+            sites if everything or "added_damping" in sites[0] else changed(result),
+            key=lambda site: -site["added"],
+        )
 
     def column(key: str) -> list[Any]:
         return [site.get(key, "") for site in sites]
@@ -78,6 +81,7 @@ def site_table(page: Page, evaluated: Evaluation[Any], result: Result, everythin
             "name": column("name"),
             f"existing\n{unit}": shown(grid, column("existing")),
             f"added\n{unit}": shown(grid, column("added")),
+            "added\ndamping": [figure(d, 4) for d in column("added_damping") if d != ""],
             "devices": column("devices"),
             "held by": [limit.removeprefix("budget of ") for limit in column("limit")],
             "value\nbefore": values("before"),
@@ -104,23 +108,24 @@ def comparison(page: Page, evaluated: Evaluation[Any]) -> None:
     table = {
         "allocation": names,
         f"added\n{problem.decision.unit}".replace(" ", "\n"): sizes(problem, added),
-        "cost": ["unstable" if cost is None else figure(cost) for cost in costs],
-        "change": ["", *(percent(c / base - 1, "+") if base and c else "" for c in costs[1:])],
+        problem.cost_name: ["unstable" if cost is None else figure(cost) for cost in costs],
+        "change": ["", *(percent(formatting.change(base, c), "+") for c in costs[1:])],
     }
     if problem.sparsity:
-        table["cost and\npenalty"] = list(map(figure, objectives))
+        table[f"{problem.cost_name} and\npenalty"] = list(map(figure, objectives))
     page.heading("Compared with simple rules" if evaluated.rules else "Before and after")
     page.table(table, words=["allocation"])
     page.gap()
-    page.say(COST if evaluated.rules else f"{COST} No simple rule meets these limits.")
+    none = " No simple rule meets these limits." * (not evaluated.rules)
+    page.say(formatting.cost_note(problem) + none)
 
 
-def steps(page: Page, evaluated: Evaluation[Any], given: Given) -> None:
+def steps(page: Page, evaluated: Evaluation[Any], given: Options) -> None:
     """What each --step does, before and after."""
     if evaluated.problem.rocof is not None:
         _first_instant(page, evaluated)
     elif evaluated.compared is not None:
-        events.worst(page, evaluated.compared)
+        events.limits(page, evaluated.compared)
         events.events(page, evaluated.compared, given.all)
     elif given.step:
         _simulated(page, evaluated, dict(given.step))
@@ -170,7 +175,7 @@ def worst_disturbance(page: Page, evaluated: Evaluation[Any]) -> None:
         parts = [f"{v[i]:.3g} at bus {places[i]}" for i in hit[:_STRUCK]]
         rest = f", and less at {counted(len(hit) - _STRUCK, 'other bus')}" * (len(hit) > _STRUCK)
         page.heading("The worst disturbance")
-        page.say(f"The cost above is for this one, with a strength of {', '.join(parts)}{rest}.")
+        page.say(f"The figure above is for this one, with a strength of {', '.join(parts)}{rest}.")
 
 
 def closing(page: Page, settings: dict[str, str], assumptions: list[str]) -> None:

@@ -1,6 +1,6 @@
 """The blocks on how far an answer can be trusted, and on what its limits cost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ....cases.files.text import counted
@@ -8,8 +8,7 @@ from ... import formatting
 from ...formatting import figure, percent, quantity
 from ...results.evaluation import Evaluation
 from ...results.solution import Solution
-from ...statement.compliance import Compliance
-from ..given import Given, command_line
+from ..given import command_line
 from .page import Page
 from .streams import in_flags
 
@@ -39,18 +38,17 @@ def left_out(evaluated: Evaluation[Any]) -> list[str]:
     return [line] if evaluated.crosscheck.too_large else []
 
 
+def last_line(page: Page, advice: str, assumptions: Sequence[str]) -> None:
+    """The next thing to try, and where the rest is."""
+    page.say(f"Next: {advice}." if advice else "")
+    page.say(f"--all has the rest, with {counted(len(assumptions), 'assumption')}.")
+
+
 def heed(page: Page, warnings: Iterable[str]) -> None:
     """Point to the warnings, which went to standard error."""
     if count := len(set(warnings)):
         some = counted(count, "warning").removeprefix("1 ")
         page.say(f"Read the {some} before acting on this.", "bold yellow")
-
-
-def verified(compliance: Compliance, given: Given) -> str:
-    """Whether nonlinear runs stand behind the figures, and how to ask for them."""
-    return formatting.verified(compliance) + " --verify runs the events in ANDES." * (
-        not given.verify
-    )
 
 
 def whole_devices(page: Page, solution: Solution) -> None:
@@ -62,19 +60,20 @@ def whole_devices(page: Page, solution: Solution) -> None:
     lost = f", and give up {percent(loss / gain)} of its gain" if min(loss, gain) > 0 else ""
     page.heading("The loss from whole devices")
     page.say(
-        f"The continuous answer, in any amounts, costs {figure(free)}. Whole devices cost "
-        f"{percent(abs(loss) / free)} {'more' if loss >= 0 else 'less'}{lost}."
+        f"The continuous answer, in any amounts, reaches {figure(free)}. Whole devices make the "
+        f"{solution.problem.cost_name} {percent(abs(loss / free))} "
+        f"{'higher' if loss >= 0 else 'lower'}{lost}."
     )
 
 
-def prices(page: Page, solution: Solution, everything: bool) -> None:
+def prices(page: Page, solution: Solution, everything: bool, currency: str = "") -> None:
     """What easing each binding limit would save."""
-    problem, found = solution.problem, formatting.prices(solution)
+    problem, found = solution.problem, formatting.prices(solution, currency)
     decision, lines = problem.decision, []
     most = len(problem.placement.limits.quotas) + _PRICES
     listed = found if everything else found[:most]
     if problem.budget is not None and all(price.limit != "budget" for price in found):
-        spare = problem.budget - solution.amounts.sum()
+        spare = problem.budget - solution.amounts[decision.shown].sum()
         if spare > 1e-6 * problem.budget:
             left = f"{quantity(spare * decision.unit_scale)} {decision.unit}"
             lines.append(f"More budget would not help: {left} are left over.")
@@ -96,7 +95,7 @@ def prices(page: Page, solution: Solution, everything: bool) -> None:
         page.say(line)
 
 
-def certainty(page: Page, solution: Solution) -> None:
+def certainty(page: Page, solution: Solution, currency: str = "") -> None:
     """The status, the search and the proof."""
     problem, lines = solution.problem, [("Status:", solution.message)]
     if solution.starts > 1 and not problem.max_sites:
@@ -104,12 +103,12 @@ def certainty(page: Page, solution: Solution) -> None:
         lines.append(("Search:", f"{reached} reached the best point (seed {solution.seed})."))
     elif solution.status != "optimal":
         lines.append(("Search:", f"{counted(solution.starts, 'start')} (seed {solution.seed})."))
-    if margin := formatting.margin(solution):
+    if margin := formatting.margin(solution, currency):
         lines.append(("Least price:", margin))
     if solution.status != "optimal" and formatting.proof(solution):
         what, bound = formatting.objective_noun(solution), figure(solution.lower_bound)
         lines.append(
-            ("Lower bound:", f"No allocation within the limits has a {what} below {bound}.")
+            ("Lower bound:", f"No allocation within the limits brings the {what} below {bound}.")
         )
     if solution.classical is not None:
         lines.append(("Cross-check:", in_flags(solution.classical.summary)))

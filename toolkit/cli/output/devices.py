@@ -1,59 +1,81 @@
 """The blocks on devices: what is built where, and where one more would do most."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ....models.decisions.allocation import GridDecision
 from ... import formatting
-from ...formatting import percent, quantity
+from ...formatting import money, percent, quantity
 from ...results.evaluation import Evaluation
+from ...statement.compliance import HOLD
 from .files import Result
 from .page import Page
 
-_RUNNERS_UP = 5
 
+def device_table(
+    page: Page,
+    devices: list[Result],
+    decision: GridDecision,
+    most: int | None = None,
+    hold: float = HOLD,
+    currency: str = "",
+) -> None:
+    """A row for each of the `most` largest, as the JSON has them, and the totals.
 
-def device_table(page: Page, devices: list[Result], decision: GridDecision) -> None:
-    """One row for each device, as the JSON has them."""
-    kinds, priced = len(set(decision.kinds)) > 1, decision.priced
+    `hold` is in minutes. With no `most`, it has every column.
+    """
+    devices = sorted(devices, key=lambda device: -device.get("mva", 0.0))
+    listed = devices if most is None or len(devices) <= most + 1 else devices[:most]
+    rows = [*listed, *[_summed(devices[len(listed) :], "{} more")] * (listed != devices)]
+    rows += [_summed(devices, "total")] * (len(devices) > 1)
+
+    def column(key: str, write: Any = str, shown: bool = True) -> list[str]:
+        return ["" if row.get(key) is None else write(row[key]) for row in rows if shown]
+
     page.gap()
-
-    def column(key: str, write: Any = str) -> list[str]:
-        return [write(device[key]) if key in device else "" for device in devices]
-
     page.table(
         {
             "bus": column("bus"),
-            "name": column("name"),
-            "kind": column("kind") if kinds else [],
-            "MVA": column("mva", quantity),
+            "name": column("name", shown=most is None or not decision.priced),
+            "kind": column("kind", shown=len(set(decision.kinds)) > 1),
+            decision.unit: column("mva", quantity),
             "devices": column("devices"),
-            "price": column("price", quantity) if priced else [],
+            "price": column("price", partial(money, currency=currency), decision.priced),
+            "H s": column("h", "{:.3g}".format),
+            "damping": column("damping", "{:.3g}".format),
             "peak MW": column("peak_mw", quantity),
-            "MWh": column("mwh", quantity),
-            "held by": column("limit", lambda limit: limit.removeprefix("budget of ")),
+            "of rating": column("loading", "{:.0%}".format),
+            f"MWh/{hold:g} min": column("hold_mwh", quantity),
+            "MWh in 30 s": column("mwh", quantity, most is None),
+            "held by": column("limit", lambda text: text.removeprefix("budget of "), most is None),
         },
         words=("bus", "name", "kind", "held by"),
     )
 
 
-def runners_up(page: Page, evaluated: Evaluation[Any], result: Result, everything: bool) -> None:
+def _summed(devices: list[Result], label: str) -> Result:
+    keys = ("mva", "devices", "price", "peak_mw", "mwh", "hold_mwh")
+    sums = {k: sum(device[k] for device in devices) for k in keys if devices and k in devices[0]}
+    return {"bus": label.format(len(devices)), **sums}
+
+
+def runners_up(page: Page, evaluated: Evaluation[Any], result: Result) -> None:
     """The candidates that get nothing, by what a first device there would be worth."""
     worth, rows = formatting.worth(evaluated), result["candidates"]
-    unused = [i for i in np.argsort(-worth, kind="stable") if rows[i] not in result["devices"]]
-    listed = unused if everything else unused[:_RUNNERS_UP]
+    listed = [i for i in np.argsort(-worth, kind="stable") if rows[i] not in result["devices"]]
     if not listed:
         return
-    more = f" (the best {len(listed)} of {len(unused):,}; --all lists them)" * (listed != unused)
-    page.heading(f"Candidates that get nothing{more}")
-    several = len(evaluated.problem.devices) > 1
+    page.heading("Candidates that get nothing")
+    problem, lot = evaluated.problem, formatting.lot(evaluated.problem)[1]
+    several = len(problem.devices) > 1
     page.table(
         {
             "bus": [rows[i]["bus"] for i in listed],
             "name": [rows[i]["name"] for i in listed],
             "kind": [rows[i]["kind"] for i in listed if several],
-            f"{formatting.lot(evaluated.problem)[1]} there would\nchange the cost by": [
+            f"{lot} there would\nchange the {problem.cost_name} by": [
                 percent(-worth[i], "+") for i in listed
             ],
         },

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from ....cases.files.text import counted
+from ....models.gridcode.code import Code
 from ....models.gridcode.events import Trip
 from ....models.gridcode.limits.limit import Limit
 from ....models.gridcode.outcome import Outcome
-from ...formatting import definitions, measured, outcome_word, quantity, which_event
+from ...formatting import definitions, measured, outcome_word, quantity, standings, which_event
 from ...statement.compliance import Compliance
+from ...statement.variants import Variant
 from .page import Page
 
 # The most events that are listed, unless --all is given.
@@ -15,54 +17,51 @@ _EVENTS = 10
 _PLACES = {"centre": "the centre of inertia", "sites": "the worst site"}
 _OTHER = {"centre": "sites", "sites": "centre"}
 _WORDS = ("event", "verdict", "doubts")
-_DUTY = " Peak MW and MWh are the most that a device gives in any event."
+_DUTY = (
+    " A device's figures are the most in any event. Its MWh to hold keep up the power that it "
+    "settles at."
+)
 _SWING = (
     "On the swing model governors act without delay, so the true nadir is deeper. For that, give "
-    "--model governors."
+    "--model governors or detailed."
 )
 
 
-def worst(page: Page, after: Compliance) -> None:
-    """The worst event: each figure before, after and in its nonlinear run, beside its limit."""
-    outcome, code, before, runs = after.worst, after.code, after.before, after.verification
-    states = {"before": after.beside(outcome, before)} if before else {}
-    states["after" if before else "linear" if runs else "as it is"] = outcome
-    if runs and not after.beside(outcome, runs).metrics.failure:
-        states["in ANDES"] = after.beside(outcome, runs)
-    bounds = {limit.heading: limit.text(bound).split()[0] for limit, bound in code.bounds.items()}
-    page.heading(f"After {which_event(after)}")
+def limits(page: Page, after: Compliance) -> None:
+    """Each figure before and after, in its own worst event, beside its limit."""
+    lines, several = standings(after), len(after.outcomes) > 1
+    place = ", at the worst site" * (after.code.at == "sites")
+    page.heading(
+        f"The worst of {len(after.outcomes):,} events{place}"
+        if several
+        else f"After {which_event(after)}{place}"
+    )
     page.table(
         {
-            "": list(_figures(outcome)),
-            **{name: list(_figures(state).values()) for name, state in states.items()},
-            "limit": [bounds.get(heading, "") for heading in _figures(outcome)],
+            "": [line.heading for line in lines],
+            "before": [line.before for line in lines],
+            "after" if after.before else "as it is": [line.after for line in lines],
+            "limit": [line.bound for line in lines],
+            "event": [line.event for line in lines],
         },
-        words=[""],
+        words=["", "event"],
     )
-    if any(state.growing is not None for state in states.values()):
-        page.say("A dash means that the grid is unstable, so the frequency has no bound.")
     if after.cases[0].simulator.system.name == "swing":
         page.say(_SWING)
 
 
-def _figures(outcome: Outcome) -> dict[str, str]:
-    """What a code may limit, and then the frequency at the place that it does not limit."""
-    other, limits = _OTHER[outcome.code.at], outcome.code.reported
-    return {k.heading: measured(outcome, k) for k in limits} | {
-        k.heading.replace(k.noun, f"{k.noun} at {_PLACES[other]}", 1): measured(outcome, k, other)
-        for k in limits
-        if k.per_event
-    }
+def worst_few(page: Page, after: Compliance, most: int) -> None:
+    """Where there are several events, the worst of them."""
+    if len(ranked := after.worst_first()) > 1:
+        _limited(page, after, ranked[:most])
+        _rest(page, [outcome.passes for outcome in ranked[most:]])
 
 
 def events(page: Page, after: Compliance, everything: bool) -> None:
-    """Where there are several events, each of them, the worst first; and what the figures mean."""
-    if len(after.outcomes) > 1:
-        ranked = after.worst_first()
-        listed = ranked if everything else ranked[:_EVENTS]
-        _limited(page, after, listed)
-        _rest(page, [outcome.passes for outcome in ranked[len(listed) :]])
-        _elsewhere(page, after, listed)
+    """Each event, the worst first, at both places; and what the figures mean."""
+    most = len(after.outcomes) if everything else _EVENTS
+    worst_few(page, after, most)
+    _elsewhere(page, after, after.worst_first()[:most])
     built = any(duty["loading"] for duty in after.devices())
     page.gap()
     page.say(
@@ -85,7 +84,7 @@ def _limited(page: Page, after: Compliance, listed: Sequence[Outcome]) -> None:
         columns[_heading(limit)] = [
             (f"{measured(was[o], limit)} → " if both else "") + measured(o, limit) for o in listed
         ]
-    columns["doubts"] = [", ".join(f for f in o.flags if f != "unstable") for o in listed]
+    columns["doubts"] = [", ".join(f for f in o.flags if f != outcome_word(o)) for o in listed]
     page.heading(f"Each event at {_PLACES[after.code.at]}{', before → after' if was else ''}")
     page.table(columns, words=_WORDS)
 
@@ -96,21 +95,18 @@ def _elsewhere(page: Page, after: Compliance, listed: Sequence[Outcome]) -> None
     for limit in filter(lambda limit: limit.per_event, after.code.reported):
         columns[_heading(limit)] = [measured(o, limit, other) for o in listed]
         columns[f"{limit.noun}\nat bus"] = [
-            str(o.metrics.extremes[limit.name].bus)
-            if other == "sites" and o.growing is None
-            else ""
+            str(o.metrics.extremes[limit.name].bus) if other == "sites" and o.survives else ""
             for o in listed
         ]
     page.heading(f"Each event at {_PLACES[other]}")
     page.table(columns, words=_WORDS)
 
 
-def nonlinear(page: Page, after: Compliance, everything: bool) -> None:
-    """Each of several runs in ANDES, the worst first, with the linear figure in brackets."""
-    if (runs := after.verification) is None or len(runs.outcomes) == 1:
+def second_opinion(page: Page, after: Compliance) -> None:
+    """Each run in ANDES, the worst first, with our own figure in brackets."""
+    if (runs := after.verification) is None:
         return
-    ranked = runs.worst_first()
-    listed = ranked if everything else ranked[:_EVENTS]
+    listed = runs.worst_first()
     columns = {
         "event": list(map(runs.where, listed)),
         "verdict": ["ended early" if o.metrics.failure else outcome_word(o) for o in listed],
@@ -119,9 +115,24 @@ def nonlinear(page: Page, after: Compliance, everything: bool) -> None:
         columns[_heading(limit)] = [
             f"{measured(o, limit)} ({measured(runs.beside(o, after), limit)})" for o in listed
         ]
-    page.heading("Nonlinear runs in ANDES (the linear figures in brackets)")
+    page.heading("The runs in ANDES (our own figures in brackets)")
     page.table(columns, words=_WORDS)
-    _rest(page, [outcome.passes for outcome in ranked[len(listed) :]])
+
+
+def variants(page: Page, found: Sequence[Variant], code: Code) -> None:
+    """The critical events under other assumptions."""
+    if not found:
+        return
+    columns = {
+        "with": [variant.name for variant in found],
+        "verdict": [outcome_word(v.outcome) if v.outcome else "not run" for v in found],
+    }
+    for limit in filter(lambda limit: limit.per_event, code.reported):
+        columns[_heading(limit)] = [measured(v.outcome, limit) if v.outcome else "" for v in found]
+    page.heading(
+        f"What the answer rests on (the worst of {counted(found[0].events, 'critical event')})"
+    )
+    page.table(columns, words=("with", "verdict"))
 
 
 def _varying(table: Compliance) -> list[Limit]:

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ from ....models.basics.errors import InputError
 from ....models.basics.files import write_atomically
 from ....models.grid import Grid
 from ...results.casefiles import check_writable, write_plan
-from ...results.export import json_text, save, suffix, worded, write_table
-from ..given import Given, study
+from ...results.export import Style, json_text, save, suffix, worded, write_table
+from ..given import Options, own_options, study
 from .page import Page
 from .progress import working
 from .streams import tell, write
@@ -26,12 +26,13 @@ _INPUTS = (
 )
 
 
-def check_outputs(given: Given, allowed: tuple[str, ...]) -> None:
+def check_outputs(given: Options, allowed: tuple[str, ...]) -> None:
     """Refuse an --out of an unknown kind, in a place that cannot be written, or over an input."""
     inputs: list[str] = []
     for name in _INPUTS.split():
         value = getattr(given, name, None) or ()
-        inputs += filter(os.path.isfile, [value] if isinstance(value, str) else value)
+        for each in (value, *(own.get(name, ()) for own in own_options())):
+            inputs += filter(os.path.isfile, [each] if isinstance(each, str) else each)
     for path in given.out:
         try:
             suffix(path, allowed)
@@ -46,7 +47,7 @@ def check_outputs(given: Given, allowed: tuple[str, ...]) -> None:
             raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
 
 
-def check_case_outputs(given: Given, grids: Sequence[Grid]) -> None:
+def check_case_outputs(given: Options, grids: Sequence[Grid]) -> None:
     """Refuse an --out of RAW and DYR files that these grids cannot be written to."""
     for path in filter(_is_case, given.out):
         check_writable(grids, path)
@@ -56,33 +57,53 @@ def _is_case(path: str) -> bool:
     return Path(path).suffix.lower() == ".raw"
 
 
-def save_all(given: Given, result: Any) -> None:
-    """Write a result to each --out. A report holds the study that makes it again."""
-    for path in dict.fromkeys(filter(_is_case, given.out)):
-        with working(f"Writing {path}"):
-            written = write_plan(result, path)
-        tell(f"Wrote {', '.join(map(str, written))}")
+def finish(given: Options, plain: Result, page: Callable[[], Page], result: Any) -> None:
+    """Print a result, and write it to each --out. A report holds the study that makes it again."""
+    style = Style(study(), given.stated("forming_as").get("forming_as", "GENCLS"))
+    style = style._replace(**given.stated("currency"))
+
+    def write_one(path: str) -> Sequence[Any] | None:
+        if _is_case(path):
+            return write_plan(result, path, style.forming)
+        save(result, path, style)
+        return None
+
+    deliver(given, plain, page, write_one)
+
+
+def deliver(
+    given: Options, plain: Result, page: Callable[[], Page], write_one: Callable[[str], Any]
+) -> None:
+    """Print, and write each file. One that fails loses no other, and is an error at the end.
+
+    `write_one` may return the paths that it wrote, where they are not just the one.
+    """
+    failures = []
     # A report can take long, so Ctrl-C must find the answer already saved.
-    rest = sorted(
-        (p for p in given.out if not _is_case(p)), key=lambda p: p.lower().endswith("html")
-    )
-    write_outputs(rest, lambda path: save(result, path, study()))
+    paths = sorted(dict.fromkeys(given.out), key=lambda path: path.lower().endswith("html"))
+    for path in [None, *paths]:
+        try:
+            show(given, plain, page) if path is None else _write(path, write_one)
+        except InputError as error:
+            failures.append(str(error))
+        except OSError as error:
+            failures.append(f"Cannot write {error.filename or path}: {error.strerror}.")
+    if failures:
+        raise InputError(" ".join(failures))
 
 
-def write_outputs(paths: Iterable[str], write_one: Callable[[str], None]) -> None:
-    """Write each file, and say so."""
-    for path in dict.fromkeys(paths):
-        with working(f"Writing {path}"):
-            if Path(path).suffix.lower() not in (".json", ".csv"):
-                import matplotlib
+def _write(path: str, write_one: Callable[[str], Any]) -> None:
+    with working(f"Writing {path}"):
+        if Path(path).suffix.lower() not in (".json", ".csv", ".raw"):
+            import matplotlib
 
-                # A command only writes pictures, and must not look for a screen.
-                matplotlib.use("Agg")
-            write_one(path)
-        tell(f"Wrote {path}")
+            # A command only writes pictures, and must not look for a screen.
+            matplotlib.use("Agg")
+        written = write_one(path) or [path]
+    tell(f"Wrote {', '.join(map(str, written))}")
 
 
-def show(given: Given, result: Result, page: Callable[[], Page]) -> None:
+def show(given: Options, result: Result, page: Callable[[], Page]) -> None:
     """Print the result as one JSON object if that is asked for, and else its page."""
     write(_versioned(result) if given.json else page().text(), sys.stdout)
 

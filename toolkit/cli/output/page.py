@@ -3,7 +3,7 @@
 import io
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.cells import cell_len
@@ -14,6 +14,7 @@ from rich.text import Text
 from .streams import in_flags, printable
 
 _GAP = 2
+_SCREEN, _MOST_ROWS = 30, 10
 # Prose is hard to read in longer lines than this, however wide the terminal.
 _PROSE = 100
 # A column of words is never squeezed to less than this.
@@ -40,8 +41,9 @@ class Page:
             self._lines.append("")
 
     def say(self, text: str, style: str = "") -> None:
-        """A paragraph."""
-        self._add(_text(text, style), min(self._width, _PROSE))
+        """A paragraph, unless it is empty."""
+        if text:
+            self._add(_text(text, style), min(self._width, _PROSE))
 
     def lines(self, lines: Iterable[str]) -> None:
         """Lines as they are, however long, so that a list of thousands can be searched."""
@@ -113,9 +115,18 @@ class Page:
         Console(file=buffer, width=width, height=1000, force_jupyter=False, **plain).print(block)
         self._lines += [line.rstrip() for line in buffer.getvalue().splitlines()]
 
+    def __len__(self) -> int:
+        return len(self._lines)
+
     def text(self) -> str:
         """The page, as standard output can show it."""
         return "\n".join(self._lines) + "\n"
+
+
+def one_screen(page: Callable[[int], Page]) -> Page:
+    """The page with as many rows in each of its lists as fit on a screen."""
+    fitting = (own for own in map(page, range(_MOST_ROWS, 1, -1)) if len(own) <= _SCREEN)
+    return next(fitting, None) or page(1)
 
 
 def _text(text: str, style: str = "") -> Text:

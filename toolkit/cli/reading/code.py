@@ -1,24 +1,34 @@
 """From the options for events and their limits to a grid code."""
 
 from collections.abc import Sequence
+from functools import reduce
+from itertools import starmap
+from operator import add
 
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
-from ....models.gridcode.events import Event, Step, Trip
+from ....models.gridcode.events import Event, Open, Step, Trip
+from ....models.gridcode.limits import LIMITS
 from ...statement.gridcode import GridCode, grid_names
-from ..given import Given
+from ..given import Options
 
-_NO_EVENT = "No event was given, so it is --trip largest: the machine with the most output."
+_NO_EVENT = "No event was given, so it is --trip largest: the infeed with the most output."
 # A step of more than this many times the whole output is a slip of the unit.
 _MOST_STEP = 10
 
 
-def read_code(given: Given, said: list[str]) -> GridCode:
+def read_code(given: Options, said: list[str]) -> GridCode:
     """The events and limits. It needs no grid, so a slip shows before any file is read."""
-    events: list[Event] = [Trip(*unit) for unit in given.trip]
+    events: list[Event] = [reduce(add, starmap(Trip, units)) for units in given.trip]
+    events += [reduce(add, starmap(Open, branches)) for branches in given.open]
     events += [Step(*step) for step in given.step]
     said += [] if events else [_NO_EVENT]
-    return GridCode(list(dict.fromkeys(events)), **given.stated("nadir", "rocof", "damping", "at"))
+    return GridCode(list(dict.fromkeys(events)), **given.stated(*LIMITS, "at"))
+
+
+def states_code(given: Options) -> bool:
+    """Whether there is more than --step, which the commands on inertia only show."""
+    return bool(given.stated("trip", "open", "at", *LIMITS))
 
 
 def check_code(code: GridCode, grids: Sequence[Grid]) -> None:

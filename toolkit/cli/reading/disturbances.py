@@ -16,7 +16,7 @@ from ....models.basics.errors import InputError, unknown
 from ....models.disturbance import WorstCase
 from ....models.grid import Grid
 from .. import values
-from ..given import Given, flag
+from ..given import Options, flag
 
 _NAMES = ("uniform", "rating", "loads", "worst")
 _SETS = ("worst_total", "worst_per_bus", "worst_polytope", "scenario")
@@ -27,7 +27,7 @@ _POLYTOPE = {
 }
 
 
-def check_disturbance(given: Given) -> None:
+def check_disturbance(given: Options) -> None:
     """Refuse options that contradict each other."""
     sets = [flag(name) for name in given.stated(*_SETS)]
     if sets and given.disturbance is not None and given.disturbance.lower() != "worst":
@@ -43,7 +43,7 @@ def check_disturbance(given: Given) -> None:
         )
 
 
-def disturbance(given: Given, grid: Grid) -> Any:
+def disturbance(given: Options, grid: Grid) -> Any:
     """A name, strengths by bus, a `WorstCase`, or None for the default."""
     if given.scenario:
         return WorstCase(scenarios=[_fixed(text, grid) for text in given.scenario])

@@ -2,20 +2,35 @@
 
 import os
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 from ....cases.files.text import counted
 from ....cases.load import load
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
-from ..given import Given
+from ..given import Options, own_options
 
 MODEL_OPTIONS = ("model", "load_exponent", "damper")
 _READER = (*MODEL_OPTIONS, "network", "typical_h", "island", "damping_floor", "frequency", "lines")
 
 
-def read_grid(given: Given) -> Grid:
-    """The case, read and changed as the options say."""
+def read_grid(given: Options, said: list[str], judged: bool = False) -> Grid:
+    """The one case of a command. With `judged`, the model is by default the one that plan takes."""
+    (own,) = own_options() or [{}]
+    given = given.with_(**own)
+    if not (given.dynamics or given.machines or given.typical_h) and (
+        dyr := dyr_beside(given.case)
+    ):
+        given = given.with_(dynamics=(dyr,))
+        said.append(f"{given.case} is read with {dyr}.")
+    if not judged:
+        return _read(given, said)
+    return _judged([_read(given.with_(model=given.model or "governors"), said)], [given])[0]
+
+
+def _read(given: Options, said: list[str]) -> Grid:
+    """The case, changed as the options say. Which machines went is added to `said`."""
     grid = load(
         given.case,
         given.dynamics or None,
@@ -23,8 +38,20 @@ def read_grid(given: Given) -> Grid:
         droop_as_damping=not given.no_droop_as_damping,
         **given.stated(*_READER),
     )
-    retired = [bus if id is None else (bus, id) for bus, id in given.retire]
-    return grid.without(retired, list(given.outage))
+    retired, fixed = (sum(lists, ()) for lists in (given.retire, given.no_governor))
+    changed = grid.without(retired, list(given.outage), fixed)
+    chosen = (note for note in changed.assumptions if note.startswith(("Retired:", "No governor:")))
+    said += [note for note in chosen if "%" in note and note not in (*grid.assumptions, *said)]
+    return changed.with_(**name) if (name := given.stated("name")) else changed
+
+
+def _judged(grids: list[Grid], each: Sequence[Options]) -> list[Grid]:
+    """On the detailed model where a case has an exciter, unless an option implies another."""
+    if any(given.stated("model", "damper", "damping_floor") for given in each):
+        return grids
+    if not any(grid.origin and grid.origin.has_exciter for grid in grids):
+        return grids
+    return [grid.with_(model="detailed") for grid in grids]
 
 
 def needs_dynamics(case: str) -> bool:
@@ -38,10 +65,10 @@ def dyr_beside(case: str) -> str | None:
     return next(filter(os.path.isfile, (str(Path(case).with_suffix(e)) for e in endings)), None)
 
 
-def paired(given: Given) -> list[tuple[str, Sequence[str]]]:
+def paired(given: Options) -> list[tuple[str, Sequence[str]]]:
     """Each case with its dynamics: all of them for one case, else one for all or one each."""
     cases, files = given.cases, given.dynamics
-    if len(set(cases)) < len(cases) and len(files) < len(cases):
+    if len(set(cases)) < len(cases) and len(files) < len(cases) and not own_options():
         raise InputError("A case is given twice. Give each once.")
     if not files:
         return [(case, tuple(filter(None, [dyr_beside(case)]))) for case in cases]
@@ -56,20 +83,27 @@ def paired(given: Given) -> list[tuple[str, Sequence[str]]]:
     return [(case, (file,)) for case, file in zip(cases, files, strict=True)]
 
 
-def read_grids(given: Given) -> list[Grid]:
-    """Each case, on the governors model by default, and then with each contingency."""
-    grids = []
-    for case, files in paired(given):
-        own = given.with_(case=case, dynamics=files, model=given.model or "governors")
+def read_grids(given: Options, said: list[str]) -> list[Grid]:
+    """Each case with its own options, for each load exponent, and then with each contingency."""
+    grids, each, several = [], [], len(given.cases) > 1
+    for (case, files), own in zip_longest(paired(given), own_options(), fillvalue={}):
+        each.append(options := given.with_(case=case, dynamics=files).with_(**own))
+        first, *others = dict.fromkeys(options.load_exponent) or [None]
         try:
-            grid = read_grid(own)
-            if files and (not given.dynamics or len(given.cases) > 1):
-                note = f"{case} is read with {files[0]}."
+            grid = _read(options.with_(model=given.model or "governors", load_exponent=first), said)
+            if options.dynamics and (not given.dynamics or several):
+                note = f"{case} is read with {options.dynamics[0]}."
                 grid = grid.with_(assumptions=(note, *grid.assumptions))
-            grids += [grid, *(_opened(grid, branch) for branch in given.contingency)]
+            loaded = [
+                grid.with_(load_exponent=exponent, name=f"{grid.name}, α = {exponent:g}")
+                for exponent in (first, *others)
+                if others
+            ]
+            for one in loaded or [grid]:
+                grids += [one, *(_opened(one, branch) for branch in given.contingency)]
         except InputError as error:
-            raise InputError(f"In {case}: {error}" if len(given.cases) > 1 else error) from None
-    return grids
+            raise InputError(f"In {case}: {error}" if several else error) from None
+    return _judged(grids, each)
 
 
 def _opened(grid: Grid, branch: tuple[str, ...]) -> Grid:

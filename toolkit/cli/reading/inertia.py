@@ -15,21 +15,24 @@ from ....models.basics.checks import Array, Label
 from ....models.basics.errors import InfeasibleError, InputError, listing
 from ....models.grid import Grid
 from ....models.gridcode.events import Step
+from ....models.gridcode.limits import LIMITS as CODE_LIMITS
 from ....models.limits.amounts import Addition
 from ....models.limits.feasibility import area_members
 from ....models.limits.rocof import RocofLimit
 from ...problem import Problem
 from ...statement.gridcode import GridCode
-from ..given import Given, once
+from ..given import Options, once
+from .code import read_code, states_code
 from .disturbances import check_disturbance, disturbance, is_path
+from .search import named_callbacks
 
 _DEFAULT = Addition(0.3, "%")
 _AMOUNTS = ("add", "budget", "cap_factor", "cap_add", "caps", "area_add", "area_budget")
-INERTIA_ONLY = (*_AMOUNTS, "eligible", "rocof_limit")
+INERTIA_ONLY = (*_AMOUNTS, "eligible", "rocof_limit", "damping_budget")
 LIMITS = (*INERTIA_ONLY, "max_sites", "device_size", "sparsity")
 
 
-def check_conflicts(given: Given) -> None:
+def check_conflicts(given: Options) -> None:
     """Refuse options that contradict each other, or that lack their partner."""
     if given.add is not None and given.budget is not None:
         raise InputError(
@@ -47,14 +50,14 @@ def _on_top(added: Addition, existing: Any, grid: Grid) -> Any:
     return existing + added.of(existing, grid.unit, grid.unit_scale)
 
 
-def budget_of(given: Given, grid: Grid) -> float | None:
+def budget_of(given: Options, grid: Grid) -> float | None:
     """The budget that --add or --budget gives."""
     if given.add is not None:
         return float(_on_top(given.add, grid.inertia.sum(), grid))
     return None if given.budget is None else given.budget / grid.unit_scale
 
 
-def limited_problem(given: Given, case: str, grid: Grid, said: list[str]) -> Problem:
+def limited_problem(given: Options, case: str, grid: Grid, said: list[str]) -> Problem:
     """The problem, with limits that give it an optimum. A default budget is added to `said`."""
     budget, notes = _default_budget(given, case, grid)
     try:
@@ -68,9 +71,9 @@ def limited_problem(given: Given, case: str, grid: Grid, said: list[str]) -> Pro
     return problem
 
 
-def _default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, list[str]]:
+def _default_budget(given: Options, case: str, grid: Grid) -> tuple[float | None, list[str]]:
     """The budget that stands in where no limit is given, and the note that says so."""
-    if given.stated(*_AMOUNTS) or given.sparsity:
+    if given.stated(*_AMOUNTS, *CODE_LIMITS) or given.sparsity:
         return None, []
     if case in PAPER_BUDGETS or (case.lower() in PAPER_BUDGETS and not os.path.isfile(case)):
         budget = PAPER_BUDGETS[case.lower()]
@@ -83,7 +86,7 @@ def _default_budget(given: Given, case: str, grid: Grid) -> tuple[float | None, 
 
 
 def make_problem(
-    given: Given, grid: Grid, budget: float | None = None, notes: Iterable[str] = ()
+    given: Options, grid: Grid, budget: float | None = None, notes: Iterable[str] = ()
 ) -> Problem:
     """The problem that the options state. `budget` stands in where they give none."""
     scale, own = grid.unit_scale, budget_of(given, grid)
@@ -102,14 +105,15 @@ def make_problem(
         device_size=given.device_size and given.device_size / scale,
         rocof=_rocof(given, grid),
         code=shown_events(given, grid),
-        **given.stated("metric", "kernel"),
+        callbacks=named_callbacks(getattr(given, "callbacks", None)),
+        **given.stated("metric", "kernel", "damping_budget"),
     )
 
 
-def _check_limited(given: Given, problem: Problem) -> None:
+def _check_limited(given: Options, problem: Problem) -> None:
     """Refuse limits that leave some site free to take any amount."""
-    if problem.budget is None and not problem.sparsity:
-        free = np.isinf(problem.upper)
+    if problem.budget is None and not problem.sparsity and problem.placement.price is None:
+        free = np.isinf(problem.upper[problem.decision.shown])
         for area, _ in given.area_add + given.area_budget:
             free &= ~area_members(problem.grid, area)
         if free.any():
@@ -120,7 +124,7 @@ def _check_limited(given: Given, problem: Problem) -> None:
             )
 
 
-def _caps(given: Given, grid: Grid) -> tuple[Array | None, list[str]]:
+def _caps(given: Options, grid: Grid) -> tuple[Array | None, list[str]]:
     caps, notes = [], []
     if given.cap_factor is not None:
         caps.append(given.cap_factor * grid.inertia)
@@ -137,7 +141,7 @@ def _caps(given: Given, grid: Grid) -> tuple[Array | None, list[str]]:
     return (np.min(caps, axis=0) if caps else None), notes
 
 
-def _area_budgets(given: Given, grid: Grid) -> dict[Label, float] | None:
+def _area_budgets(given: Options, grid: Grid) -> dict[Label, float] | None:
     if grid.areas is None and (given.area_add or given.area_budget):
         raise InputError(f"{grid.name or 'This grid'} has no areas. Use --caps or --eligible.")
     budgets = {area: total / grid.unit_scale for area, total in given.area_budget}
@@ -147,7 +151,7 @@ def _area_budgets(given: Given, grid: Grid) -> dict[Label, float] | None:
     return budgets or None
 
 
-def _rocof(given: Given, grid: Grid) -> RocofLimit | None:
+def _rocof(given: Options, grid: Grid) -> RocofLimit | None:
     if given.rocof_limit is None:
         return None
     base = grid.base_mva if grid.physical and grid.base_mva else 1.0
@@ -156,8 +160,10 @@ def _rocof(given: Given, grid: Grid) -> RocofLimit | None:
     return RocofLimit(steps, given.rocof_limit)
 
 
-def shown_events(given: Given, grid: Grid) -> GridCode | None:
-    """Steps with no limit, as a code that asks for nothing. A grid with no network has none."""
+def shown_events(given: Options, grid: Grid) -> GridCode | None:
+    """Steps alone are a code that asks for nothing. A grid with no network then has none."""
+    if states_code(given):
+        return read_code(given, [])
     if not given.step or given.rocof_limit is not None or grid.origin is None:
         return None
     code = GridCode([Step(*step) for step in given.step])

@@ -23,6 +23,8 @@ from .psse.files import PsseFiles
 BUILT_IN = {"three-region": builtin.three_region, "two-area": builtin.two_area}
 # Built-in cases whose RAW and DYR files are in DATA, by the stems of the two.
 BUILT_IN_FILES = {"kundur": ("kundur", "kundur"), "kundur-full": ("kundur", "kundur-full")}
+# For a command, in place of a model: the one on which a grid code is judged by default.
+JUDGED: Any = object()
 DATA = Path(__file__).parent / "data"
 
 Files = FilePath | Sequence[FilePath] | None
@@ -68,7 +70,7 @@ def load(
     """
     if network not in (None, "lossless", "classical"):
         raise unknown("network model", network, ("lossless", "classical"))
-    if model not in (None, *MODELS):
+    if model not in (None, *MODELS, JUDGED):
         raise unknown("model", model, MODELS)
     modelling = _modelling(typical_h, island, damping_floor, droop_as_damping, frequency)
     dynamic_files, tables = _paths(dynamics), _paths(machines)
@@ -92,6 +94,8 @@ def load(
                 f"{option(key)} is for RAW, MATPOWER and pandapower networks, but {case} already "
                 "has its inertia and damping. Leave the option out."
             )
+    if model is JUDGED:
+        model = "detailed" if grid.origin and grid.origin.has_exciter else "governors"
     asked = {"model": model, "network": network, "load_exponent": load_exponent, "damper": damper}
     changes = {key: new for key, new in asked.items() if new not in (None, getattr(grid, key))}
     grid = grid.with_(**changes) if changes else grid

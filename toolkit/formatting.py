@@ -426,7 +426,7 @@ def swept(found: Sweep, currency: str = "") -> str:
         return text
     if (failure := found.first_failure) is None:
         return f"{text} The grid meets the code at every share, with nothing added."
-    when = f"with {failure.share:.1%} retired" if failure.share else "as it is"
+    when = f"with {failure.lost:.1%} of its inertia gone" if failure.share else "as it is"
     inertia = f"{quantity(failure.inertia)} {first.problem.grid.unit}"
     unmet = listing(f"{100 * share:.3g}%" for share in found.unmet)
     return (

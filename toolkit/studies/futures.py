@@ -15,10 +15,14 @@ _CLOSE = 0.002
 
 
 class FirstFailure(NamedTuple):
-    """A `share` to retire, and the `inertia` that it leaves in the first case, in its unit."""
+    """A `share` to retire, and the `inertia` that it leaves in the first case, in its unit.
+
+    Machines go whole, so the share of that case's inertia that is `lost` may be more.
+    """
 
     share: float
     inertia: float
+    lost: float
 
 
 def shares_of(items: Sequence[Any], problem: ProblemData) -> tuple[str, list[float]]:
@@ -71,6 +75,6 @@ def first_failure(
             while high - low > _CLOSE:
                 middle = (low + high) / 2
                 low, high = (middle, high) if known[inertia(middle)] else (low, middle)
-            return FirstFailure(high, inertia(high))
+            return FirstFailure(high, inertia(high), 1 - inertia(high) / inertia(0.0))
         low = high
     return None

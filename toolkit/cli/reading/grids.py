@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 from ....cases.files.text import counted
-from ....cases.load import load
+from ....cases.load import JUDGED, load
 from ....models.basics.errors import InputError
 from ....models.grid import Grid
 from ..given import Options, own_options
@@ -24,9 +25,7 @@ def read_grid(given: Options, said: list[str], judged: bool = False) -> Grid:
     ):
         given = given.with_(dynamics=(dyr,))
         said.append(f"{given.case} is read with {dyr}.")
-    if not judged:
-        return _read(given, said)
-    return _judged([_read(given.with_(model=given.model or "governors"), said)], [given])[0]
+    return _read(given.with_(model=_judged(given)) if judged else given, said)
 
 
 def _read(given: Options, said: list[str]) -> Grid:
@@ -45,13 +44,10 @@ def _read(given: Options, said: list[str]) -> Grid:
     return changed.with_(**name) if (name := given.stated("name")) else changed
 
 
-def _judged(grids: list[Grid], each: Sequence[Options]) -> list[Grid]:
-    """On the detailed model where a case has an exciter, unless an option implies another."""
-    if any(given.stated("model", "damper", "damping_floor") for given in each):
-        return grids
-    if not any(grid.origin and grid.origin.has_exciter for grid in grids):
-        return grids
-    return [grid.with_(model="detailed") for grid in grids]
+def _judged(*each: Options) -> Any:
+    """The model that the options name or imply, or else the one that the case calls for."""
+    implied = any(given.stated("damper", "damping_floor") for given in each)
+    return each[0].model or ("governors" if implied else JUDGED)
 
 
 def needs_dynamics(case: str) -> bool:
@@ -85,12 +81,14 @@ def paired(given: Options) -> list[tuple[str, Sequence[str]]]:
 
 def read_grids(given: Options, said: list[str]) -> list[Grid]:
     """Each case with its own options, for each load exponent, and then with each contingency."""
-    grids, each, several = [], [], len(given.cases) > 1
-    for (case, files), own in zip_longest(paired(given), own_options(), fillvalue={}):
-        each.append(options := given.with_(case=case, dynamics=files).with_(**own))
+    pairs = zip(paired(given), own_options() or repeat({}), strict=False)
+    each = [given.with_(case=case, dynamics=files).with_(**own) for (case, files), own in pairs]
+    grids, several = [], len(each) > 1
+    for options in each:
+        case = options.case
         first, *others = dict.fromkeys(options.load_exponent) or [None]
         try:
-            grid = _read(options.with_(model=given.model or "governors", load_exponent=first), said)
+            grid = _read(options.with_(model=_judged(*each), load_exponent=first), said)
             if options.dynamics and (not given.dynamics or several):
                 note = f"{case} is read with {options.dynamics[0]}."
                 grid = grid.with_(assumptions=(note, *grid.assumptions))
@@ -103,7 +101,11 @@ def read_grids(given: Options, said: list[str]) -> list[Grid]:
                 grids += [one, *(_opened(one, branch) for branch in given.contingency)]
         except InputError as error:
             raise InputError(f"In {case}: {error}" if several else error) from None
-    return _judged(grids, each)
+    if any(grid.model == "detailed" for grid in grids):
+        return [
+            grid.with_(model="detailed") if grid.model != "detailed" else grid for grid in grids
+        ]
+    return grids
 
 
 def _opened(grid: Grid, branch: tuple[str, ...]) -> Grid:

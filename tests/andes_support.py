@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
+from gridinertia.models.decisions.decision import Installed
 
 _CASES = {"andes-kundur": "kundur/kundur", "andes-wecc179": "wecc/wecc"}
 
@@ -46,3 +47,11 @@ def voltages(case):
     """By bus, with angles measured from the first."""
     phasors = case.Bus.v.v * np.exp(1j * (case.Bus.a.v - case.Bus.a.v[0]))
     return dict(zip(case.Bus.idx.v, phasors, strict=True))
+
+
+def installed(*rows):
+    """Grid-forming devices to export, each from its bus, MVA, h, damping and reactance."""
+    return [
+        Installed(k, bus, gi.GridForming(None, *terms), mva)
+        for k, (bus, mva, *terms) in enumerate(rows)
+    ]

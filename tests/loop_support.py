@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 import gridinertia as gi
-from andes_support import andes, andes_files, andes_grid
+from andes_support import andes_files, andes_grid
 from support import shared
 
 
@@ -22,8 +22,6 @@ def case(name, model="governors", **options):
         files = [name]
     else:
         files = [shared(f"grids/{name}.{end}") for end in ("raw", "dyr")]
-    if model == "detailed":
-        andes()
     return gi.load(*files, model=model, **options)
 
 
@@ -68,7 +66,7 @@ def scipy_cost(problem, x, strengths=None):
     pad = (0, 0), (0, len(a) - len(system.a))
     angle, speed = np.pad(system.angle, pad), np.pad(system.speed, pad)
     q = angle.T @ weights.angle @ angle + speed.T * weights.frequency_at(inertia) @ speed
-    p = linalg.solve_continuous_lyapunov(a.T - system.discount * np.eye(len(a)), -q)
+    p = linalg.solve_continuous_lyapunov(a.T - grid.system.discount * np.eye(len(a)), -q)
     return np.trace(b.T @ p @ b * v) / v.sum()
 
 

@@ -8,6 +8,8 @@ from functools import cache
 from xml.etree import ElementTree
 
 import gridinertia as gi
+from gridinertia.toolkit.report.page import render_report
+from gridinertia.toolkit.results.export import Style
 
 HOSTILE = ["<script>", "</title><img src=x onerror=alert(1)>", r"$\oops$", "{{ 7*7 }}\x0b"]
 CODE = gi.GridCode([gi.Step(9, 100), gi.Step(7, 400)], nadir=0.5)
@@ -33,7 +35,7 @@ def plan():
 
 @cache
 def plan_page():
-    return plan()._page("# <b>\ncase = 'kundur'")
+    return render_report(plan(), Style("# <b>\ncase = 'kundur'"))
 
 
 def sections(page):

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -48,9 +49,35 @@ def test_no_file_imports_itself_through_others():
     assert set(TopologicalSorter(graph).static_order()) >= set(graph)
 
 
+def test_imports_run_one_way_inside_the_toolkit():
+    order = "statement solving results problem studies formatting plots report bench cli".split()  # noqa: SIM905
+    rank = {name: k for k, name in enumerate(order)} | {"reproduce": order.index("bench")}
+    for path in (ROOT / "toolkit").rglob("*.py"):
+        own = rank.get([*module(path).split("."), ""][2], -1)
+        for name in imports(path):
+            if name.startswith("gridinertia.toolkit."):
+                assert rank.get(name.split(".")[2], -1) <= own, f"{module(path)} imports {name}"
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_no_module_reads_anothers_private_names(folder):
+    libraries = {"_replace", "_asdict", "_fields", "_make", "_exit"}
+    for path in (ROOT / folder).rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        read = {a.name for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names}
+        own = {n.name for n in nodes if isinstance(n, ast.FunctionDef)}
+        own |= {n.target.id for n in nodes if isinstance(getattr(n, "target", 0), ast.Name)}
+        for node in (n for n in nodes if isinstance(n, ast.Attribute)):
+            inherited = ast.unparse(node.value) in ("self", "cls", "super()")
+            (own if inherited or isinstance(node.ctx, ast.Store) else read).add(node.attr)
+        private = {name for name in read - own - libraries if re.match("_[^_]", name)}
+        assert not private, path
+
+
 def test_models_know_numpy_scipy_and_casadi_only():
     libraries = {name.split(".")[0] for name in imported_by("models")} - sys.stdlib_module_names
-    assert libraries == {"gridinertia", "numpy", "scipy", "casadi"}
+    # A state space imports python-control when it is asked to convert itself.
+    assert libraries == {"gridinertia", "numpy", "scipy", "casadi", "control"}
 
 
 def test_every_package_is_installed():

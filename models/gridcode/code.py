@@ -85,7 +85,8 @@ class Code:
 
     def events_on(self, system: System, grid: str = "") -> list[Event]:
         """Each single event on one grid, in the order given. An error names the `grid`."""
-        if self.assumptions and not (system.generators or any(k.per_event for k in self.bounds)):
+        modal = self.bounds and not any(limit.per_event for limit in self.bounds)
+        if self.assumptions and modal and not system.generators:
             return [Rest()]
         try:
             singles = [single for event in self.events for single in event.on(system)]

@@ -69,15 +69,13 @@ def test_a_file_of_version_2_still_opens():
     assert grid.buses.loads == pytest.approx({7: 9.67, 9: 17.67})
 
 
-def test_a_grid_saved_on_the_detailed_model_opens_without_the_simulator(samples, monkeypatch):
+def test_a_grid_saved_on_the_detailed_model_opens_without_andes(samples, monkeypatch):
     monkeypatch.setitem(sys.modules, "andes", None)
     notes = {"assumptions": ["Mine.", "Its."], "simulator_notes": ["Its."], "model": "detailed"}
     path = samples.write("grid.json", json.dumps(json.loads(VERSION_2.read_text()) | notes))
     grid = gi.load(path)
-    assert grid.model == "governors" and "saved on the detailed model" in grid.warnings[0]
+    assert grid.model == "detailed"
     assert "Mine." in grid.assumptions and "Its." not in grid.assumptions
-    with pytest.raises(gi.InputError, match="install"):
-        gi.load(path, model="detailed")
 
 
 def test_every_record_comes_back_with_its_words(samples):

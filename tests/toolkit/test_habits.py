@@ -107,7 +107,7 @@ def test_a_start_may_be_a_path(tmp_path):
 
 def test_an_answer_of_another_kind_is_no_start(plan, solution, tmp_path):
     plan.save(path := tmp_path / "plan.json")
-    with pytest.raises(gi.InputError, match=r"plan\.json holds amounts in MVA"):
+    with pytest.raises(gi.InputError, match=r"holds devices, in MVA"):
         solution.problem.solve(start=path)
 
 

@@ -39,7 +39,7 @@ def test_a_run_that_ends_early_fails_and_is_printed_first():
     code = gi.GridCode([gi.Step(7, 50), gi.Trip(4)], nadir=5.0)
     found = problem(code).solve(starts=1, jobs=1, verify=True, check=False)
     table = found.verification.to_pandas()
-    assert found.compliance.passes and list(table.passes) == [True, False]
+    assert not found.compliance.passes and list(table.passes) == [True, False]
     assert np.isnan(table.nadir[1]) and "lose synchronism" in table.failure[1]
     assert "nonlinear run of the trip of bus 4 fails" in found.warnings[0]
     assert "ended early" in str(found.verification).splitlines()[2]
@@ -51,7 +51,7 @@ def test_without_andes_the_plan_comes_back_and_is_not_verified(monkeypatch):
     monkeypatch.setitem(sys.modules, "andes", None)
     grid = gi.load("kundur", model="governors", load_exponent=1.01)
     found = problem(gi.GridCode(gi.Step(7, 200), nadir=0.3), grid).solve(starts=1, verify=True)
-    assert found.verification is None and found.compliance.passes and found.price > 0
+    assert found.verification is None and not found.compliance.passes and found.price > 0
     assert any("not verified" in text and "pip install" in text for text in found.warnings)
     with pytest.raises(gi.InputError, match="pip install"):
         gi.verify(found)
@@ -70,4 +70,4 @@ def test_cases_events_and_runs_give_the_same_on_a_cluster():
         done = {name.split("-")[0] for name in cluster.scheduler.task_prefixes}
     local = both.solve(starts=2, jobs=1)
     assert done and remote.amounts.tolist() == local.amounts.tolist()
-    assert table.to_dict("records") == verification(local, jobs=1).rows()
+    assert table.to_dict("records") == verification(local.compliance, jobs=1).rows()

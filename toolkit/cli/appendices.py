@@ -8,16 +8,21 @@ _EVENTS = {
     "events": "For each case and event, in the order given: grid, event, lost_mw, nadir (Hz), "
     "rocof (Hz/s), damping (a ratio), passes, broken (the limits), flags (why the figures are in "
     "doubt), centre_nadir, centre_rocof, site_nadir, site_nadir_bus, site_rocof, site_rocof_bus, "
-    "lowest_voltage (per unit), lowest_voltage_bus and beyond_headroom_mw.",
+    "lowest_voltage (per unit), lowest_voltage_bus, beyond_headroom_mw, islands, lost_load_mw, "
+    "sheds_load (whether the files' first threshold is reached) and failure (why the grid does not "
+    "survive). Any further limit that is given, such as settling, has its keys as nadir has.",
     "events_before": "The same with nothing added.",
-    "passes": "Whether every event is stable and within the limits; with --verify, in ANDES.",
+    "passes": "Whether every event is survived within the limits; with --verify, in ANDES too.",
     "verified, nonlinear": "With --verify, whether every run passes, and the runs: as in events, "
-    "with linear_nadir, linear_rocof, linear_damping and failure.",
+    "with our own figures as linear_nadir, linear_rocof and linear_damping.",
 }
 _COSTS = {
-    "cost, base_cost": "With the allocation, and with nothing added.",
+    "cost, base_cost": "The squared H2 norm, with the allocation and with nothing added.",
     "model, unit, unit_scale": "The model; the unit of amounts (MW·s, MVA or model units); and how "
     "many of those make one of the Python interface's.",
+    "machine_inertia": "That of each site before anything is added, in the model's units.",
+    "variants": "With a limit, the critical events under each other assumption: assumption, holds, "
+    "events_run, and the worst of them as in events.",
     "rules": "The cost of each simple rule that is within the limits.",
     "crosscheck": "The check on the most faithful model: model, summary, warnings, too_large, and "
     "the scores own and other, each with model, before, after, damping_before, damping_after and "
@@ -30,6 +35,8 @@ _COSTS = {
 _SEARCH = {
     "status, message": "optimal (proved), locally_optimal or stopped, and why.",
     "objective": "What was minimised: the cost with any penalty, or the price.",
+    "alternatives": "For a least price, that of an even spread, of a single bus (with that bus, "
+    "and how many were tried) and if tuned; partial says that only critical events were run.",
     "lower_bound, gap": "A proved bound on the objective, and the share by which it lies below.",
     "continuous_cost": "With whole devices, the cost of the best allocation in any amounts.",
     "prices, budget_price, rocof_price": "Shadow prices: the fall in the objective per unit by "
@@ -42,7 +49,7 @@ _SEARCH = {
 _SITES = (
     "For each site: label (its bus), name, existing, added, inertia (the total), limit (the one "
     "that binds), value_before and value_after (the fall in cost per unit more), disturbance, and "
-    "with those limits devices and rocof_hz_per_s."
+    "with those limits devices, rocof_hz_per_s, damping and added_damping."
 )
 
 
@@ -68,9 +75,11 @@ _WRITTEN = "It ran to its end."
 
 PLAN = _appendix(
     {
-        "devices": "What to build, the largest first: bus, name, kind, mva, h, damping, reactance, "
-        "price, peak_mw, mwh, limit (the one that binds), value_before and value_after (the fall "
-        "in cost per MVA more), and with --device-size the number of devices.",
+        "devices": "What to build, the largest first: bus, name, kind, technology, mva, its "
+        "parameters (such as h, damping, reactance and current_limit), price, peak_mw, loading "
+        "(that over the rating), mwh (within 30 s), hold_mwh (for --hold), limit (the one that "
+        "binds), value_before and value_after (the fall in cost per MVA more), and with "
+        "--device-size the number of devices.",
         "candidates": "The same for every candidate, built or not.",
         "price, least_price": "Of the plan; with a limit and no --mva, the least that meets it.",
         **_EVENTS,
@@ -78,22 +87,24 @@ PLAN = _appendix(
         **_SEARCH,
     },
     _ANSWERED,
-    "No plan was found that meets the limits, or with --verify the plan fails in ANDES. The "
+    "No plan was found that meets the limits, an event has no cure, or --verify fails. The "
     "message says which limit fails in which event.",
-    candidate="bus, name, kind, MVA, H, damping, reactance, price, limit, value before, value "
-    "after, peak and energy.",
+    candidate="bus, name, kind, technology, MVA, its parameters, price, limit, value before, value "
+    "after, peak, energy, peak over rating and energy to hold.",
 )
 CHECK = _appendix(
     {
         **_EVENTS,
         "limits, at, model": "The grid code, whose frequency it limits, and the model.",
         "duties": "For each bus that the plan adds to: entry, bus, peak_mw, loading (over the "
-        "rating), peak_event, mwh and energy_event.",
-        "governors": "In the worst event, each one's bus, id, mw (its pick-up) and headroom_mw.",
+        "rating), peak_event, mwh, energy_event, hold_mwh and limited (whether its own limit "
+        "acted).",
+        "governors": "On a linear model, in the worst event, each one's bus, id, mw (its pick-up) and "
+        "headroom_mw.",
         "assumptions, warnings": "In words, for people.",
     },
     "Every event is stable and within the limits.",
-    "A limit is broken, the grid is unstable, or a nonlinear run ends early. The answer is still "
+    "A limit is broken, an event is not survived, or --verify fails. The answer is still "
     "printed and written.",
     event="The keys of events; with --verify, those of nonlinear.",
 )
@@ -145,9 +156,11 @@ INSPECT = _appendix(
 )
 SWEEP = _appendix(
     {
-        "parameter": "budget, sparsity or max_sites.",
-        "points": "For each: value (a budget is a total), cost, objective, status, sites (the "
-        "buses that get anything), added (in the order of labels) and events (as from check).",
+        "parameter": "budget, sparsity, max_sites or retire.",
+        "points": "For each: value (a budget is a total), cost, objective, price, status, sites "
+        "(the buses that get anything), added (in the order of labels) and events (as from check).",
+        "unmet, first_failure": "With --retire, the per cent for which no plan was found; and the "
+        "value and the inertia at which the grid first fails with nothing added.",
         "labels, unit, model": "The sites or candidates, the unit of amounts, and the model.",
         "base_cost": "With nothing added.",
         "unrestricted_cost, sites_for_90_percent": "For a sweep of sites, the cost with any "
@@ -156,8 +169,9 @@ SWEEP = _appendix(
     },
     "There is a curve. A point's status is 'stopped' after --time-limit or Ctrl-C.",
     _INFEASIBLE,
-    point="The swept value, cost, objective, added, sites, nadir and RoCoF (with --step), share of "
-    "the gain (in a sweep of sites), status and buses.",
+    point="The swept value, cost, objective, added, sites, nadir and RoCoF (with an event), price "
+    "and passes (with a limit), inertia (with --retire), share of the gain (in a sweep of sites), "
+    "status and buses.",
 )
 REPRODUCE = _appendix(
     {"folder": "Where it wrote.", "tables": "The rows of each printed table, by title."}, _WRITTEN

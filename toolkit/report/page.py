@@ -4,9 +4,6 @@ It runs no script and loads nothing.
 """
 
 from functools import cache
-from ...models.basics.errors import UnstableError
-from ..studies.sweeps import Sweep
-from ..results.export import Style
 from importlib.resources import files
 from typing import Any
 
@@ -14,17 +11,20 @@ import jinja2
 
 from ...cases.files.text import counted
 from ...models.basics.diagnostic import for_command_line
+from ...models.basics.errors import UnstableError
 from ...models.gridcode.damping import BAND
 from ...models.gridcode.limits import LIMITS
 from .. import environment, formatting
 from ..plots.allocation import plot_allocation, plot_site_costs
 from ..plots.tradeoff import plot_tradeoff
 from ..results.evaluation import Evaluation
+from ..results.export import Style
 from ..results.solution import Solution
 from ..statement.compliance import Compliance
 from ..statement.description import describe_code
 from ..studies.dynamics import power_unit
 from ..studies.sensitivity import sensitivity_by_bus
+from ..studies.sweeps import Sweep
 from ..studies.tradeoff import tightest, tradeoff
 from . import amounts, maps, network
 from .charts import chart
@@ -32,8 +32,10 @@ from .events import Events, events_of
 from .losses import losses
 from .modes import checked_spectra, spectra_of
 
+_PLAIN = Style()
 
-def render_report(evaluated: Evaluation[Any], style: Style) -> str:
+
+def render_report(evaluated: Evaluation[Any], style: Style = _PLAIN) -> str:
     """The page of a solution, or of an allocation that the user chose: of inertia or devices."""
     problem, solution = evaluated.problem, evaluated if isinstance(evaluated, Solution) else None
     context = _allocation(evaluated)
@@ -62,7 +64,7 @@ def render_report(evaluated: Evaluation[Any], style: Style) -> str:
     )
 
 
-def render_check(compliance: Compliance, style: Style) -> str:
+def render_check(compliance: Compliance, style: Style = _PLAIN) -> str:
     """The page of a check."""
     return _render(
         "check.html",
@@ -80,7 +82,7 @@ def render_check(compliance: Compliance, style: Style) -> str:
     )
 
 
-def render_sweep(sweep: Sweep, style: Style) -> str:
+def render_sweep(sweep: Sweep, style: Style = _PLAIN) -> str:
     """The page of a sweep. One point is checked on another model and run through an event."""
     solutions = sweep.solutions
     enough = None if sweep.unrestricted is None or sweep.by_price else sweep.sites_for(0.9)

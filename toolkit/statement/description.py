@@ -80,7 +80,7 @@ def _grid(grid: Grid, scenario: Scenario) -> str:
     network = grid.network if scenario.system is grid.system or not grid.origin else "classical"
     model = f"{network} network" if grid.model == "swing" else f"{grid.model} model"
     return (
-        f"{grid.name or 'given as matrices'}, {len(grid)} sites, {model}, "
+        f"{grid.name or 'given as matrices'}, {len(grid)} site{'s' * (len(grid) > 1)}, {model}, "
         f"{grid.amount(grid.inertia.sum())} of inertia"
     )
 

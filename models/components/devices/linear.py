@@ -40,6 +40,11 @@ def small_signal(device: Device, voltage: float, omega: float) -> SmallSignal:
     paths = np.linalg.matrix_power((a != 0) | np.eye(len(a), dtype=bool), len(a))
     kept = (paths @ b.any(axis=1)) & (c.any(axis=0) @ paths)
     a, b, c = a[kept][:, kept], b[kept], c[:, kept]
+    # A state may be in any unit, and one that is far off the others' would cost digits.
+    whole = np.block([[a, abs(b).sum(axis=1)[:, None]], [abs(c).sum(axis=0), 0.0]])
+    scales = linalg.matrix_balance(whole, permute=False, separate=True)[1][0]
+    scales = scales[:-1] / scales[-1]
+    a, b, c = a * scales / scales[:, None], b / scales[:, None], c * scales
     if len(a) > 2:
         a, basis = linalg.schur(a)
         b, c = basis.T @ b, c @ basis

@@ -30,13 +30,14 @@ class HYGOV(Governor):
         at_rest = max(max(s.start, 0.0) / self.At + self.qNL, 2 * _LEAK)
         desired, rates = b.feedback(at_rest), (self.VELM, self.VELM)
         error = b.setpoint(-self.sensed(b, s) - self.R * desired)
+        reset = 1 / self.Tr if self.Tr else 0.0
         if self.Tf:
             filtered = b.lag(error, self.Tf)
-            rate = ((error - filtered) / self.Tf + filtered / self.Tr) / self.r
+            rate = ((error - filtered) / self.Tf + filtered * reset) / self.r
             b.close(desired, b.integrator(speed_limit(b, rate, rates), at_rest, *self.travel))
             gate = b.lag(desired, self.Tg)
         else:
-            b.close(desired, b.pi(error, 1 / self.r, 1 / self.r / self.Tr, at_rest, *self.travel))
+            b.close(desired, b.pi(error, 1 / self.r, reset / self.r, at_rest, *self.travel))
             gate = servo(b, desired, self.Tg, rates, (-math.inf, math.inf))
         flow = b.state(at_rest)
         head = (flow / b.maximum(gate, _LEAK)) ** 2

@@ -1,12 +1,13 @@
-"""Nonlinear runs against the reference figures, and against the linear model."""
+"""Runs in ANDES against the reference figures, and against our own simulator."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gridinertia as gi
-from andes_support import andes, andes_grid
+from andes_support import andes, andes_files, andes_grid, installed
 from gridinertia.cases.andes import nonlinear
 from gridinertia.cases.andes.start import Setup
 from gridinertia.cases.psse import export
@@ -23,22 +24,28 @@ def figure(response, name):
 
 
 def run(grid, mva, event, duration=30.0):
-    files, keys = export.exported(grid, [(bus, size, 8, 40, 0.2) for bus, size in mva.items()])
+    files, keys = export.exported(grid, installed(*mva.items()))
     return nonlinear.run(replace(Setup.of(grid), files=files), keys, event, duration)
 
 
-@pytest.mark.parametrize(("mw", "mva"), [(5.0, {}), (-5.0, {2: 100.0, 8: 200.0})])
-def test_a_small_step_follows_the_detailed_model(mw, mva):
+@pytest.mark.parametrize(("mw", "mva"), [(100.0, {}), (-100.0, {2: 100.0, 8: 200.0})])
+def test_our_simulator_agrees_with_andes_but_for_the_division_by_speed(mw, mva, tmp_path):
+    """PSS/E's Pm/(1 + Δω) damps as D = Pm would, so ANDES's machines are given that."""
     grid, step = andes_grid("andes-kundur"), Step(7, mw)
-    found = run(grid, mva, step, 15.0)
-    linear = GridCode(step).assess(grid, GridForming([2, 8]), mva).outcomes[0]
-    ours, theirs = linear.response(), found
-    for name in ("frequency", "injections"):
-        for mine, other in zip(getattr(ours, name).T, getattr(theirs, name).T, strict=True):
-            # Before the first sample after the event, the run has not jumped yet.
-            gap = np.interp(theirs.time[1:], ours.time, mine) - other[1:]
-            assert abs(gap).max() < (0.02 if name == "frequency" else 0.1) * abs(mine).max()
-    assert figure(found, "nadir") == pytest.approx(linear.figure("nadir"), rel=0.01)
+    records = Path(andes_files("andes-kundur")[1]).read_text().split("/")
+    for unit in grid.system.generators:
+        (k,) = (k for k, r in enumerate(records) if r.split()[:2] == [str(unit.bus), "'GENROU'"])
+        records[k] = " ".join(
+            [*records[k].split()[:8], str(unit.output / 9), *records[k].split()[9:]]
+        )
+        records[k] = f"\n{records[k]} "
+    (tmp_path / "damped.dyr").write_text("/".join(records))
+    theirs = run(gi.load(andes_files("andes-kundur")[0], tmp_path / "damped.dyr"), mva, step, 15.0)
+    outcome = GridCode(step).assess(grid, GridForming([2, 8]), mva).outcomes[0]
+    ours = outcome.response()
+    for mine, other in zip(ours.frequency.T, theirs.frequency.T, strict=True):
+        assert abs(np.interp(theirs.time, ours.time, mine) - other).max() < 0.02 * abs(mine).max()
+    assert figure(theirs, "nadir") == pytest.approx(outcome.figure("nadir"), rel=0.01)
 
 
 def test_a_trip_with_an_even_spread_matches_the_reference():

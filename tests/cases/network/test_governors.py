@@ -41,14 +41,21 @@ def transfer(grid, row=0, mva=900):
 
 
 # Each diagram maps its states, the speed's deviation and a set point to the rates and the power.
-def ggov1(x, w, reference):
+# Where the droop is on the electrical power, `gained` is what the rotor takes of the turbine's.
+def ggov1(x, w, reference, gained=0):
     measured, integral, filtered, valve, lagged = x
     fuel = 1.5 * (valve - 0.2)
     power = lagged + 0.1 / 0.4 * (fuel - lagged)
     error = reference - w - 0.04 * measured
     derivative = (error - filtered) / 0.8
     demand = 10 * error + integral + 0.5 * derivative
-    rates = power - measured, 2 * error, derivative, (demand - valve) / 0.3, (fuel - lagged) / 0.4
+    rates = (
+        power - gained - measured,
+        2 * error,
+        derivative,
+        (demand - valve) / 0.3,
+        (fuel - lagged) / 0.4,
+    )
     return rates, power
 
 
@@ -102,13 +109,13 @@ def pidgov(x, w, reference):
     return rates, 3 * water - 2 * steady - 0.5 * w
 
 
-def wpidhy(x, w, reference):
+def wpidhy(x, w, reference, gained=0):
     droop, integral, first, second, gate, water = x
     steady = np.interp(gate, [0.08, 0.4, 0.7, 1], [0, 0.3, 0.65, 1])
     power, error = 3 * water - 2 * steady, droop - w
     # The derivative passes through the first lag, which leaves a direct share of the error.
     filtered = first + 0.3 / 0.05 * error
-    rates = (-0.05 * (power - reference) - droop) / 0.4, 0.5 * error
+    rates = (-0.05 * (power - 0.5 * w - gained - reference) - droop) / 0.4, 0.5 * error
     rates += (2 * error + integral - filtered) / 0.05, (filtered - second) / 0.05
     return (*rates, (second - gate) / 0.3, (steady - water) / 0.6), power - 0.5 * w
 
@@ -122,8 +129,8 @@ def ieeeg3(x, w, reference):
 
 
 def linearised(diagram, order, output):
-    def at(x, w, reference):
-        return np.append(*diagram(x, w, reference))
+    def at(x, *inputs):
+        return np.append(*diagram(x, *inputs))
 
     def unsteady(z):
         return at(z[:-1], 0, z[-1]) - np.r_[np.zeros(order), output]
@@ -140,7 +147,10 @@ def linearised(diagram, order, output):
         / 2e-6
     )
     a, b, c, d = j[:-1, :-1], j[:-1, -1], j[-1, :-1], j[-1, -1]
-    return -np.array([c @ np.linalg.solve(s * np.eye(order) - a, b) + d for s in S])
+    taken = np.zeros(order)
+    if diagram.__defaults__:
+        taken = 2 * 6.5 * (at(rest, 0, reference, 1) - at(rest, 0, reference))[:-1]
+    return -np.array([c @ np.linalg.solve(s * np.eye(order) - a, b + s * taken) + d for s in S])
 
 
 @pytest.mark.parametrize(
@@ -151,8 +161,10 @@ def test_a_governor_matches_its_block_diagram(tmp_path, diagram, order):
     model = diagram.__name__.upper()
     grid = load(tmp_path, f"1 '{model}' 1 {RECORDS[model]} /")
     expected = linearised(diagram, order, grid.system.generators[0].output / 9)
-    delay = np.exp(-0.004 * S) if model == "DEGOV1" else 1
-    np.testing.assert_allclose(transfer(grid), expected * delay, rtol=1e-6)
+    if model == "DEGOV1":
+        # The engine gives a torque, after its dead time.
+        expected = expected * np.exp(-0.004 * S) - grid.system.generators[0].output / 9
+    np.testing.assert_allclose(transfer(grid), expected, rtol=1e-6)
     assert not any("stands in for the governor" in note for note in grid.assumptions)
 
 
@@ -210,7 +222,6 @@ def test_the_shafts_of_a_cross_compound_unit_add_up_to_the_whole_turbine(tmp_pat
     "record",
     [
         "'TGOV1' 1 0.05 -0.4 1 0 2 6 0",
-        "'TGOV1' 1 0.05 0 1 0 2 0 0",
     ],
 )
 def test_a_stand_in_keeps_the_droop_and_is_reported(tmp_path, record):

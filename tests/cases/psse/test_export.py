@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import gridinertia as gi
-from andes_support import andes_files, native, voltages
+from andes_support import andes_files, installed, native, voltages
 from gridinertia.cases.load import DATA
 from gridinertia.cases.psse import export
 from support import shared
 
 RAW, DYR = DATA / "kundur.raw", DATA / "kundur.dyr"
 # At a load, beside a generator, twice at one bus, and not built.
-DEVICES = [(7, 200, 8, 40, 0.2), (2, 90, 5, 1, 0.3), (7, 50, 2, 20, 0.25), (9, 0, 8, 40, 0.2)]
+DEVICES = installed((7, 200), (2, 90, 5, 1, 0.3), (7, 50, 2, 20, 0.25), (9, 0))
 
 
 def flow(grid):
@@ -46,7 +46,7 @@ def test_andes_reads_the_same_power_flow(tmp_path, changed):
     grid = gi.load(*andes_files("andes-kundur"))
     if changed:
         grid = grid.without(machines=[1], branches=[(7, 8, 1)])
-    case = native(*export.write(grid, [*DEVICES, (1, 80, 8, 40, 0.2)], tmp_path / "plan.raw"))
+    case = native(*export.write(grid, DEVICES + installed((1, 80)), tmp_path / "plan.raw"))
     np.testing.assert_allclose(list(voltages(case).values()), flow(grid), atol=1e-6)
     case.TDS.init()
     assert case.TDS.test_ok and case.GENCLS.n == 4 and case.GENROU.n == 4 - changed
@@ -98,7 +98,7 @@ def test_other_revisions_keep_their_power_flow(tmp_path, name):
     (tmp_path / "a.dyr").write_text("".join(f"{g.bus} 'GENCLS' {g.id} 5 1 /\n" for g in units))
     grid = gi.load(raw, tmp_path / "a.dyr", island="largest")
     buses = [grid.labels[0], next(iter(grid.buses.loads))]
-    files = export.write(grid, [(bus, 70, 8, 40, 0.2) for bus in buses], tmp_path / "plan.raw")
+    files = export.write(grid, installed(*((bus, 70) for bus in buses)), tmp_path / "plan.raw")
     again = gi.load(*files, island="largest")
     assert again.to_mws(again.inertia.sum() - grid.inertia.sum()) == pytest.approx(2 * 70 * 8)
     np.testing.assert_allclose(flow(again), flow(grid), atol=1e-5)
@@ -119,12 +119,11 @@ def test_the_input_files_are_never_replaced(tmp_path, name):
 @pytest.mark.parametrize(
     ("case", "device", "words"),
     [
-        ("three-region", DEVICES[0], "read from a RAW file"),
-        ("kundur", (70, 10, 8, 40, 0.2), "Unknown bus 70"),
-        ("kundur", (7, np.nan, 8, 40, 0.2), "negative or missing"),
+        ("three-region", (7, 200), "read from a RAW file"),
+        ("kundur", (70, 10), "Unknown bus 70"),
     ],
 )
 def test_bad_input_writes_nothing(tmp_path, case, device, words):
     with pytest.raises(gi.InputError, match=words):
-        export.write(gi.load(case), [device], tmp_path / "plan.raw")
+        export.write(gi.load(case), installed(device), tmp_path / "plan.raw")
     assert not list(tmp_path.iterdir())

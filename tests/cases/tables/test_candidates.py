@@ -15,16 +15,16 @@ def test_each_row_gives_its_terms_in_the_models_units(samples):
         "7;Battery;0,5;6;30;15%;2,5;47,1;8,2\n7;condenser;;;;;;;\n9.0;BATTERY;0;;;;;;\n",
     )
     first, second, third = found.rows
-    assert (first.cap, first.h, first.damping, first.price) == (500, 6, 30, 2.5)
-    assert (first.reactance, first.position, found.geographic) == (0.15, (8.2, 47.1), True)
+    assert (first.cap, first.terms["h"], first.terms["damping"], first.price) == (500, 6, 30, 2.5)
+    assert (first.terms["reactance"], first.position, found.geographic) == (0.15, (8.2, 47.1), True)
     assert (second.bus, second.kind, second.cap, second.position) == (7, "condenser", None, None)
     assert (third.bus, third.kind, third.cap) == (9, "Battery", 0)
 
 
 def test_x_is_a_reactance_unless_it_has_a_y(samples):
     (alone,), (paired,) = (read(samples, t).rows for t in ("bus,x\n7,0.3", "bus,x,y\n7,0.3,2"))
-    assert (alone.reactance, alone.position) == (0.3, None)
-    assert (paired.reactance, paired.position) == (None, (0.3, 2))
+    assert (alone.terms["reactance"], alone.position) == (0.3, None)
+    assert (paired.terms, paired.position) == ({}, (0.3, 2))
 
 
 @pytest.mark.parametrize(

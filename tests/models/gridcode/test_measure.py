@@ -173,7 +173,7 @@ def test_several_grids_and_repeated_events_get_one_condition_each_and_survive_pi
     grids = [kundur(), kundur().without(machines=[4])]
     measure = measure_of(decision, [Trip("largest"), Trip("all")], grids=grids)
     nadirs = [c.grid for c in measure.conditions if c.limit.name == "nadir"]
-    assert nadirs == [0] * 4 + [1] * 3
+    assert nadirs == [0] * 4 + [1] * 4
     assert len(measure.names) == len(measure.ceilings)
     values = measure.values(x, slice(None))
     assert pickle.loads(pickle.dumps(measure)).values(x) == pytest.approx(values, abs=1e-10)

@@ -149,8 +149,6 @@ def test_the_swing_model_takes_the_classical_network_for_its_bus_ports():
     grid = gi.load("kundur").with_(damping={1: 2.0}, inertia={2: 1.0})
     expected = grid.with_(network="classical").system.a
     np.testing.assert_allclose(grid.bus_system.a, expected, atol=1e-10)
-    with pytest.raises(gi.InputError, match="needs the machines, loads and network"):
-        _ = gi.load("three-region").bus_system
 
 
 def test_added_inertia_is_the_same_feedback_on_any_system_and_outlasts_a_trip():

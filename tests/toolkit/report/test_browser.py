@@ -1,11 +1,13 @@
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
 import gridinertia as gi
 from gridinertia.toolkit.report.page import render_check, render_report
 from gridinertia.toolkit.results.evaluation import evaluate
+from gridinertia.toolkit.results.export import Style
 from report_support import CODE, HOSTILE, chart_words, is_clean, plan, plan_page
 from support import random_grid
 
@@ -68,7 +70,7 @@ def hostile_problem():
 
 
 def test_a_solution_opens_offline_and_shows_hostile_names_as_text(opened):
-    text = hostile_problem().solve(starts=1)._page(STUDY)
+    text = render_report(hostile_problem().solve(starts=1), Style(STUDY))
     page = opened(text, 5)
     assert "<script>" in page.locator("#answer td:first-child").all_inner_texts()
     assert any(t.startswith("<script>") for t in page.locator("svg text").all_text_contents())
@@ -78,7 +80,7 @@ def test_a_solution_opens_offline_and_shows_hostile_names_as_text(opened):
 def test_an_evaluated_allocation_does_and_says_what_it_breaks(opened):
     problem = hostile_problem()
     inertia = problem.grid.inertia * [20, 0.5, 1, 1]
-    page = opened(render_report(evaluate(problem, inertia), command=STUDY), 5)
+    page = opened(render_report(evaluate(problem, inertia), Style(STUDY)), 5)
     assert page.locator(".answer").inner_text().startswith("This allocation changes the inertia")
     assert page.locator("#answer .warning li").count() == len(problem.violations(inertia)) > 1
 
@@ -107,7 +109,21 @@ def test_a_check_does(opened):
     grids = [plan().problem.grid, plan().problem.grid]
     events = [gi.Step(bus, 50 * bus) for bus in range(4, 11)]
     found = CODE.with_(events=events).assess(grids, gi.GridForming([7]), {7: 50.0}, jobs=1)
-    page = opened(render_check(found, grids, command=STUDY, warnings=[HOSTILE[0]]), 6)
+    page = opened(render_check(replace(found, findings=HOSTILE[:1]), Style(STUDY)), 6)
     assert page.locator(".warning").first.inner_text() == "Warning. <script>"
     assert page.locator("#every-event tbody tr").count() == 14
     assert page.locator("#events td:nth-child(2)").first.inner_text().startswith(HOSTILE[1])
+
+
+def test_a_plan_on_the_detailed_model_prints_its_decision_on_the_first_page(opened):
+    grid = gi.load("kundur-full", model="detailed").with_(name=HOSTILE[1])
+    code, devices = gi.GridCode(gi.Trip(2), nadir=0.6), gi.GridForming([7], price=350_000)
+    found = gi.Problem(grid, devices=devices, code=code).solve(margin=0)
+    page = opened(render_report(found, Style(STUDY, currency="<b>")), 6)
+    assert page.locator(".answer").inner_text().endswith("million <b>. That meets the grid code.")
+    assert page.locator("#variants tbody tr").count() == 3
+    assert page.locator("#models tbody td:last-child").all_inner_texts() == ["simulated"] * 4
+    # A4, less the margins.
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 673, "height": 994})
+    assert page.evaluate("document.querySelector('#answer').getBoundingClientRect().bottom") < 994

@@ -77,36 +77,36 @@ def test_a_users_own_cost_scores_the_rules_too():
 
 def test_a_plan_opens_with_its_verdict_and_its_devices():
     page, found = plan_page(), plan()
-    assert sections(page)[:6] == ["answer", "events", "modes", "strictness", "worth", "rules"]
+    assert sections(page)[:6] == ["answer", "events", "modes", "tradeoff", "worth", "rules"]
     top = section(page, "answer")
     assert re.match(rf"Build {found.mva.sum():.0f} MVA at .*\. That meets the grid code\.", top)
     assert f"{found.mva.max():.0f}" in top.partition("Rating MVA")[2]
-    assert "with the even spread" in top and "with the spread by load" in top
-    assert "Not verified" in top
+    assert f"An even spread takes {found.alternatives.even:.0f} MVA" in top
+    assert "Judged on the linear governors model" in top and "cost" not in top
     before, after = (CODE.check(subject).nadir[1] for subject in (found.problem.grid, found))
     events = section(page, "events")
     assert "This is the step of 400 MW at bus 7" in events
-    assert 0 < events.index(f"400 {before:.4f} → {after:.4f}") < events.index("Step of 100 MW")
+    assert 0 < events.index(f"400 {before:.3f} → {after:.3f}") < events.index("Step of 100 MW")
     assert {"before", "after", "limit"} <= chart_words(page)[0]
     even = dict.fromkeys([7, 9], found.mva.sum() / 2)
     cost = number(found.problem.cost(even))
     nadir = CODE.check(found.problem.grid, found.problem.devices, even).nadir[1]
-    row = rf"Even spread {found.mva.sum():.0f} {cost} \S+ {nadir:.4f} Spread by load"
+    row = rf"Even spread {found.mva.sum():.0f} {cost} \S+ {nadir:.3f} Spread by load"
     assert re.search(row, section(page, "rules"))
 
 
-def test_a_check_opens_with_its_verdict_and_lays_the_nonlinear_run_over_the_linear():
+def test_a_check_opens_with_its_verdict_and_lays_the_run_in_andes_over_ours():
     pytest.importorskip("andes")
-    from gridinertia.toolkit.solving.verification import verification
+    from gridinertia.toolkit.solving.verification import verified
 
     grid, code = gi.load("kundur", model="governors"), gi.GridCode(gi.Step(7, 50), nadir=0.01)
-    runs = verification(evaluate(gi.Problem(grid, code=code), grid.inertia), jobs=1)
-    page = render_check(runs.linear, [grid], verification=runs)
-    assert section(page, "answer").startswith("The grid code is not met in the nonlinear run")
-    seen, linear = runs.events[0].outcome.figure("nadir"), runs.linear.worst.figure("nadir")
-    assert f"Nadir {seen:.4f} Hz" in section(page, "answer")
-    assert f"{seen:.4f} ({linear:.4f})" in section(page, "events")
-    assert {"linear", "nonlinear", "limit"} <= chart_words(page)[0]
+    found = verified(code.assess(grid), 1, None)
+    page = render_check(found)
+    assert section(page, "answer").startswith("The grid code is not met on a linear model")
+    assert "It fails 1 of 1 run in ANDES" in section(page, "answer")
+    seen, ours = (each.worst.figure("nadir") for each in (found.verification, found))
+    assert f"{seen:.4f} ({ours:.4f})" in section(page, "events")
+    assert {"as it is", "ANDES", "limit"} <= chart_words(page)[0]
 
 
 def test_where_no_machine_can_trip_the_largest_site_is_lost():

@@ -19,21 +19,24 @@ def about(solution, *words):
     return [text for text in solution.warnings if all(word in text for word in words)]
 
 
-def test_a_gain_that_the_full_model_turns_into_a_loss(wecc179):
+def test_a_gain_that_the_full_model_all_but_loses(wecc179):
     found = limited(wecc179).solve(starts=3)
     other = found.crosscheck.other
     assert found.crosscheck.model == "detailed"
-    assert (other.before, other.after) == pytest.approx((3.707, 3.860), rel=1e-3)
-    assert about(found, "less than half of the gain", "+4.1%", "--model")
+    full = found.problem.with_(grid=wecc179.with_(model="detailed"))
+    assert (other.before, other.after) == pytest.approx(
+        [full.cost(wecc179.inertia), full.cost(found)]
+    )
+    assert about(found, "less than half of the gain", "model='detailed'")
     assert about(found, "detailed", "simple rule 'proportional'")
-    assert about(found, "detailed", "damping ratio falls from 1.0% to 0.3%")
+    assert about(found, "detailed", "damping ratio falls from 1.4% to 0.4%")
     assert found.to_dict()["warnings"] == list(found.warnings)
 
 
 def test_an_optimum_that_makes_the_full_model_unstable(wecc179):
     found = gi.Problem(wecc179, "uniform", add="30%").solve(starts=3)
     assert found.crosscheck.other.after is None
-    assert about(found, "unstable", "Do not build it", "--model")
+    assert about(found, "unstable", "Do not build it", "model='detailed'")
 
 
 def test_large_units_that_take_the_damping_away():

@@ -42,8 +42,8 @@ def test_the_table_has_a_row_for_each_grid_and_event_in_the_order_given():
     trips = [f"trip of {bus}:1" for bus in (1, 2, 3, 4)]
     ends = ["step of 20 MW at bus 9"], ["step of 400 MW at bus 7"]
     assert list(table.columns[:6]) == ["grid", "event", "nadir", "rocof", "damping", "passes"]
-    assert list(table.event) == [*ends[0], *trips, *ends[1], *ends[0], *trips[:3], *ends[1]]
-    assert list(table.grid) == ["kundur 1"] * 6 + ["kundur 2"] * 5
+    assert list(table.event) == [*ends[0], *trips, *ends[1]] * 2
+    assert list(table.grid) == ["kundur 1"] * 6 + ["kundur 2"] * 6
     assert list(table.passes) == list(table.nadir <= 0.3) and 0 < table.passes.sum() < len(table)
     assert code.assess(grids).worst.figure("nadir") == table.nadir.max()
 
@@ -82,7 +82,7 @@ def test_a_devices_duty_is_that_of_its_own_equations_driven_by_the_grid():
     grid, devices = kundur(), gi.GridForming([7, 9])
     found = gi.GridCode(gi.Step(7, 200)).assess(grid, devices, {7: 300.0})
     (duty,), trace = found.devices(), found.worst.response()
-    assert trace.built == ((0, duty["bus"], pytest.approx(300)),) and duty["bus"] == 7
+    assert trace.built == ((0, duty["bus"], pytest.approx(300), False),) and duty["bus"] == 7
     assert duty["peak_mw"] == pytest.approx(
         trace.signals("injections").at(np.linspace(0, 30, 15_001)).max(), rel=1e-6
     )

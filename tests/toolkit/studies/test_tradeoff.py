@@ -28,7 +28,7 @@ def test_each_price_just_meets_its_limit_until_the_cap_is_in_the_way():
     cap = brentq(lambda mva: nadir(mva) - 0.45, 0, 5000, xtol=1)
     curve = tradeoff(planned(0.5, upper=cap), patience=600)
     *found, beyond = curve.points
-    assert (curve.limit, curve.cut_short, len(found)) == ("nadir", False, 6)
+    assert (curve.limit.name, curve.cut_short, len(found)) == ("nadir", False, 6)
     assert [nadir(point.price) for point in found] == pytest.approx([p.limit for p in found], 1e-4)
     assert found[0].price == 0 and (np.diff([point.price for point in found]) > 0).all()
     assert beyond.price is None and beyond.limit < 0.45

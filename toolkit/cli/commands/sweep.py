@@ -220,12 +220,12 @@ def _page(found: Sweep, result: dict[str, Any], currency: str) -> Page:
     for limit in problem.code.reported if problem.code else ():
         if limit.per_event:
             columns[f"{limit.noun}\n{limit.unit}"] = list(map(limit.level, found.worst(limit.name)))
-    page.heading(formatting.swept(found, currency))
+    of_gain = found.unrestricted is not None and not found.by_price
+    page.heading(_enough_sites(found, result) if of_gain else formatting.swept(found, currency))
     if found.parameter == "max_sites":
         del columns["sites"]
         columns["buses"] = [listing(point["sites"]) for point in points]
-        if not found.by_price:
-            page.say(_enough_sites(found, result))
+        if of_gain:
             columns["share of\nthe gain"] = [percent(gain) for gain in found.gains()]
     if found.by_price and not all(passes := found.columns()["passes"]):
         columns["meets\nthe code"] = ["yes" if each else "no" for each in passes]
@@ -258,8 +258,8 @@ def _enough_sites(found: Sweep, result: dict[str, Any]) -> str:
     if not free.sites:
         return "Even with no limit on the number of sites, the best answer found adds nothing."
     whole = (
-        f"With no limit on their number, {counted(len(free.sites), 'site')} would bring it "
-        f"from {figure(result['base_cost'])} to {figure(free.cost)}."
+        f"With no limit on their number, {counted(len(free.sites), 'site')} would bring the "
+        f"{free.problem.cost_name} from {figure(result['base_cost'])} to {figure(free.cost)}."
     )
     if enough is None:
         most = counted(int(found.values[-1]), "site")

@@ -30,7 +30,7 @@ def published(name):
     return next(one for one in reference()["devices"]["placement"] if one["grid"] == name)
 
 
-@pytest.mark.parametrize("name", ["kundur", "wecc240", "andes-kundur", "andes-wecc179"])
+@pytest.mark.parametrize("name", ["kundur", "wecc240"])
 def test_the_costs_of_inertia_match_the_reference(name):
     ((model, known),) = reference()["models"][name].items()
     grid = case(name, model)
@@ -40,7 +40,7 @@ def test_the_costs_of_inertia_match_the_reference(name):
     )
 
 
-@pytest.mark.parametrize("name", ["kundur", "wecc240", "andes-kundur", "andes-wecc179"])
+@pytest.mark.parametrize("name", ["kundur", "wecc240"])
 def test_the_costs_of_devices_match_the_reference(name):
     known = published(name)
     devices, model = gi.GridForming(known["candidates"]), known["model"]

@@ -38,9 +38,9 @@ def test_a_contingency_is_the_case_once_more_with_that_outage():
 def test_files_keep_the_order_given_and_the_page_puts_the_worst_first():
     text = run("check kundur --step 7:100 --step 7:200 --nadir 0.2 --out a.csv", code=3).stdout
     assert [row["passes"] for row in csv_rows("a.csv")] == ["True", "False"]
-    assert text.startswith("The grid code is not met in 1 of 2 events: the limit on the nadir")
+    assert text.startswith("The grid code is not met in 1 of 2 events on a linear model: the limit")
     assert text.index("\nstep of 200") < text.index("\nstep of 100")
-    assert "Each event at the worst site" in text
+    assert "Each event at the worst site" in run("check kundur --step 7:200 --all").stdout
 
 
 def test_an_unstable_event_fails_with_no_limit_and_shows_no_frequency():
@@ -72,9 +72,9 @@ def test_a_check_that_cannot_be_verified_says_so(monkeypatch):
         raise InputError("ANDES is not installed.")
 
     monkeypatch.setattr(library, "empty_system", refuse)
-    found = json.loads(run("check kundur --step 7:200 --verify --json").stdout)
-    assert found["verified"] is None
-    assert found["warnings"] == ["The check is not verified. ANDES is not installed."]
+    found = json.loads(run("check kundur --step 7:200 --verify --json", code=3).stdout)
+    assert found["verified"] is found["passes"] is False
+    assert found["warnings"] == ["The answer is not verified. ANDES is not installed."]
 
 
 def test_the_swing_models_nadir_is_said_to_be_too_mild():

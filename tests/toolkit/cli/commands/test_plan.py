@@ -36,12 +36,12 @@ def test_a_budget_reaches_the_reference_and_is_set_beside_both_spreads():
 
 
 def test_a_limit_gets_the_least_price_and_the_page_gives_it_in_mva_and_hz():
-    text = prose(f"{STEP} --nadir 0.2 --margin 0")
+    text = prose(f"{STEP} --nadir 0.2 --margin 0 --all")
     least = reference()["devices"]["least_price"][1]["best_known_mva"]
     assert text.startswith(f"Build {least:.0f} MVA at bus 7. That meets the grid code.")
-    assert "nadir (Hz) 0.3298 0.2000 0.2 " in text
-    assert "peak MW MWh" in text
-    assert "Not verified" in text
+    assert "nadir (Hz) 0.330 0.200 0.2 frequency at the nadir (Hz) 59.670 59.800 59.800" in text
+    assert "peak MW of rating MWh/15 min" in text
+    assert "Judged on the linear governors model" in text
     saving = float(re.search(r"nadir 0.01 Hz \S+ \((\S+) MVA\)", text)[1])
     loose, tight = (answer(f"{STEP} --nadir {hz} --margin 0")["price"] for hz in (0.201, 0.199))
     assert saving == pytest.approx((tight - loose) * 5, rel=1e-2)
@@ -134,9 +134,9 @@ def test_a_warning_of_the_reader_is_given_once():
 def test_verify_designs_to_the_nonlinear_run():
     for path, name in zip(andes_files("andes-kundur"), ("k.raw", "k.dyr"), strict=True):
         shutil.copy(path, name)
-    text = prose(f"plan k.raw --step 7:200 {QUICK} --nadir 0.28 --verify --out p.json")
+    text = prose(f"plan k.raw --step 7:200 {QUICK} --nadir 0.28 --verify --all --out p.json")
     plan = saved("p.json")
     assert plan["verified"] is True
     assert 0.97 * 0.28 <= plan["nonlinear"][0]["nadir"] <= 0.28
-    assert "Verified in ANDES" in text
-    assert f"{plan['nonlinear'][0]['nadir']:.4f} 0.28 " in text
+    assert "Verified by 1 run in ANDES" in text
+    assert f"{plan['nonlinear'][0]['nadir']:.3f} ({plan['events'][0]['nadir']:.3f})" in text

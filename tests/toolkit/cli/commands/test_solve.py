@@ -106,7 +106,7 @@ def test_a_step_with_no_limit_shows_the_event_and_changes_nothing():
     text = prose(f"solve kundur --model governors --step 7:200 {QUICK} --out a.json")
     shown = json.loads(Path("a.json").read_text())
     assert shown["cost"] == pytest.approx(answer(f"solve kundur --model governors {QUICK}")["cost"])
-    assert f"nadir (Hz) 0.3298 {shown['events'][0]['nadir']:.4f}" in text
+    assert f"nadir (Hz) 0.330 {shown['events'][0]['nadir']:.3f}" in text
     assert "instant RoCoF" in prose(f"solve two-area --step 1:0.1 {QUICK}")
 
 
@@ -138,7 +138,7 @@ def test_whole_devices_are_counted_and_their_loss_is_shown():
     result, free = json.loads(Path("a.json").read_text()), answer("solve kundur --add 5000")["cost"]
     assert sorted(by_bus(result, "added").values()) == pytest.approx([0, 1500, 1500, 1500])
     assert "3 devices of 1,500 MW·s" in text
-    assert f"Whole devices cost {result['cost'] / free - 1:.1%} more" in text
+    assert f"make the cost {result['cost'] / free - 1:.1%} higher" in text
 
 
 @pytest.mark.parametrize("limit", ["--add 5000", "--cap-add 5999 --out report.html"])

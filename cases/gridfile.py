@@ -80,8 +80,6 @@ def save(grid: Grid, path: FilePath) -> None:
         }
     if grid.origin:
         content["origin"] = to_plain(grid.origin)
-        if grid.model == "detailed":
-            content["simulator_notes"] = grid.origin.notes(grid)
     lines = (
         f' "{key}": {json.dumps(value, default=lambda array: array.tolist())}'
         for key, value in content.items()
@@ -136,16 +134,15 @@ def _grid(content: dict[str, Any]) -> Grid:
 
 
 def _made(arguments: dict[str, Any], simulator_notes: list[str]) -> Grid:
-    """A grid saved on the detailed model must open where there is no simulator, too."""
+    """Version 2 took its detailed model from ANDES, whose notes no longer hold."""
+    arguments["assumptions"] = [n for n in arguments["assumptions"] if n not in simulator_notes]
     try:
         return Grid(**arguments)
     except InputError as error:
         if arguments.get("model") != "detailed":
             raise
         warning = f"The grid was saved on the detailed model, but opens on 'governors'. {error}"
-    notes = [note for note in arguments["assumptions"] if note not in simulator_notes]
-    arguments.update(assumptions=notes, warnings=[*arguments["warnings"], warning])
-    arguments["model"] = "governors"
+    arguments.update(model="governors", warnings=[*arguments["warnings"], warning])
     return Grid(**arguments)
 
 

@@ -81,3 +81,25 @@ def water_filling(root, lower, upper, budget):
         over = np.clip(level * root, lower, upper).sum() > budget
         low, high = (low, level) if over else (level, high)
     return np.clip(low * root, lower, upper)
+
+
+@cache
+def detailed(name):
+    """A grid by its name in reference.json, on the detailed model."""
+    if name.startswith("andes-"):
+        from andes_support import andes_grid
+
+        return andes_grid(name)
+    files = [name] if "kundur" in name else [shared(f"grids/{name}.{e}") for e in ("raw", "dyr")]
+    return gi.load(*files, model="detailed")
+
+
+def event_of(known):
+    """The event of an entry of reference.json."""
+    if "step" in known:
+        bus, mw = known["step"].split(":")
+        return gi.Step(bus, float(mw))
+    if "open" in known:
+        return gi.Open(*known["open"].split("-"))
+    first, *others = (gi.Trip(*unit.split(":")) for unit in known["trip"].split("+"))
+    return sum(others, first)

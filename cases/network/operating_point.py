@@ -36,7 +36,7 @@ def linearise(
 
     Infinite buses never move, so they share one internal node, after those of the sites.
     """
-    flat = not _is_solved(network, node)
+    flat = not balances(network, node)
     branches = branch_links(network, node, max(node.values()) + 1, flat=flat)
     terminal, reactance = _terminals(network, groups)
     if flat:
@@ -115,7 +115,7 @@ def branch_links(network: Network, node: Mapping[Label, int], nodes: int, *, fla
     )
 
 
-def _is_solved(network: Network, node: Mapping[Label, int]) -> bool:
+def balances(network: Network, node: Mapping[Label, int]) -> bool:
     """Whether to linearise at the file's voltages. What is amiss goes into the notes."""
     voltages = np.array([bus.voltage for bus in network.buses if not bus.hidden])
     if not (abs(voltages) > 1e-3).all():

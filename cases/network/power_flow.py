@@ -32,7 +32,7 @@ _LOSSES = 0.02
 def is_solved(network: Network) -> bool:
     """Whether the voltages that the network holds are a power flow."""
     scratch = replace(network, notes=[])
-    return operating_point._is_solved(scratch, topology.merged_nodes(scratch))
+    return operating_point.balances(scratch, topology.merged_nodes(scratch))
 
 
 def find_bus(network: Network, label: object) -> Label:

@@ -77,7 +77,7 @@ class Code:
         return {each: self.limits[each.name] for each in self.reported if each.name in self.limits}
 
     def bound(self, limit: Limit) -> float:
-        return self.limits[limit.name] if limit.name in self.limits else limit.implied
+        return self.limits.get(limit.name) or limit.implied
 
     def limit(self, name: str) -> Limit:
         """One of the `reported` limits."""

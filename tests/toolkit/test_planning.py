@@ -226,7 +226,7 @@ def test_a_plan_enlarges_an_overloaded_device_and_warns_of_governors_without_hea
         kundur(), found.problem.devices, 0.9 * found.added
     ).itertuples()
     assert row.nadir < 1.4 and not row.passes and "overload" in row.flags
-    assert not nadir_plan().compliance.warnings
+    assert [warning.kind for warning in nadir_plan().compliance.warnings] == ["load relief"]
 
 
 def test_other_processes_find_the_same_plan():

@@ -70,4 +70,4 @@ def test_cases_events_and_runs_give_the_same_on_a_cluster():
         done = {name.split("-")[0] for name in cluster.scheduler.task_prefixes}
     local = both.solve(starts=2, jobs=1)
     assert done and remote.amounts.tolist() == local.amounts.tolist()
-    assert table.to_dict("records") == verification(local.compliance, jobs=1).rows()
+    assert table.equals(verification(local.compliance, jobs=1).to_pandas())

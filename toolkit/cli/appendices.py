@@ -99,8 +99,8 @@ CHECK = _appendix(
         "duties": "For each bus that the plan adds to: entry, bus, peak_mw, loading (over the "
         "rating), peak_event, mwh, energy_event, hold_mwh and limited (whether its own limit "
         "acted).",
-        "governors": "On a linear model, in the worst event, each one's bus, id, mw (its pick-up) and "
-        "headroom_mw.",
+        "governors": "On a linear model, in the worst event, each one's bus, id, mw (its "
+        "pick-up) and headroom_mw.",
         "assumptions, warnings": "In words, for people.",
     },
     "Every event is stable and within the limits.",
@@ -131,7 +131,7 @@ EVALUATE = _appendix(
         **_COSTS,
         "objective": "The cost with any penalty.",
         **_SHOWN,
-        "solver, lower_bound": "Null.",
+        "solver, lower_bound, verified, nonlinear": "Empty.",
     },
     "The allocation was scored, whether or not it breaks a limit.",
     "The limits contradict each other, so that no allocation could meet them.",

@@ -1,6 +1,7 @@
 """Meeting a grid code: the least price, then the least cost near it, or what stands in the way."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,8 @@ from .tuning import middle, tune
 
 # With no limit on the amount, the search goes up to this many times the grid's load or inertia.
 _FARTHEST = 20.0
+# Where each try is a nonlinear run, these shares of it are tried in turn, at so many entries.
+_LADDER, _SPREAD = (0.01, 0.03, 0.1, 0.3, 1.0), 8
 # Of the limits that no plan met, this many are pursued to find the best that can be reached.
 _PURSUED = 6
 # The starts of a search for devices under limits on the nadir and RoCoF.
@@ -343,11 +346,17 @@ class Planner:
             found = replace(found, status="stopped", message=best.message, stopped=best.stopped)
         return replace(found, objective=placement.objective(found.amounts, found.cost))
 
-    def _generous(self, limits: Limits) -> Array:
-        """As much as may be, spread evenly. A little can do harm where a lot does good."""
-        free = limits.reach > limits.lower
-        each = _FARTHEST * self.problem.decision.whole / max(free.sum(), 1)
-        return limits.repair(limits.lower + free * each)
+    def _generous(self, limits: Limits, code: CodeMeasure, x: Array) -> Iterator[Array]:
+        """More and more, spread evenly. A little can do harm where a lot does good."""
+        free, shares = limits.reach > limits.lower, [_FARTHEST]
+        if self.problem.placement.dear:
+            own = code.fresh(free)
+            slopes = own.jacobian(x, [(own.values(x) / code.ceilings).argmax()])[0]
+            best = np.argsort(np.where(free, slopes, np.inf), kind="stable")[:_SPREAD]
+            free, shares = free & np.isin(np.arange(len(x)), best), list(_LADDER)
+        for share in shares:
+            each = share * self.problem.decision.whole / max(free.sum(), 1)
+            yield limits.repair(limits.lower + free * each)
 
     def _feasible(self, placement: Placement, failure: NoneFoundError) -> Array:
         """The point that breaks the ceilings least, if it meets them. Else say what it reaches."""
@@ -376,8 +385,14 @@ class Planner:
                 ceilings=None,
                 price=None,
             )
-            starts = [x, *[self._generous(failure.nearest.limits)] * (not placement.dear)]
-            starts.sort(key=lambda start: nearest.cost.fresh().values(start).max())
+            tried = [(nearest.cost.fresh().values(x).max(), x)]
+            with suppress(UnstableError):
+                for more in self._generous(failure.nearest.limits, code, x):
+                    tried.append((nearest.cost.fresh().values(more).max(), more))
+                    if placement.dear and ceilings.excess(code.fresh().values(more)).max() <= 0:
+                        return more
+            starts = [start for _, start in sorted(tried, key=lambda pair: pair[0])]
+            starts = starts[: 1 if placement.dear else None]
             x = self._solve(nearest, start=starts).amounts
         else:
             values = code.fresh().values(x)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from support import ROOT, scipy_site_costs
+from support import ROOT, scipy_h2, scipy_site_costs
 
 EXAMPLES = ROOT / "examples"
 
@@ -87,3 +87,43 @@ def test_new_solver_solves_both_cases_in_the_benchmark(run):
     # With a uniform disturbance the exact optimum levels the nine sites, at 45 each.
     assert own.objective["exact"] == pytest.approx(1 / 90, rel=1e-6)
     assert own.evaluations["exact"] > 3
+
+
+def test_inertia_against_damping_finds_that_damping_wins(run):
+    found = run("inertia_against_damping")
+    grid, solution, costs = found["grid"], found["solution"], found["costs"]
+    assert costs["both"] < costs["damping"] < costs["inertia"] < solution.base_cost
+    theirs = scipy_h2(grid, solution.inertia, solution.damping, np.eye(9) / 9)
+    assert solution.cost == pytest.approx(theirs, rel=1e-8)
+
+
+def test_forming_against_following_loses_more_as_the_measurement_slows(run):
+    _, *following = (s.cost for s in run("forming_against_following")["solutions"].values())
+    assert following == sorted(set(following))
+
+
+def test_correlated_wind_costs_what_scipy_finds(run):
+    found = run("correlated_wind")
+    grid, solution = found["grid"], found["solutions"][0.9]
+    farms = np.eye(9)[[grid.index(4), grid.index(8)]]
+    wind = farms.T @ [[0.5, 0.45], [0.45, 0.5]] @ farms
+    assert solution.cost == pytest.approx(
+        scipy_h2(grid, solution.inertia, grid.damping, wind), 1e-8
+    )
+    assert solution.cost < solution.problem.cost(found["solutions"][0.0])
+
+
+def test_bounded_peak_gain_binds_at_a_cost(run):
+    found = run("bounded_peak_gain")
+    solution = found["solution"]
+    assert found["peak_gain"](solution.inertia) == pytest.approx(found["bound"], rel=1e-5)
+    assert solution.cost > found["free"].cost and solution.prices["H∞"] > 0
+
+
+def test_retirement_sweep_in_a_short_form(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = (ROOT / "cases" / "data" / name for name in ("kundur.raw", "kundur-full.dyr"))
+    example = runpy.run_path(str(EXAMPLES / "retirement_sweep.py"))["retirement_sweep"]
+    sweep = example(*files, "2", 0.8, points=2)
+    assert [solution.price > 0 for solution in sweep.solutions] == [False, True]
+    assert sweep.first_failure.inertia < 22815 and (tmp_path / "retirement.png").exists()

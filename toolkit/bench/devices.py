@@ -9,10 +9,12 @@ from scipy.spatial import Delaunay
 
 from ...cases.load import load
 from ...models.basics import checks
-from ...models.components.devices import GridForming
+from ...models.components.devices import GridFollowing, GridForming
 from ...models.disturbance import WorstCase
 from ...models.grid import Grid
+from ...models.gridcode.events import Open, Step, Trip
 from ..problem import Problem
+from ..statement.gridcode import GridCode
 
 _CANDIDATES = 30
 _LOADS_PER_SITE = 3
@@ -34,6 +36,19 @@ def device_cases(seed: int) -> dict[str, Problem]:
         "devices/network-20": at_largest_loads(small),
         "every-load/network-20": at_largest_loads(small).with_(devices=GridForming()),
         "devices/network-60": at_largest_loads(large),
+    }
+
+
+def plan_cases(seed: int) -> dict[str, Problem]:
+    """Least prices in nonlinear runs. They are the same for every seed."""
+    grid, stiff = load("kundur-full", model="detailed"), GridForming(range(5, 12), damping=100)
+    trip = Problem(grid, devices=stiff, code=GridCode(Trip(2), nadir=0.5))
+    steps = GridCode([Step(7, 300), Step(9, 300)], nadir=0.22, rocof=0.28)
+    return {
+        "nadir/kundur-full": trip,
+        "split/kundur-full": trip.with_(code=GridCode(Open(7, 8), rocof=0.6)),
+        "two-limits/kundur-full": trip.with_(code=steps),
+        "two-kinds/kundur-full": trip.with_(devices=[stiff, GridFollowing([7, 9], 100, price=0.8)]),
     }
 
 

@@ -17,7 +17,7 @@ from ...solvers.backend import no_limit
 from ...solvers.search.pool import needs_working_set
 from ...solvers.search.starts import Starts
 from ..problem import Problem
-from .devices import device_cases
+from .devices import device_cases, plan_cases
 from .entrant import pickled, source_digest
 from .rugged import joint_cases, rugged_cases
 
@@ -75,6 +75,7 @@ SUITES = {
     "default": Suite(partial(_of_each_kind, _DEFAULT)),
     "quick": Suite(partial(_of_each_kind, _DEFAULT[:1])),
     "devices": Suite(device_cases, solvers=("default", "ipopt", "slsqp")),
+    "plans": Suite(plan_cases, starts=1, solvers=("default", "ipopt", "slsqp")),
     "rugged": Suite(rugged_cases, starts=40, blind=True, solvers=("default", "slsqp")),
     "joint": Suite(joint_cases, starts=40, blind=True, solvers=("default", "slsqp")),
 }

@@ -106,7 +106,8 @@ CHECK = _appendix(
     "Every event is stable and within the limits.",
     "A limit is broken, an event is not survived, or --verify fails. The answer is still "
     "printed and written.",
-    event="The keys of events; with --verify, those of nonlinear.",
+    event="The keys of events; with --verify, those of nonlinear. Then each figure again, "
+    "with its unit in the heading.",
 )
 _SHOWN = {
     "price": "The amount added.",

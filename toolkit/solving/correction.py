@@ -8,6 +8,7 @@ from ...models.aggregate import Ceilings
 from ...models.basics.checks import Array
 from ...models.basics.diagnostic import Diagnostic
 from ...models.basics.errors import InfeasibleError, InputError
+from ...solvers.backend import Reason
 from ...solvers.search.multistart import progress
 from ..statement.gridcode import GridCode
 from .optimum import Optimum
@@ -48,6 +49,10 @@ def _verified(plan: Optimum, planner: Planner) -> Optimum:
         return replace(plan, verification=verification(given, *plan.workers))
     except InputError as error:
         return _unverified(plan, f"The plan is not verified. {error}")
+    except KeyboardInterrupt:
+        why = Reason.INTERRUPT
+        plan = _unverified(plan, "The plan is not verified: its runs in ANDES were interrupted.")
+        return replace(plan, status="stopped", message=why.message, stopped=why)
 
 
 def _unverified(plan: Optimum, facts: str) -> Optimum:

@@ -25,8 +25,9 @@ def verified(given: Compliance, jobs: int | None, scheduler: str | None) -> Comp
     """The table with its runs in ANDES, or else with a warning that says why it has none."""
     try:
         return replace(given, verification=verification(given, jobs, scheduler))
-    except InputError as error:
-        why = Diagnostic("not verified", f"The answer is not verified. {error}")
+    except (InputError, KeyboardInterrupt) as error:
+        cause = str(error) or "Its runs in ANDES were interrupted."
+        why = Diagnostic("not verified", f"The answer is not verified. {cause}")
         return replace(given, findings=(*given.findings, why), unverified=True)
 
 

@@ -227,6 +227,12 @@ class Compliance:
         }
 
     def columns(self) -> dict[str, list[Any]]:
+        """For CSV. A column whose key has no unit in it is repeated at the end with its unit."""
+        found = self._keyed()
+        limits = (limit for limit in self.code.reported if limit.unit)
+        return found | {f"{k.name} ({k.unit})": found[k.name] for k in limits}
+
+    def _keyed(self) -> dict[str, list[Any]]:
         rows = (self.verification or self).rows()
         return {key: [row[key] for row in rows] for key in rows[0]}
 
@@ -234,7 +240,7 @@ class Compliance:
         """The table, with NaN for no figure. Its `attrs` hold the warnings and the assumptions."""
         import pandas as pd
 
-        columns = self.columns()
+        columns = self._keyed()
         empty = [key for key, cells in columns.items() if set(cells) == {None}]
         table = pd.DataFrame(columns).astype(dict.fromkeys(empty, float))
         table.attrs.update(warnings=self.warnings, assumptions=self.assumptions)

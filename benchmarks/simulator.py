@@ -30,7 +30,7 @@ def seconds(work):
 
 
 def in_andes(raw, dyr, bus):
-    """ANDES's own 30 s after the same trip, with its default steps and loads of constant current."""
+    """ANDES's 30 s after the same trip, with its default steps and loads of constant current."""
     case = andes.load(raw, addfile=dyr, setup=False, default_config=True, no_output=True)
     machine = next(m for m in (case.GENROU, case.GENCLS) if bus in m.bus.v)
     case.add(

@@ -83,7 +83,9 @@ def _fall_back(search: Search) -> float:
     """Give the search an answer to fall back on. Returns the seconds that an evaluation takes."""
     placement, limits = search.placement, search.backend.limits
     began = time.perf_counter()
-    search.score(_least(search.backend), limits)
+    # Where that is a nonlinear run, a start that is given will do to fall back on.
+    given = placement.dear and search.seeds and placement.admits(search.seeds[0])
+    search.score(limits.repair(search.seeds[0]) if given else _least(search.backend), limits)
     seconds = time.perf_counter() - began
     # Water filling would build every one of many candidates, which is dear to score.
     alone = (search.seeds and search.starts == 1) or needs_working_set(placement, limits)

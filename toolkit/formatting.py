@@ -148,8 +148,8 @@ def verdict(table: Compliance) -> str:
         causes.append(f"the grid is unstable after the {listing(map(table.where, unstable), 3)}")
     ended = [o for o in outcomes if o.metrics.failure and o.growing is None]
     for kind in dict.fromkeys(map(outcome_word, ended)):
-        events = listing((table.where(o) for o in ended if outcome_word(o) == kind), 2)
-        causes.append(f"the {events} is not survived ({kind})")
+        events = listing((table.where(o) for o in ended if outcome_word(o) == kind), 1)
+        causes.append(f"the grid does not survive the {events} ({kind})")
     causes += ["a device passes its rating"] * any(o.overloaded for o in stable)
     what = "The grid code is not met" if code.limits else "The check fails"
     return f"{what}{where}: {', and '.join(causes)}."
@@ -271,7 +271,7 @@ def other_ways(plan: Solution[Any], currency: str = "") -> str:
             return "was not found to meet the code"
         more = percent(price / (plan.least_price or plan.price) - 1, "+")
         amount = "at least " * found.partial + price_text(plan.problem, price, currency)
-        return f"takes {amount} ({more})"
+        return f"takes {amount}" + f" ({more})" * (not found.partial or more[0] == "+")
 
     text = f"An even spread {takes(found.even)}."
     if len(set(plan.sites)) > 1:

@@ -106,8 +106,10 @@ def exported(
     raw = _Raw(files, grid.labels[0])
     raw.set_frequency(grid.frequency or 60.0)
     dynamics = _Dyr(files.dyr, raw.retired, _ungoverned(grid), _factors(grid, inertia))
+    assert isinstance(grid.origin, DynamicCase)
+    pumps = {_filed(g) for g in grid.origin.network.generators if g.output.real < 0}
     for key in raw.retired:
-        for part in current_source(_MOST_CURRENT):
+        for part in current_source(_MOST_CURRENT, key in pumps):
             dynamics.add(key, part, "retired machine")
     raw.generator_ids |= dynamics.taken
     keys = []

@@ -60,7 +60,7 @@ class Watch:
 
     def _slipped(self, time: float, z: Array, spread: float) -> Failure | None:
         moved = z[self.equations.angles] - self.rest
-        if not len(moved) or max(moved.max(), 0) - min(moved.min(), 0) < spread:
+        if not len(moved) or np.ptp(np.r_[moved, [0.0] * bool(self.grounded)]) < spread:
             return None
         weights = self.equations.mass[self.equations.speeds]
         weights = weights * [self.equations.units[i].inertia for i in self.equations.machines]

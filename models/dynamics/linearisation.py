@@ -33,6 +33,8 @@ class LinearisedDAE(System):
         self.model, self.inertia = model, model.inertia if inertia is None else inertia
         self.omega, self.base_mva, self.sites = model.omega, model.base_mva, model.sites
         self.buses = tuple(model.node)
+        # The last few runs and modes, for the simulator.
+        self.recent: dict[Any, Any] = {}
         self.generators = tuple(
             Infeed(unit.bus, unit.id, unit.output, unit.kind == "machine")
             for unit in model.units

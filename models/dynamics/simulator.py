@@ -1,6 +1,6 @@
 """The simulator of the `detailed` model: a grid code's events as nonlinear runs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -27,7 +27,7 @@ from .modes import ModeSensitivity, SmallSignal
 _SLOWEST, _NAMED = 1e-4, 6
 # A mode is the machines' swing, and not a regulator's own, if the rotors have this share of it.
 _SWINGING = 0.1
-# The runs that are kept of each event.
+# The runs that are kept: of a grid, and in a search of each event.
 _KEPT = 3
 
 
@@ -53,10 +53,28 @@ def equations(
     return Equations(model, contingency, devices, inertia, small_signal=event is None)
 
 
+def _remembered(
+    system: LinearisedDAE,
+    decision: Decision,
+    x: Array,
+    event: Event | None,
+    work: Callable[[Equations], Any],
+) -> Any:
+    """A run, or with no event the modes. The stages of a plan come back to the same few points."""
+    built = tuple(installed[1:] for installed in decision.installed(x))
+    key, known = (built, decision.added_inertia(x, system.sites).tobytes(), event), system.recent
+    known[key] = known.pop(key) if key in known else work(equations(system, decision, x, event))
+    for old in [other for other in known if (other[2] is None) == (event is None)][:-_KEPT]:
+        del known[old]
+    return known[key]
+
+
 def respond(system: LinearisedDAE, decision: Decision, x: Array, event: Event) -> NonlinearResponse:
     """Run one event to its end."""
-    after, model = equations(system, decision, x, event), system.model
-    run = integrate(after, schedule(DURATION))
+    run: Trajectory = _remembered(
+        system, decision, x, event, lambda after: integrate(after, schedule(DURATION))
+    )
+    after, model = run.equations, system.model
     frequency, installed = run.frequency, decision.installed(x)
     lit = [bus for bus, node in model.node.items() if after.energised[node]]
     duties = [run.duty(len(model.units) + i) for i in range(len(installed))]
@@ -104,7 +122,9 @@ class NonlinearSimulator(Simulator):
         return NonlinearRows(self.system, decision, code, event, islands)
 
     def modes(self, decision: Decision, x: Array) -> Any:
-        return SmallSignal(equations(self.system, decision, x)).eigenvalues(damping.BAND)
+        return _remembered(
+            self.system, decision, x, None, lambda own: SmallSignal(own).eigenvalues(damping.BAND)
+        )
 
     def growth(self, decision: Decision, x: Array, modes: Any) -> Growth | None:
         growing = sorted(modes[modes.real > _SLOWEST], key=lambda mode: -mode.real)[:_NAMED]

@@ -90,7 +90,7 @@ def test_a_rocof_limit_holds_on_the_grids_own_model():
     limit = gi.RocofLimit({5002: 10.0}, 0.3)
     lower = gi.Problem(grid, rocof=limit).lower
     assert abs(gi.simulate(grid, lower, step={5002: -10.0}, duration=0.1).rocof[0]).max() == approx(
-        0.5
+        0.3
     )
 
 
@@ -101,8 +101,8 @@ def test_a_trip_that_leaves_the_grid_unstable_is_not_met_with_nothing():
 
 def test_a_plan_that_fails_on_the_detailed_model_says_so_and_not_that_it_was_checked():
     grid = detailed("kundur-full").with_(model="governors")
-    code = gi.GridCode(gi.Step(9, 300), nadir=0.155)
-    found = gi.Problem(grid, devices=gi.GridForming([9]), code=code).solve(starts=1)
+    code = gi.GridCode(gi.Step(9, 300), nadir=0.17)
+    found = gi.Problem(grid, devices=gi.GridForming([9]), code=code).solve(starts=1, check=True)
     assert not code.check(detailed("kundur-full"), found).passes[0]
     assert found.crosscheck.summary.startswith("On the detailed model this breaks the grid code")
 
@@ -168,10 +168,11 @@ def test_what_andes_cannot_run_as_it_is_is_not_verified():
     assert "GGOV1" in done.stderr and "not verified" in " ".join(done.stdout.split())
 
 
-def test_the_trip_of_a_retired_unit_is_verified_with_the_others():
+def test_a_case_with_a_retired_unit_is_verified():
     raw, dyr = andes_files("andes-kundur")
     found = answer(f"check {raw} --dynamics {dyr} --retire 1 --step 7:20 --verify --jobs 1")
     assert found["verified"] is True
+    assert found["nonlinear"][0]["nadir"] == approx(found["events"][0]["nadir"], 0.09)
 
 
 @settings(max_examples=6, phases=[Phase.generate])

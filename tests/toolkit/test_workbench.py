@@ -172,7 +172,7 @@ def test_a_binding_matrix_inequality_has_its_dual():
     form = gi.Problem(gi.load("three-region"), metric="primary-control", budget=405).formulate(
         "cvxpy"
     )
-    form.constraints.append(held := cp.diag(form.inertia[:2]) >> 60 * np.eye(2))
+    form.constraints.append(held := cp.diag(form.variable[:2]) >> 60 * np.eye(2))
     assert form.solve().inertia[:2] == approx([60, 60], 1e-4) and np.trace(held.dual_value) > 0
 
 
@@ -182,8 +182,7 @@ def test_site_costs_have_their_places_and_an_edge_needs_its_weight():
         problem.places == (1, 2, 3, 4, 7, 9) and len(problem.site_costs(problem.grid.inertia)) == 6
     )
     graph = pytest.importorskip("networkx").Graph([(1, 2, {"weight": 3.0}), (2, 3)])
-    with pytest.raises(gi.InputError, match="weight"):
-        gi.Grid(graph, 1.0, 1.0)
+    assert "The edge 2–3 has no weight" in gi.Grid(graph, [1] * 3, [1] * 3).warnings[0]
 
 
 def test_a_start_at_the_optimum_takes_few_iterations():

@@ -36,7 +36,7 @@ class Alternatives(NamedTuple):
 
 
 def alternatives(plan: Any) -> Alternatives:
-    decision, table, added = plan.problem.decision, plan.compliance, plan.added
+    decision, table, added = plan.problem.decision, plan.compared, plan.added
     room = plan.problem.placement.limits.upper - decision.base
     outcomes = [outcome for _, outcome in table.critical() if outcome.survives]
     way = _Way(outcomes, decision, room, float(decision.tariff @ added), plan.compared)

@@ -200,7 +200,8 @@ class Evaluation(tables.Tabled, Generic[Stated]):
     def variants(self) -> list[Variant]:
         """What a plan for a code rests on: its worst events, run under other assumptions."""
         table = self.compliance
-        return table.variants if table and table.code.limits and self.check is not False else []
+        wanted = table and table.code.limits and table.passes and self.check is not False
+        return self.compared.variants if wanted and self.compared else []
 
     @lazy
     def binding(self) -> tuple[str, ...]:

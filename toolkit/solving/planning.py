@@ -197,7 +197,7 @@ class Planner:
             far = placement.limits.within(_FARTHEST * self.problem.decision.whole)
             placement = replace(placement, limits=far)
         placement = _bounded(placement, lower=self._floors)
-        if placement.dear:
+        if placement.dear and "start" not in changes:
             placement = self._cured(placement, placement.decision.base) or placement
         for _ in range(_REPAIRS):
             found = self._met(placement, **changes)

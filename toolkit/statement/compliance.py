@@ -76,10 +76,14 @@ class Compliance:
         return [[o.metrics.event for o in self.outcomes if o.case is case] for case in self.cases]
 
     def critical(self) -> list[tuple[Grid, Outcome]]:
-        """The few events that come nearest to a limit, and the largest loss, each with its grid."""
+        """The few events that come nearest to a limit or to a collapse, each with its grid."""
         alive = [o for o in self.worst_first() if not o.metrics.failure]
         largest = sorted(alive, key=lambda o: -abs(o.metrics.lost_mw))[:1]
-        chosen = dict.fromkeys([*alive[:_CRITICAL], *largest])
+        cured = [o for o in alive if self.before and not self.beside(o, self.before).survives]
+        sagging = sorted(cured or alive, key=lambda o: o.metrics.lowest_voltage)
+        chosen = dict.fromkeys(
+            [*alive[:_CRITICAL], *largest, *sagging[: _CRITICAL if cured else 1]]
+        )
         return [(self.grids[self.cases.index(o.case)], o) for o in chosen]
 
     def _variant(self, name: str) -> Variant | None:

@@ -163,8 +163,11 @@ class REECC1(_Tabled):
         return -most * b.clip(room, 0.0, 1.0), most * b.clip(left, 0.0, 1.0)
 
 
-def current_source(most: float) -> list[Component]:
-    """The records of a converter that holds its P and Q, either way, up to this current."""
+def current_source(most: float, charges: bool = True) -> list[Component]:
+    """The records of a converter that holds its P and Q up to this current.
+
+    Only one that `charges` needs a battery's control, which fewer simulators have.
+    """
     voltages = {
         "Brkpt": 0.9,
         "Zerox": 0.4,
@@ -175,16 +178,11 @@ def current_source(most: float) -> list[Component]:
     }
     rates = {"Rrpwr": 99, "Iqrmax": 99, "Iqrmin": -99, "Accel": 0.7}
     limits = {"QMax": most, "QMin": -most, "PMAX": most, "PMIN": -most, "Imax": most}
-    wide = {
-        "Vdip": -99,
-        "Vup": 99,
-        "VMAX": 2,
-        "dPmax": 99,
-        "dPmin": -99,
-        "SOCini": 0.5,
-        "SOCmax": 1,
-    }
+    wide = {"Vdip": -99, "Vup": 99, "VMAX": 2, "dPmax": 99, "dPmin": -99}
+    control = {"PQFLAG": 1, "Trv": 0.01, "Tiq": 0.01, "Tpord": 0.01, **limits, **wide}
+    control |= {f"V{axis}{i}": i / 2 for axis in "qp" for i in range(1, 5)}
+    control |= {f"I{axis}{i}": most for axis in "qp" for i in range(1, 5)}
     return [
         REGCA1.of(Tg=0.01, Tfltr=0.01, **voltages, **rates),
-        REECC1.of(PQFLAG=1, Trv=0.01, Tiq=0.01, Tpord=0.01, T=99999, **limits, **wide),
+        REECC1.of(T=99999, SOCini=0.5, SOCmax=1, **control) if charges else REECA1.of(**control),
     ]

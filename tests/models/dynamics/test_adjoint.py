@@ -15,6 +15,7 @@ from support import detailed
 def tight_runs(monkeypatch):
     """Differences need more digits than a verdict does."""
     monkeypatch.setattr(simulator, "integrate", partial(integrator.integrate, tolerance=1e-9))
+    monkeypatch.setattr(detailed("kundur-full").system, "recent", {})
 
 
 def assert_slopes(measure, x, steps, free=None):

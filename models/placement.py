@@ -22,6 +22,7 @@ class Placement:
     With a `price` for each entry, price·(x − base) is minimised in the cost's place.
     `spending` limits the same sum, at the decision's own `tariff`.
     `order` says how dear an evaluation is: the sites of a swing model with as many states.
+    `rough` says that another solve will start from the answer, so a dear search may stop early.
     """
 
     decision: Decision
@@ -36,6 +37,7 @@ class Placement:
     price: Array | None = None
     spending: float | None = None
     constraints: Constraints | None = None
+    rough: bool = False
 
     @property
     def dear(self) -> bool:

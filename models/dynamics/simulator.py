@@ -64,7 +64,9 @@ def _remembered(
     built = tuple(installed[1:] for installed in decision.installed(x))
     key, known = (built, decision.added_inertia(x, system.sites).tobytes(), event), system.recent
     known[key] = known.pop(key) if key in known else work(equations(system, decision, x, event))
-    for old in [other for other in known if (other[2] is None) == (event is None)][:-_KEPT]:
+    # With nothing built, and with something, there are so many runs and so many sets of modes.
+    alike = [k for k in known if (not k[0], k[2] is None) == (not built, event is None)]
+    for old in alike[:-_KEPT]:
         del known[old]
     return known[key]
 

@@ -19,8 +19,9 @@ from ..search.pool import worth
 from .backend import NlpBackend
 from .local import Curvature, LocalModel
 
-# A solve ends once its model sees less than this share of the objective to gain.
-TOLERANCE = 5e-4
+# A solve ends once its model sees less than this share of the objective to gain. A rough one
+# ends at the second.
+TOLERANCE, _ROUGH = 5e-4, 1e-2
 _MOST_STEPS = 60
 # The unused entries that join each step.
 _JOINING = 10
@@ -35,8 +36,9 @@ _BROKEN = 0.02
 class SequentialBackend(NlpBackend):
     """Every row is watched from the start, and a cost that no row uses is left to the check."""
 
-    # What is left of the first-order residual when the gain in sight is down to TOLERANCE.
-    stationary = 0.1
+    # The residual sums over every candidate, so with hundreds of them this much is left when the
+    # gain in sight is down to TOLERANCE.
+    stationary = 0.5
 
     def _ignore(self, rows: Any) -> None:
         super()._ignore(rows[:0])
@@ -143,16 +145,17 @@ class _Descent:
         if here.unstable or not self.free.any():
             return not here.unstable
         curvature = Curvature(len(start), 0.0)
+        enough = _ROUGH if backend.placement.rough else TOLERANCE
         models = backend.models(self.parts, here.amounts, curvature)
         for _ in range(_MOST_STEPS):
             reach, effect = self._scales(here, models)
             curvature.level = curvature.level or _CROWDING * effect / reach**2
             for model in _local(models):
-                model.margin = TOLERANCE * effect / 2 * (model is not models[0])
+                model.margin = enough * effect / 2 * (model is not models[0])
             aim = backend.step(models, here, self.limits, self.deadline)
             self.iterations += aim.iterations
             expected = _gain(here, aim, 2 / effect)
-            if here.feasible and expected < TOLERANCE:
+            if here.feasible and expected < enough:
                 return True
             if not aim.feasible and aim.violation > 0.99 * here.violation:
                 self.message = aim.message

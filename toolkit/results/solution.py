@@ -10,6 +10,8 @@ from . import tables
 from .alternatives import Alternatives, alternatives
 from .evaluation import Evaluation, Stated
 
+# Over more candidates than this, the H2 index of a spread would take longer than a least price did.
+_MOST_SPREAD = 300
 _SEARCH = (
     "message solver gap continuous_cost residual violation seed starts starts_at_best iterations "
     "evaluations build_time solve_time check_time rocof_price"
@@ -68,11 +70,17 @@ class Solution(Evaluation[Stated], Optimum):
     @lazy
     def rules(self) -> dict[str, Array]:
         """The problem's `rules()`. Where a good answer is sparse, a spread of as much instead."""
+        if (
+            self.least_price is not None
+            and len(self.amounts) > _MOST_SPREAD
+            and self.problem.placement.dear
+        ):
+            return {}
         return self.problem.rules_for(self.added.sum() if self.problem.decision.sparse else None)
 
     @lazy
     def alternatives(self) -> Alternatives | None:
-        """For a least price: that of an `even` spread, of the best `single` `bus`, and if `tuned`."""
+        """For a least price: that of an `even` spread, of a `single` `bus`, and if `tuned`."""
         table = self.compliance
         if not (self.least_price and table and any(o.survives for _, o in table.critical())):
             return None

@@ -150,23 +150,18 @@ class Planner:
         ranged = self.ranged
         if not ranged.decision.ranges:
             return self._least(ceilings, changes)
+        rough = ranged.placement.dear
         try:
-            best = self._least(ceilings, changes)
+            best = self._least(ceilings, changes, rough)
         except InfeasibleError:
             self._move(middle(ranged))
-            best = self._least(ceilings, changes)
+            best = self._least(ceilings, changes, rough)
         for _ in range(_TUNINGS):
             problem, (placement, found) = self.problem, best
             progress.info("tuning the devices")
             watched = self._screen.ceilings(ceilings) if ceilings else None
-            better = (
-                None
-                if found.stopped
-                else tune(
-                    ranged, problem, replace(placement, ceilings=watched), found, self.settings
-                )
-            )
-            if better is None:
+            joint = replace(placement, ceilings=watched)
+            if found.stopped or not (better := tune(ranged, problem, joint, found, self.settings)):
                 break
             self._move(better[0])
             with suppress(InfeasibleError):
@@ -175,6 +170,8 @@ class Planner:
             if best[1] is found:
                 self._move(problem)
                 break
+        if best[0].rough and not best[1].stopped:
+            return self._least(ceilings, {"start": [best[1].amounts], "starts": 1})
         return best
 
     def _move(self, problem: ProblemData) -> None:
@@ -183,7 +180,7 @@ class Planner:
             self._screen.problem = problem
 
     def _least(
-        self, ceilings: Ceilings | None, changes: dict[str, Any]
+        self, ceilings: Ceilings | None, changes: dict[str, Any], rough: bool = False
     ) -> tuple[Placement, Optimum]:
         """The optimum with every cure that it needs, and the placement that holds those."""
         placement = self.problem.placement
@@ -192,7 +189,8 @@ class Planner:
                 self.problem, self.callbacks, replace(self.settings, **changes)
             )
         assert placement.ceilings is not None
-        placement = replace(placement, ceilings=replace(placement.ceilings, most=ceilings.most))
+        held = replace(placement.ceilings, most=ceilings.most)
+        placement = replace(placement, ceilings=held, rough=rough)
         if placement.price is not None and not placement.limits.bounded:
             far = placement.limits.within(_FARTHEST * self.problem.decision.whole)
             placement = replace(placement, limits=far)

@@ -69,6 +69,7 @@ def tune(
         order=placement.order,
         ceilings=ceilings
         and replace(ceilings, measure=TunedMeasure(tuned, ceilings.measure, events)),
+        rough=placement.rough,
         price=None if placement.price is None else tuned.tariff,
     )
     if placement.sparsity or placement.device_size or placement.constraints:

@@ -116,7 +116,7 @@ def comparison(page: Page, evaluated: Evaluation[Any]) -> None:
     page.heading("Compared with simple rules" if evaluated.rules else "Before and after")
     page.table(table, words=["allocation"])
     page.gap()
-    none = " No simple rule meets these limits." * (not evaluated.rules)
+    none = " No simple rule applies here." * (not evaluated.rules)
     page.say(formatting.cost_note(problem) + none)
 
 

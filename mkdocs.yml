@@ -16,7 +16,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Planners: [study.md, planning.md]
+  - Planners: [study.md, planning.md, simulator.md]
   - Researchers: [model.md, solving.md, modelling.md, benchmarking.md, paper.md]
   - Reference: [input.md, Commands: cli.md, Python: api.md, performance.md]
   - Contributors: [architecture.md]

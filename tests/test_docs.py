@@ -16,7 +16,10 @@ from support import ROOT
 
 DOCS = ROOT / "docs"
 GENERATED = runpy.run_path(str(DOCS / "generate.py"))["PAGES"]
-PAGES = [ROOT / "README.md", *(p for p in sorted(DOCS.glob("*.md")) if p.name not in GENERATED)]
+PAGES = [
+    ROOT / "README.md",
+    *(p for p in sorted(DOCS.glob("*.md")) if p.stem not in ("api", "cli")),
+]
 NOTEBOOK = ROOT / "examples" / "experiment.ipynb"
 FENCED = re.compile(r"^```(\w*)(?: title=\"(\S+)\")?\n(.*?)^```", re.M | re.S)
 

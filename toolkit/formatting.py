@@ -269,7 +269,9 @@ def other_ways(plan: Solution[Any], currency: str = "") -> str:
     def takes(price: float | None) -> str:
         if price is None:
             return "was not found to meet the code"
-        more = percent(price / (plan.least_price or plan.price) - 1, "+")
+        if abs(share := price / (plan.least_price or plan.price) - 1) < 0.01:
+            return f"takes {'at least' if found.partial else 'about'} as much"
+        more = percent(share, "+")
         amount = "at least " * found.partial + price_text(plan.problem, price, currency)
         return f"takes {amount}" + f" ({more})" * (not found.partial or more[0] == "+")
 

@@ -83,7 +83,7 @@ class Watch:
         voltage = z[n : 2 * n]
         order = sorted(node, key=lambda bus: voltage[node[bus]] / self.floor[node[bus]])
         if low := [bus for bus in order if voltage[node[bus]] < self.floor[node[bus]]]:
-            words = f"The voltage collapses at bus {listing(low, 4)} at {time:.1f} s."
+            words = f"The voltage collapses at bus {listing(low, 4)} from {time:.1f} s on."
             return Failure("voltage collapse", words)
         lowest = f"the lowest voltage is {voltage[node[order[0]]]:.2f} per unit, at bus {order[0]}"
         return Failure("no solution", f"The equations have no solution at {time:.1f} s: {lowest}.")

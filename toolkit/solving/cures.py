@@ -12,8 +12,9 @@ from ...models.basics.checks import Array
 from ...models.gridcode.outcome import Outcome
 from ...models.placement import Placement
 
-# A cure is sought with so many times a typical site's size, at so many entries together.
-_SIZE, _TOGETHER = 2.0, (3, 8)
+# A cure is sought with so many times a typical site's size, at so many entries together. More
+# than the first two counts share what the second would get.
+_SIZE, _TOGETHER = 2.0, (3, 8, 24, 300)
 _BISECTIONS = 7
 # A cure is this much larger than the least that was seen to work, since it is on a cliff's edge.
 _SPARE = 1.03
@@ -52,12 +53,12 @@ def cure(outcome: Outcome, placement: Placement) -> Array | None:
 
     def filled(entries: list[int]) -> Array:
         more = _SIZE * limits.size(limits.lower) * np.isin(np.arange(len(buses)), entries)
-        return limits.repair(limits.lower + more)
+        return limits.repair(limits.lower + more * min(_TOGETHER[1] / len(entries), 1.0))
 
     counts = dict.fromkeys(min(n, len(ranked), placement.max_sites or n) for n in _TOGETHER)
     if not (count := next((n for n in counts if n and works(filled(ranked[:n]))), 0)):
         return None
-    options = [filled([i]) for i in ranked[:count] if count > 1]
+    options = [filled([i]) for i in ranked[:count] if 1 < count <= _TOGETHER[1]]
     found = [_least(limits.lower, x, works) for x in options if works(x)]
     found = found or [_least(limits.lower, filled(ranked[:count]), works)]
     return min(found, key=lambda x: float(placement.decision.tariff @ x))

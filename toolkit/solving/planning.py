@@ -321,15 +321,17 @@ class Planner:
         spent = float(tariff @ (least.amounts - base))
         most = spent * (1 + self.margin)
         near = replace(placement, price=None, spending=max(most * (1 - 1e-8), spent))
-        if placement.decision.sparse:
-            # No site joins, and none shrinks to a crumb.
-            x, limits = least.amounts, placement.limits
-            floors = np.maximum(limits.lower, np.minimum(x, _CRUMB * (1 + self.margin) * x.sum()))
-            own = limits.only(np.flatnonzero(x > base))
-            near = replace(
-                near, limits=own if placement.device_size else replace(own, lower=floors)
-            )
-        best = self._screened(near, start=[least.amounts], starts=1)
+        best, kept = least, least.amounts > base
+        for _ in range(2):
+            # No site joins, and one that shrinks to a crumb goes.
+            own = near.limits.only(np.flatnonzero(kept))
+            near = replace(near, limits=own) if placement.decision.sparse else near
+            best = self._screened(near, start=[near.limits.repair(best.amounts)], starts=1)
+            x = best.amounts
+            crumbs = (x > near.limits.lower) & (x < np.minimum(_CRUMB * x.sum(), least.amounts))
+            if not (placement.decision.sparse and crumbs.any()) or placement.device_size:
+                break
+            kept = (x > base) & ~crumbs
         point = {name: getattr(best, name) for name in _POINT}
         if best.cost > least.cost or tariff @ (best.amounts - base) > most:
             point = {}

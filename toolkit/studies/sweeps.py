@@ -243,19 +243,25 @@ def sweep(
     deadline = math.inf
     if time_limit is not None:
         deadline = time.time() + checks.number("The time limit", time_limit, positive=True)
-    settings = {"solver": solver, "options": options, "gap": gap}
+    settings: dict[str, Any] = {"solver": solver, "options": options, "gap": gap}
+    settings |= {} if retire is None else {"margin": 0.0}
     path = _Path(problems, settings, deadline, alike=retire is None)
     with Workers(jobs, scheduler) as workers:
         found = path.trace(workers, starts, checks.whole("seed", seed))
-    met = {v: s for v, s in zip(values, found, strict=False) if isinstance(s, Solution)}
-    unmet = {v: str(s) for v, s in zip(values, found, strict=False) if v not in met}
-    if not met:
-        raise found[0]
+    points = dict(zip(values, found, strict=False))
+    failed = (v for v, s in points.items() if retire is not None and not _meets(s))
+    unmet = {v: str(getattr(points[v], "message", points[v])) for v in failed}
+    if not (met := {v: s for v, s in points.items() if v not in unmet}):
+        raise InfeasibleError(unmet[values[0]])
     first = None
     if retire is not None and not path.interrupted:
         first = first_failure(problem, area, values, (jobs, scheduler))
     free: Any = found[-1] if parameter == "max_sites" else None
     return Sweep(parameter, tuple(met), tuple(met.values()), free, path.interrupted, unmet, first)
+
+
+def _meets(found: Solution | InfeasibleError) -> bool:
+    return isinstance(found, Solution) and bool(found.compliance and found.compliance.passes)
 
 
 def _solve(problem: Problem, settings: dict[str, Any], deadline: float, alike: bool) -> Any:

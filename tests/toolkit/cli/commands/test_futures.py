@@ -140,7 +140,7 @@ def test_a_plan_fits_a_screen_and_is_designed_for_each_kind_of_load():
     line = "plan kundur-full --step 7:300 --nadir 0.25 --device-damping 100 --price 350000"
     text = run(f"{line} --currency € --hold 30 --out a.json").stdout
     found, words = json.loads(Path("a.json").read_text()), " ".join(text.split())
-    assert len(text.splitlines()) <= 30 and "cost" not in words and "MWh/30 min" in words
+    assert len(text.splitlines()) <= 30 and "cost" not in words and "rating 30 min" in words
     assert f"for €{found['price'] / 1e6:.3g} million. That meets the grid code." in words
     assert [row["holds"] for row in found["variants"]] == [False, True, False]
     assert "--load-exponent 0 --load-exponent 1" in words
@@ -189,7 +189,9 @@ def test_a_sweep_of_retirements_gives_prices_and_the_first_failure():
     found = answer(f"{line} --out a.csv --out a.html --out a.png")
     assert [point["value"] for point in found["points"]] == approx([0, 15, 30])
     alone = answer(f"plan kundur --step 7:100 --nadir 0.2 --retire 30% {QUICK}")
-    assert [point["price"] for point in found["points"]][::2] == approx([0, alone["price"]], 1e-3)
+    assert [point["price"] for point in found["points"]][::2] == approx(
+        [0, alone["least_price"]], 1e-3
+    )
     assert found["first_failure"]["inertia"] == approx(22815 - 5557.5)
     assert float(csv_rows("a.csv")[2]["inertia (MW·s)"]) == approx(11700)
     capped = run(f"{line} --cap-mva 20", 3)

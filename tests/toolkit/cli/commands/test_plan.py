@@ -40,7 +40,7 @@ def test_a_limit_gets_the_least_price_and_the_page_gives_it_in_mva_and_hz():
     least = reference()["devices"]["least_price"][1]["best_known_mva"]
     assert text.startswith(f"Build {least:.0f} MVA at bus 7. That meets the grid code.")
     assert "nadir (Hz) 0.330 0.200 0.2 frequency at the nadir (Hz) 59.670 59.800 59.800" in text
-    assert "peak MW of rating MWh/15 min" in text
+    assert "MW rating 15 min" in text
     assert "Judged on the linear governors model" in text
     saving = float(re.search(r"nadir 0.01 Hz \S+ \((\S+) MVA\)", text)[1])
     loose, tight = (answer(f"{STEP} --nadir {hz} --margin 0")["price"] for hz in (0.201, 0.199))

@@ -58,9 +58,11 @@ def cure(outcome: Outcome, placement: Placement) -> Array | None:
     counts = dict.fromkeys(min(n, len(ranked), placement.max_sites or n) for n in _TOGETHER)
     if not (count := next((n for n in counts if n and works(filled(ranked[:n]))), 0)):
         return None
-    options = [filled([i]) for i in ranked[:count] if 1 < count <= _TOGETHER[1]]
-    found = [_least(limits.lower, x, works) for x in options if works(x)]
-    found = found or [_least(limits.lower, filled(ranked[:count]), works)]
+    few = count <= _TOGETHER[1]
+    others = [[i] for i in ranked[:count] if count > 1] if few else [ranked[: max(counts)]]
+    found = [_least(limits.lower, x, works) for x in map(filled, others) if works(x)]
+    if not (found and few):
+        found.append(_least(limits.lower, filled(ranked[:count]), works))
     return min(found, key=lambda x: float(placement.decision.tariff @ x))
 
 

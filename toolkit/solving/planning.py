@@ -127,6 +127,10 @@ class Planner:
         """With what is true of the code, which the solver's rows do not hold in full."""
         prices = {k: v for k, v in found.prices.items() if not k.startswith("RoCoF at")}
         found = found if self.problem.rocof else replace(found, prices=prices)
+        if (self._floors > self.problem.placement.limits.lower).any():
+            facts = "Some of this is built so that an event is survived at all."
+            remedy = "That part is sized by bisection, so a cheaper cure may exist."
+            found = replace(found, findings=(*found.findings, Diagnostic("cure", facts, remedy)))
         nothing = np.array_equal(found.amounts, self.problem.decision.base)
         if not (nothing or self._screen.lost):
             return found

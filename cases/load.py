@@ -95,7 +95,8 @@ def load(
                 "has its inertia and damping. Leave the option out."
             )
     if model is JUDGED:
-        model = "detailed" if grid.origin and grid.origin.has_exciter else "governors"
+        full = grid.origin and grid.origin.has_exciter
+        model = "detailed" if full else "governors" if grid.buses else "swing"
     asked = {"model": model, "network": network, "load_exponent": load_exponent, "damper": damper}
     changes = {key: new for key, new in asked.items() if new not in (None, getattr(grid, key))}
     grid = grid.with_(**changes) if changes else grid

@@ -61,7 +61,8 @@ class Placement:
     @cached_property
     def _mending(self) -> tuple[float, Array]:
         """The worst excess over a ceiling there, and the fall in the worst few for its price."""
-        assert self.ceilings is not None
+        if self.ceilings is None:
+            return 0.0, np.zeros(len(self.site_of))
         try:
             excess = self.ceilings.excess(self.idle)
         except UnstableError:

@@ -8,10 +8,13 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from matplotlib import pyplot
 
+from gridinertia.models.components import RECORDS
+from gridinertia.models.components.devices import TECHNOLOGIES
 from support import ROOT
 
 DOCS = ROOT / "docs"
@@ -52,6 +55,13 @@ def assert_printed(shown, printed):
         found = re.findall(f"({f'({number})'.join(parts)})()", " ".join(printed.split()))
         figures = [[float(x.replace(",", "")) for x in groups[1:-1]] for groups in found]
         assert pytest.approx(quoted, rel=0.01) in figures, f"{paragraph}\nis not in\n{printed}"
+
+
+@pytest.fixture(autouse=True)
+def own_registries():
+    """The models and devices that a page defines are gone after it."""
+    with patch.dict(RECORDS), patch.dict(TECHNOLOGIES):
+        yield
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from ..models.basics.checks import Array
 from ..models.basics.errors import listing
 from ..models.gridcode.code import Code
 from ..models.gridcode.damping import growing
-from ..models.gridcode.events import Trip
+from ..models.gridcode.events import Rest, Trip
 from ..models.gridcode.limits import LIMITS
 from ..models.gridcode.limits.limit import Limit
 from ..models.gridcode.outcome import Outcome
@@ -116,6 +116,9 @@ def advice(plan: Evaluation[Any], currency: str = "") -> str:
     meets = limited and plan.compliance is not None and plan.compliance.passes
     if not buses:
         nothing = "The grid code is met already, so build nothing." if meets else "Build nothing."
+        nothing = (
+            "No plan was found that meets the grid code." if limited and not meets else nothing
+        )
         return no_room(problem.placement) or nothing
     where = f"bus {buses[0]}" if len(buses) == 1 else counted(len(buses), "bus")
     text = f"Build {quantity(plan.added.sum())} {problem.decision.unit} at {where}"
@@ -159,7 +162,9 @@ def basis(table: Compliance) -> str:
     """What a verdict was judged on, with each caveat that could change it."""
     grid, flags = table.grids[0], {flag for o in table.outcomes for flag in o.flags}
     said = [f"Judged by {counted(len(table.outcomes), 'nonlinear run')} on the detailed model."]
-    if table.linear:
+    if table.linear and isinstance(table.worst.metrics.event, Rest):
+        said = [f"Judged on the linear {grid.model} model."]
+    elif table.linear:
         has = grid.origin is not None and grid.origin.has_exciter
         said = [
             f"Judged on the linear {grid.model} model, with no exciters or limits, so the true "
@@ -222,6 +227,8 @@ def standings(after: Compliance) -> list[Standing]:
     """Each reported limit, and under the nadir the frequency itself."""
     lines = []
     for limit in after.code.reported:
+        if limit.per_event and isinstance(after.worst.metrics.event, Rest):
+            continue
         now, was = after.extreme(limit), after.before and after.before.extreme(limit)
         bound = after.code.bounds.get(limit)
         several = limit.per_event and len(after.outcomes) > 1
@@ -241,6 +248,15 @@ def standings(after: Compliance) -> list[Standing]:
             reached = *levels[:2], "" if bound is None else levels[2]
             lines.append(Standing("frequency at the nadir (Hz)", *reached, "", line.broken))
     return lines
+
+
+def standings_title(after: Compliance) -> str:
+    if isinstance(after.worst.metrics.event, Rest):
+        return "With no event"
+    place, count = ", at the worst site" * (after.code.at == "sites"), len(after.outcomes)
+    return (
+        f"The worst of {count:,} events" if count > 1 else f"After {which_event(after)}"
+    ) + place
 
 
 def which_event(compliance: Compliance) -> str:

@@ -10,7 +10,7 @@ from ...models.grid import Grid
 from ..files.formats import open_file
 from ..files.json_file import check_version, parse_json
 from ..files.text import FilePath, Source, fault
-from .table import BUS, Row, Table, read_table
+from .table import BUS, Row, Table, folded, read_table
 
 # For each kind of table, its column of totals and its column of additions.
 _KINDS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -61,6 +61,20 @@ def read_bus_values(
         if "thousands" in note:
             warnings.warn(note, stacklevel=2)
     return values
+
+
+def read_added_damping(path: FilePath, grid: Grid) -> dict[Label, float]:
+    """What an allocation's file adds to each site's damping, in model units. Most add none."""
+    form, file = open_file(path)
+    if form == "json" and isinstance(file, Source):
+        sites = parse_json(file)["sites"]
+        return {site["label"]: site["added_damping"] for site in sites if "added_damping" in site}
+    column = "added_damping"
+    table = read_table(
+        file, "an allocation", {"bus": BUS, column: (folded(column),)}, [["bus"]], [column]
+    )
+    known, rows = dict.fromkeys(grid.labels), table.rows * (column in table.units)
+    return {_site(row, grid, known): table.number(row, column) or 0.0 for row in rows}
 
 
 def _site(row: Row, grid: Grid, sites: dict[Label, None]) -> Label:

@@ -28,6 +28,11 @@ _COLUMNS = {
     "y": (),
 }
 _NUMERIC = list(_COLUMNS)[4:]
+_UNITS = {
+    "response": {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3},
+    "dead_band": {"": 1.0, "Hz": 1.0, "mHz": 1e-3},
+    "current_limit": {"": 1.0, "pu": 1.0, "%": 0.01},
+}
 _USUAL = ("h", "damping", "reactance")
 
 
@@ -144,7 +149,10 @@ def _terms(table: Table, row: Row, reactance: str, cap: str) -> dict[str, float 
         "reactance": table.fraction(row, reactance),
         # Any currency will do, since prices are only compared.
         "price": table.number(row, "price"),
-        **{key: table.number(row, key) for key in further_columns()},
+        **{
+            key: table.number(row, key, table.scale(key, _UNITS[key]) if key in _UNITS else 1.0)
+            for key in further_columns()
+        },
     }
     for name, value in terms.items():
         if value is not None and (value < 0 or (value == 0 and name in (*_USUAL, "price"))):

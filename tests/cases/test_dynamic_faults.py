@@ -1,11 +1,14 @@
 """Dynamic data that changes the frequency is modelled or named; other oddities are no obstacle."""
 
 import json
+from unittest.mock import patch
 
 import pytest
 from pytest import approx
 
 from cli_support import copy_kundur, run, scratch, write  # noqa: F401
+from gridinertia.models.components import RECORDS
+from gridinertia.models.components.governors.governor import Governor
 from support import shared
 
 
@@ -81,3 +84,30 @@ def test_an_infinite_bus_with_no_machine_beside_it_loads():
     write("lone.dyr", "/".join(r for r in dyr.read_text().split("/") if "GENCLS" not in r))
     found = json.loads(run(f"inspect {raw} --dynamics lone.dyr --json").stdout)
     assert [site["label"] for site in found["sites"]] == [102]
+
+
+def test_a_new_class_is_all_that_a_new_model_needs():
+    with patch.dict(RECORDS):
+
+        class PLAIN(Governor):
+            parameters, droop = "R T", "R"
+
+            def ceiling(self):
+                return 1.0
+
+            def equations(self, b, s):
+                return b.lag(s.start - s.speed / self.R, self.T)
+
+        for model in ("governors", "detailed"):
+            found = [
+                kundur_with(
+                    "".join(
+                        f"{k} {record} /\n{k} 'SEXS' 1 0.1 10 100 0.1 0 5 /\n" for k in range(1, 5)
+                    ),
+                    f"--json --model {model} --load-exponent 2",
+                    keep=lambda line: "TGOV1" not in line,
+                )
+                for record in ("'PLAIN' 1 0.05 0.5", "'TGOV1' 1 0.05 0.5 9 0 0 0 0")
+            ]
+            own, known = (json.loads(done.stdout)["events"][0]["nadir"] for done in found)
+            assert own == approx(known, 1e-6)

@@ -88,7 +88,13 @@ def test_joint_placement_is_no_worse_than_slsqp_on_scipys_cost(number):
 
 
 def test_the_command_line_places_damping():
-    found = answer("solve three-region --damping-budget 40 --starts 1 --out a.html --out a.png")
+    found = answer(
+        "solve three-region --damping-budget 40 --starts 1 --out a.html --out a.csv --out a.json"
+    )
+    for name in ("a.csv", "a.json"):
+        assert answer(f"evaluate three-region --allocation {name}")["cost"] == approx(found["cost"])
+        with pytest.raises(gi.InputError, match="adds damping too"):
+            gi.Problem(gi.load("three-region")).cost(name)
     assert sum(site["damping"] for site in found["sites"]) == approx(40)
     assert "damping budget" in prose("solve three-region --damping-budget 40 --starts 1")
 
@@ -189,3 +195,11 @@ def test_a_start_at_the_optimum_takes_few_iterations():
     problem = gi.Problem(gi.load("three-region"), budget=405)
     cold = problem.solve("ipopt", **FAST)
     assert problem.solve("ipopt", **FAST, start=cold).iterations <= cold.iterations / 3
+
+
+def test_the_command_line_plans_on_a_grid_of_sites():
+    assert prose("plan three-region --mva 10 --starts 1 --out a.html").startswith(
+        "Build 10.0 model"
+    )
+    found = answer("plan three-region --damping 4% --device-h 5 --device-damping 10 --starts 1")
+    assert found["events_before"][0]["damping"] < 0.04 <= found["events"][0]["damping"] + 1e-7

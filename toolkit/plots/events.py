@@ -125,7 +125,9 @@ def plot_power(course: Course, ax: Axes | None = None) -> Axes:
     """The power of each device over its rating; of added inertia, which has none, in MW."""
     ax, trace = styled(ax), course.after
     rated = all(built.mva for built in trace.built)
-    powers = trace.injections / [built.mva / 100 if rated and built.mva else 1 for built in trace.built]
+    powers = trace.injections / [
+        built.mva / 100 if rated and built.mva else 1 for built in trace.built
+    ]
     order = np.argsort(-np.abs(trace.injections).max(axis=0), kind="stable")
     handles: list[Any] = []
     for k, colour in zip(order[:_MOST_CURVES], [c for c in COLOURS if c != RED], strict=False):
@@ -133,7 +135,9 @@ def plot_power(course: Course, ax: Axes | None = None) -> Axes:
         handles += ax.plot(trace.time, powers[:, k], color=colour, linewidth=1.4, label=label)
     if len(rest := order[_MOST_CURVES:]):
         label = f"{len(rest):,} more"
-        handles += ax.plot(trace.time, powers[:, rest], color=PALE, lw=0.7, zorder=1, label=label)[:1]
+        handles += ax.plot(trace.time, powers[:, rest], color=PALE, lw=0.7, zorder=1, label=label)[
+            :1
+        ]
     if rated:
         handles.append(_limit(ax, 100 * np.sign(powers.flat[np.abs(powers).argmax()]), "rating"))
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)

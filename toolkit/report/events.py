@@ -11,7 +11,14 @@ from ...models.basics.lazy import lazy
 from ...models.decisions.allocation import Allocation
 from ...models.gridcode.code import Code
 from ...models.gridcode.outcome import Outcome, StudyCase
-from ..plots.events import Course, plot_frequency, plot_power, plot_ranking, plot_rocof, plot_voltage
+from ..plots.events import (
+    Course,
+    plot_frequency,
+    plot_power,
+    plot_ranking,
+    plot_rocof,
+    plot_voltage,
+)
 from ..results.evaluation import Evaluation
 from ..statement.compliance import Compliance
 from ..statement.gridcode import grid_names

@@ -13,9 +13,8 @@ from ...models.basics.checks import Array, Label
 from ...models.basics.diagnostic import Diagnostic
 from ...models.basics.errors import InputError
 from ...models.decisions.allocation import Allocation
-from ...models.decisions.damping import InertiaAndDamping
 from ...models.grid import Grid
-from ..statement.allocations import allocation_of, built
+from ..statement.allocations import allocation_of, built, with_damping
 from . import export, tables
 
 if TYPE_CHECKING:
@@ -102,13 +101,8 @@ class SavedSolution(tables.Tabled):
             row["bus"]: grid.inertia[grid.index(row["bus"])] + row["added"] / grid.unit_scale
             for row in tables.built(self._content)
         }
-        found = allocation_of(totals, grid)
-        if "added_damping" not in self._rows[0]:
-            return found
-        damping = grid.damping + grid.per_site(
-            "Damping", {r["label"]: max(r["added_damping"], 0) for r in self._rows}
-        )
-        return Allocation(InertiaAndDamping(grid), checks.frozen([*found.amounts, *damping]))
+        more = {row["label"]: row["added_damping"] for row in self._rows if "added_damping" in row}
+        return with_damping(allocation_of(totals, grid), more)
 
     def essentials(self) -> dict[str, Any]:
         return self._content

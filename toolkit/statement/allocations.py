@@ -1,7 +1,7 @@
 """The one door for allocations: whatever the user gives as one becomes an `Allocation` here."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from ...models.basics import checks
 from ...models.basics.errors import InputError
 from ...models.components.devices import TECHNOLOGIES, Device
 from ...models.decisions.allocation import Allocation, GridDecision
+from ...models.decisions.damping import InertiaAndDamping
 from ...models.decisions.devices import Devices
 from ...models.decisions.rotors import Rotors
 from ...models.grid import Grid
@@ -56,7 +57,7 @@ def allocation_of(
 def read_allocation(path: Any, grid: Grid, **terms: Any) -> tuple[Allocation, list[str]]:
     """What a saved answer or a table holds, and what was assumed. `terms` override its devices'."""
     from ...cases.files.text import counted
-    from ...cases.tables.by_bus import read_bus_values
+    from ...cases.tables.by_bus import read_added_damping, read_bus_values
     from ...cases.tables.plans import read_plan
 
     plan = read_plan(path, lambda: grid.bus_system.buses)
@@ -64,7 +65,8 @@ def read_allocation(path: Any, grid: Grid, **terms: Any) -> tuple[Allocation, li
         listed = read_bus_values(path, grid, "allocation")
         rest = len(grid) - len(listed)
         notes = [f"Nothing is added at the {counted(rest, 'site')} that {path} leaves out."]
-        return allocation_of(listed, grid, name="The allocation"), notes if rest else []
+        found = allocation_of(listed, grid, name="The allocation")
+        return with_damping(found, read_added_damping(path, grid)), notes if rest else []
     rows = [replace(row, terms={**row.terms, **terms}) for row in plan.rows]
     notes = [
         f"{path} leaves out a device's {key}, so it is {getattr(kind, key):g}."
@@ -75,6 +77,15 @@ def read_allocation(path: Any, grid: Grid, **terms: Any) -> tuple[Allocation, li
     ]
     notes = list(dict.fromkeys(notes))
     return built(rows, grid), [*plan.notes, *notes] if rows else [f"{path} builds nothing."]
+
+
+def with_damping(inertia: Allocation, added: Mapping[Any, float]) -> Allocation:
+    """The allocation with damping added at some sites too, if at any."""
+    if not added:
+        return inertia
+    grid = inertia.decision.grid
+    damping = grid.damping + grid.per_site("Damping", {k: max(d, 0) for k, d in added.items()})
+    return Allocation(InertiaAndDamping(grid), checks.frozen([*inertia.amounts, *damping]))
 
 
 def built(rows: Sequence["Candidate"], grid: Grid) -> Allocation:

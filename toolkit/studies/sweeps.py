@@ -230,8 +230,8 @@ def sweep(
         area, shares = shares_of(items, problem)
         by_value = {share: problem.with_(grid=retired(problem, area, share)) for share in shares}
     else:
-        points = (problem.with_(**{parameter: item}) for item in items)
-        by_value = {getattr(point, parameter): point for point in points}
+        changed = (problem.with_(**{parameter: item}) for item in items)
+        by_value = {getattr(point, parameter): point for point in changed}
     values = sorted(by_value)
     problems = [by_value[value] for value in values]
     if parameter == "max_sites":

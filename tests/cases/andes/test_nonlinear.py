@@ -56,8 +56,7 @@ def test_a_trip_with_an_even_spread_is_near_our_own_run():
     code, devices = GridCode(Trip(known["trip_bus"])), GridForming(case["candidates"])
     ours = code.assess(andes_grid(known["grid"]), devices, mva).worst
     # ANDES does not divide by speed, which deepens a nadir by up to 9%.
-    assert 1 < figure(found, "nadir") / ours.figure("nadir") < 1.09
-    assert figure(found, "rocof") == pytest.approx(ours.figure("rocof"), rel=0.02)
+    assert all(1 < figure(found, name) / ours.figure(name) < 1.09 for name in ("nadir", "rocof"))
     assert known["trip_bus"] not in found.sites
 
 

@@ -83,7 +83,7 @@ def test_a_small_step_is_that_of_the_linearisation():
     [
         ("kundur-full", gi.Trip(3), "loses synchronism", r"machine 4:1 at 1\.\d s"),
         ("kundur-full", gi.Trip(4), "voltage collapse", r"bus 8, 9 from 0\.0 s"),
-        ("kundur-full", gi.Step(7, 9000), "no solution", "bus"),
+        ("kundur-full", gi.Step(7, 9000), "no solution", "at 0 s"),
         ("wecc240", gi.Trip(7031, "G"), "loses synchronism", r"machine.* at [01]\.\d s"),
     ],
 )

@@ -49,7 +49,10 @@ def _stated(given: Options, grid: Grid) -> tuple[Problem, Array]:
     plan, notes = read_allocation(given.allocation, grid)
     amounts = plan.amounts
     if not plan.decision.kinds:
+        if (damping := plan.decision.damping(amounts).sum()) > grid.damping.sum():
+            given = given.with_(damping_budget=given.damping_budget or float(damping))
         problem = inputs.make_problem(given, grid, notes=notes)
+        amounts = problem.amounts(plan)
     elif limits := given.stated(*inputs.LIMITS):
         raise InputError(
             f"{flag(next(iter(limits)))} is a limit on inertia, but {given.allocation} holds "

@@ -4,6 +4,7 @@ from functools import partial
 
 from ....models.basics.errors import InfeasibleError
 from ....models.grid import Grid
+from ....models.gridcode.events import Rest
 from ... import formatting
 from ...results.export import kinds
 from ...results.solution import Solution
@@ -31,6 +32,9 @@ def run(given: Options) -> None:
         code = read_code(given, status.notes)
         settings = search_settings(given, "gap", "check", "margin", "verify", "hold")
         grids = read_grids(given, status.notes)
+        if code.assumptions and not grids[0].buses and not any(k.per_event for k in code.bounds):
+            # A grid of sites has no unit to trip.
+            code, status.notes = code.with_(events=Rest()), []
         check_code(code, grids)
         problem = device_problem(given, grids, code, status.notes)
         if given.margin is not None and problem.placement.price is None:
@@ -86,6 +90,8 @@ def _advice(plan: Solution, given: Options) -> str:
         return "give it more time, and this plan as --start-from"
     if not plan.problem.code.limits:
         return "give a limit, such as --nadir, to find the least price that meets it"
+    if not (plan.problem.grid.buses and plan.compliance and plan.compliance.passes):
+        return ""
     if saving := formatting.tuning(plan, given.currency or ""):
         return f"--tune {saving}"
     if any(variant.name == CONSTANT_POWER and not variant.holds for variant in plan.variants):

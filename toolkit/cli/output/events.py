@@ -7,7 +7,7 @@ from ....models.gridcode.code import Code
 from ....models.gridcode.events import Trip
 from ....models.gridcode.limits.limit import Limit
 from ....models.gridcode.outcome import Outcome
-from ...formatting import definitions, measured, outcome_word, quantity, standings, which_event
+from ...formatting import definitions, measured, outcome_word, quantity, standings, standings_title
 from ...statement.compliance import Compliance
 from ...statement.variants import Variant
 from .page import Page
@@ -29,13 +29,8 @@ _SWING = (
 
 def limits(page: Page, after: Compliance) -> None:
     """Each figure before and after, in its own worst event, beside its limit."""
-    lines, several = standings(after), len(after.outcomes) > 1
-    place = ", at the worst site" * (after.code.at == "sites")
-    page.heading(
-        f"The worst of {len(after.outcomes):,} events{place}"
-        if several
-        else f"After {which_event(after)}{place}"
-    )
+    lines = standings(after)
+    page.heading(standings_title(after))
     page.table(
         {
             "": [line.heading for line in lines],
@@ -46,7 +41,7 @@ def limits(page: Page, after: Compliance) -> None:
         },
         words=["", "event"],
     )
-    if after.cases[0].simulator.system.name == "swing":
+    if after.grids[0].model == "swing" and after.grids[0].origin:
         page.say(_SWING)
 
 

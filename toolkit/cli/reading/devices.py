@@ -55,7 +55,8 @@ def mva(amount: Addition, grid: Grid) -> float:
 
 def total_mva(amount: Addition, grid: Grid) -> float:
     """The same for --mva, which cannot be far beyond the load."""
-    if 0 < _MOST_BUILT * grid.load_mw < (total := mva(amount, grid)):
+    total = mva(amount, grid)
+    if 0 < _MOST_BUILT * grid.load_mw < total:
         raise InputError(
             f"--mva {total:,.6g} is over {_MOST_BUILT:,} times the load of {grid.load_mw:,.0f} "
             "MW. Give it in MVA, or as a share of the load such as 5%."

@@ -158,13 +158,15 @@ def test_long_lists_still_fit_a_screen():
 def test_an_event_with_no_cure_exits_3_with_the_plan_for_the_others():
     done = run("plan kundur-full --trip 2 --step 9:9000 --nadir 0.6 --cap-mva 600", 3)
     assert "No cure was found" in done.stderr and done.stdout.startswith("Build")
+    alone = run("plan kundur-full --trip 4 --nadir 0.5 --cap-mva 10 --out a.html --out a.png", 3)
+    assert "No cure was found" in alone.stderr and alone.stdout.startswith("No plan was found")
 
 
 @pytest.mark.parametrize(
     "table",
     [
         "bus,technology,response,price\n7,following,0.1,2\n9,condenser,,3\n",
-        "Offers\n\nBUS;Technology;Response (s);Price\n7;Grid-Following;0,1;2\n\n9; CONDENSER ;;3\n",
+        "Bids\nBUS;Technology;Response (ms);Price\n7;Grid-Following;100,0;2\n\n9; CONDENSER ;;3\n",
     ],
 )
 def test_a_table_chooses_the_technology_however_it_is_typed(table):

@@ -47,11 +47,16 @@ def in_andes(raw, dyr, bus):
     return taken
 
 
+def in_ours(grid, bus):
+    grid.system.recent.clear()
+    return seconds(lambda: gi.simulate(grid, event=gi.Trip(bus)))
+
+
 def beside_andes():
     for name, (stem, bus) in CASES.items():
         files = [andes.get_case(stem + end) for end in (".raw", "_full.dyr")]
         grid = gi.load(*files, model="detailed")
-        ours = min(seconds(lambda: gi.simulate(grid, event=gi.Trip(bus))) for _ in range(3))  # noqa: B023
+        ours = min(in_ours(grid, bus) for _ in range(3))
         theirs = min(in_andes(*files, bus) for _ in range(3))
         print(f"{name}: {ours:.3f} s, ANDES {theirs:.2f} s, {theirs / ours:.0f} times as fast")
 
@@ -94,6 +99,7 @@ def in_plans(grid):
     simulator.integrate = lambda *given: runs.append(1) or run(*given)
     for solver in ("ipopt", "slsqp"):
         runs.clear()
+        grid.system.recent.clear()
         problem = gi.Problem(grid, devices=gi.GridForming(damping=100), code=code)
         found = problem.solve(solver, margin=0, jobs=1)
         print(f"{solver}: {found.price:,.0f} MVA, {len(runs)} runs, {found.solve_time:.1f} s")

@@ -60,7 +60,9 @@ class Watch:
 
     def _slipped(self, time: float, z: Array, spread: float) -> Failure | None:
         moved = z[self.equations.angles] - self.rest
-        if not len(moved) or np.ptp(np.r_[moved, [0.0] * bool(self.grounded)]) < spread:
+        # An infinite bus stays where it was.
+        still = 0.0 if self.grounded or not len(moved) else moved[0]
+        if moved.max(initial=still) - moved.min(initial=still) < spread:
             return None
         weights = self.equations.mass[self.equations.speeds]
         weights = weights * [self.equations.units[i].inertia for i in self.equations.machines]

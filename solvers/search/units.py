@@ -201,7 +201,7 @@ class DeviceSearch:
     def _moves(self, counts: Array) -> Iterator[Array]:
         """Add a device, take one, or move one, most promising first. Then move a whole site's.
 
-        Under a price, what is taken is swapped for as many devices as still cost less.
+        Under a price, a few are taken too, and swapped for as many devices as still cost less.
         """
         model = Surrogate(self._search, self._score(counts))
         # The extra row and column stand for the store that devices come from and go back to.
@@ -209,14 +209,15 @@ class DeviceSearch:
         change = take[:, None] + add
         np.fill_diagonal(change, np.inf)
         order = np.argsort(change, axis=None, kind="stable")[: np.isfinite(change).sum()]
-        for whole in (False, True):
+        for most in (1, np.inf, *(range(2, _TRUSTED + 1) if self._price is not None else ())):
             for source, target in zip(*np.unravel_index(order, change.shape), strict=True):
                 moved = np.append(counts, 0.0)
-                amount = min(moved[source], np.append(self._most - counts, np.inf)[target])
-                if whole and amount < 2:
+                amount = min(moved[source], np.append(self._most - counts, np.inf)[target], most)
+                if most > 1 and amount < 2:
                     continue
-                moved[source] -= amount if whole else 1
-                moved[target] += self._bought(moved[:-1], target, amount if whole else 1)
+                taken = amount if most > 1 else 1
+                moved[source] -= taken
+                moved[target] += self._bought(moved[:-1], target, taken)
                 if self._allowed(moved[:-1]):
                     yield moved[:-1]
 

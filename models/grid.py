@@ -296,8 +296,10 @@ class Grid:
 
     @property
     def _swing(self) -> dict[str, Any]:
-        own = {"stiffness": self.stiffness, "inertia": self.inertia, "grounded": self.grounded}
-        return own | {
+        return {
+            "stiffness": self.stiffness,
+            "inertia": self.inertia,
+            "grounded": self.grounded,
             "name": "swing",
             "sites": self.labels,
             "friction": self.damping,

@@ -40,6 +40,12 @@ class Placement:
     rough: bool = False
 
     @property
+    def unscaled(self) -> list[str]:
+        """The names of the limits that are not in the unit of what is placed, the code's apart."""
+        quotas = [quota.name for quota in self.limits.quotas if quota.kind != "budget"]
+        return [*quotas, *(self.constraints.names if self.constraints else ())]
+
+    @property
     def dear(self) -> bool:
         """Whether an evaluation takes nonlinear runs, so that a search must make do with few."""
         return self.cost.dear or bool(self.ceilings and self.ceilings.measure.dear)

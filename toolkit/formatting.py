@@ -403,8 +403,7 @@ def prices(solution: Solution[Any], currency: str = "") -> list[Price]:
     whole = abs(solution.least_price or solution.objective)
     quotas = {quota.name for quota in problem.placement.limits.quotas}
     limits = dict(problem.code.limits) if problem.code else {}
-    rates, own = dict(solution.prices), problem.placement.constraints
-    unitless = dict.fromkeys(["damping budget", *(own.names if own else ())], 1.0)
+    rates = dict(solution.prices)
     if problem.rocof is not None:
         limits["rocof"] = problem.rocof.limit
         rates["rocof"] = solution.rocof_price or 0.0
@@ -414,9 +413,8 @@ def prices(solution: Solution[Any], currency: str = "") -> list[Price]:
             size, step = limits[name], _tenth(limits[name])
             unit = LIMITS[name].unit
             words = f"{step:g} {unit}" if unit else f"{100 * step:g} points"
-        elif name in unitless:
-            size = step = unitless[name]
-            words = f"{step:g}"
+        elif name in problem.placement.unscaled:
+            size, step, words = 1.0, 1.0, "1"
         # A price whose whole limit is worth less than the solver's accuracy is its rounding.
         if whole and rates[name] * size > 1e-7 * whole:
             saves = percent(share := rates[name] * step / whole)
@@ -434,10 +432,9 @@ def swept(found: Sweep, currency: str = "") -> str:
     if found.by_price:
         name = "price of meeting the code"
         ends = [price_text(each.problem, each.price, currency) for each in (first, last)]
-    what = {"retire": "share retired", "max_sites": "number of sites", "sparsity": "penalty"}
     unit = {"budget": f" {axis.unit}", "retire": "%"}.get(found.parameter, "")
     text = (
-        f"As the {what.get(found.parameter, axis.noun)} goes from {low} to {high}{unit}, the "
+        f"As the {axis.title} goes from {low} to {high}{unit}, the "
         f"{name} goes from {ends[0]} to {ends[1]}."
     )
     if found.parameter != "retire" or found.interrupted:

@@ -85,7 +85,7 @@ def _open(started: Started, event: Event) -> dict[Label, Any]:
     for part in (part for part in event.parts if isinstance(part, Open)):
         ends = {part.start, part.end}
         ids = [b.circuit for b in closed.values() if {b.start, b.end} == ends and not part.circuit]
-        for circuit in [*ids] if ids else [part.circuit or ""]:
+        for circuit in ids or [part.circuit or ""]:
             found = power_flow.find_branches(network, part.start, part.end, circuit or None)
             for index in [index for index in closed if closed[index] in found]:
                 started.system.set_status("Line", index, 0)

@@ -155,13 +155,13 @@ def _terms(table: Table, row: Row, reactance: str, cap: str) -> dict[str, float 
         },
     }
     for name, value in terms.items():
-        if value is not None and (value < 0 or (value == 0 and name in (*_USUAL, "price"))):
+        positive = name in (*_USUAL, "price")
+        if value is not None and (value < 0 or (value == 0 and positive)):
             raise fault(
                 row.where,
                 f"{name} is {value:g} at bus {row.text('bus')}, and must be "
-                f"{'above zero' if name in (*_USUAL, 'price') else 'zero or more'}. Correct it, or "
-                "leave the "
-                "cell empty.",
+                f"{'above zero' if positive else 'zero or more'}. Correct it, or leave the cell "
+                "empty.",
             )
     return terms
 

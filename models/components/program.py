@@ -165,3 +165,9 @@ class Program(NamedTuple):
         whole -= whole[:, gone] @ np.linalg.solve(whole[np.ix_(gone, gone)], whole[gone])
         whole, n = np.delete(np.delete(whole, gone, 0), gone, 1), n - len(gone)
         return whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:]
+
+
+def on_path(a: Array, b: Array, c: Array) -> np.ndarray:
+    """Which states of a linear system lie on a path from an input to an output."""
+    paths = np.linalg.matrix_power((a != 0) | np.eye(len(a), dtype=bool), len(a))
+    return np.asarray((paths @ b.any(axis=1)) & (c.any(axis=0) @ paths))

@@ -162,9 +162,7 @@ class Allocation:
         """The same allocation as the x of a decision, which must place the same thing."""
         if decision is self.decision:
             return self.amounts
-        if len(self.amounts) > len(self.amounts[self.decision.shown]) and decision.shown == slice(
-            None
-        ):
+        if self.decision.shown != slice(None) and decision.shown == slice(None):
             raise InputError(
                 "This allocation adds damping too, which the problem does not place. Give it a "
                 "damping_budget."

@@ -76,6 +76,11 @@ class Code:
         """The limits that are set, each with its bound. `limits` has the same by name."""
         return {each: self.limits[each.name] for each in self.reported if each.name in self.limits}
 
+    @property
+    def limits_modes(self) -> bool:
+        """Whether any limit is on the grid's eigenvalues, and not on an event."""
+        return not all(limit.per_event for limit in self.bounds)
+
     def bound(self, limit: Limit) -> float:
         return self.limits.get(limit.name) or limit.implied
 

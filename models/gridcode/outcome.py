@@ -52,6 +52,11 @@ class Outcome:
             return limit.value(self.case.modes, band_of(self.case.simulator.system))
         return float(getattr(self.metrics.extremes[name], at or self.code.at))
 
+    def again(self, case: StudyCase) -> "Outcome":
+        """The same event, run on another grid or with another allocation."""
+        found = case.simulator.metrics(case.decision, case.amounts, self.metrics.event, self.code)
+        return Outcome(self.code, case, found)
+
     def badness(self, limit: Limit) -> float:
         """A figure as a key by which higher is worse, and an event that fails is worst."""
         return inf if isnan(figure := self.figure(limit.name)) else limit.sign * figure

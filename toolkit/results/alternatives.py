@@ -34,6 +34,11 @@ class Alternatives(NamedTuple):
     tuned: float | None
     partial: bool
 
+    def row(self, scale: float) -> dict[str, Any]:
+        """For JSON, with the prices times `scale`."""
+        prices = {"even": self.even, "single": self.single, "tuned": self.tuned}
+        return self._asdict() | {key: price and price * scale for key, price in prices.items()}
+
 
 def alternatives(plan: Any) -> Alternatives:
     decision, table, added = plan.problem.decision, plan.compared, plan.added
@@ -90,18 +95,13 @@ class _Way:
         return self._known[x.tobytes()]
 
     def _runs(self, x: Array) -> list[Outcome]:
-        cases, found = {}, []
+        cases = {}
         for outcome in self._outcomes:
-            simulator, code = outcome.case.simulator, outcome.code
-            if outcome.case not in cases:
-                modal = not all(limit.per_event for limit in code.bounds)
-                modes = simulator.modes(self._decision, x) if modal else outcome.case.modes
-                cases[outcome.case] = replace(
-                    outcome.case, decision=self._decision, amounts=x, modes=modes
-                )
-            metrics = simulator.metrics(self._decision, x, outcome.metrics.event, code)
-            found.append(Outcome(code, cases[outcome.case], metrics))
-        return found
+            if (case := outcome.case) not in cases:
+                modal = outcome.code.limits_modes
+                modes = case.simulator.modes(self._decision, x) if modal else case.modes
+                cases[case] = replace(case, decision=self._decision, amounts=x, modes=modes)
+        return [outcome.again(cases[outcome.case]) for outcome in self._outcomes]
 
     def price(self, shape: Array, first: float = 1.0) -> float | None:
         """By secants on the inverse of the worst figure, which is nearly linear in the price."""

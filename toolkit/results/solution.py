@@ -100,26 +100,16 @@ class Solution(Evaluation[Stated], Optimum):
     def _account(self) -> tables.Row:
         """The price of a code's limit is per unit of that limit, and the others per `unit`."""
         code, scale = self.problem.code, self.objective_scale
-        own = self.problem.placement.constraints
-        per = dict.fromkeys(
-            [*(code.limits if code else ()), *(own.names if own else ()), "damping budget"], 1.0
-        )
+        per = dict.fromkeys([*(code.limits if code else ()), *self.problem.placement.unscaled], 1.0)
         unit = self.problem.decision.unit_scale
         prices = {name: rate * scale / per.get(name, unit) for name, rate in self.prices.items()}
         amounts = {
             name: getattr(self, name) for name in ("objective", "lower_bound", "least_price")
         }
-        others = self.alternatives
         return {
             **{name: getattr(self, name) for name in _SEARCH.split()},
             **{name: None if value is None else value * scale for name, value in amounts.items()},
             "budget_price": prices.get("budget", 0.0),
             "prices": prices,
-            "alternatives": others
-            and others._asdict()
-            | {
-                k: v and v * scale
-                for k in ("even", "single", "tuned")
-                for v in [getattr(others, k)]
-            },
+            "alternatives": self.alternatives and self.alternatives.row(scale),
         }

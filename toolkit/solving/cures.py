@@ -22,11 +22,9 @@ _SPARE = 1.03
 _MOST_GROWTH = 64.0
 
 
-def again(outcome: Outcome, x: Array) -> Outcome:
+def _with(outcome: Outcome, x: Array) -> Outcome:
     """The same event with another allocation. The modes stay as they were."""
-    case = replace(outcome.case, amounts=x)
-    metrics = case.simulator.metrics(case.decision, x, outcome.metrics.event, outcome.code)
-    return Outcome(outcome.code, case, metrics)
+    return outcome.again(replace(outcome.case, amounts=x))
 
 
 def collapses(outcome: Outcome) -> bool:
@@ -39,7 +37,7 @@ def cure(outcome: Outcome, placement: Placement) -> Array | None:
     limits, buses = placement.limits, placement.decision.buses
 
     def works(x: Array) -> bool:
-        return not placement.too_many_sites(x) and not collapses(again(outcome, x))
+        return not placement.too_many_sites(x) and not collapses(_with(outcome, x))
 
     if not np.array_equal(limits.lower, outcome.case.amounts) and works(limits.lower):
         return limits.lower
@@ -71,7 +69,7 @@ def enlarged(outcome: Outcome, entry: int, placement: Placement) -> float | None
     x = outcome.case.amounts
 
     def works(trial: Array) -> bool:
-        return entry not in again(outcome, trial).overloaded
+        return entry not in _with(outcome, trial).overloaded
 
     most = min(
         placement.limits.reach[entry], max(_MOST_GROWTH * x[entry], placement.limits.size(x)[entry])

@@ -307,15 +307,9 @@ class Planner:
     @property
     def _starts(self) -> int | None:
         """Sparse answers have shown rival optima far apart only under a limit on the modes."""
-        problem, given = (
-            self.problem,
-            self.settings.starts or (1 if self.problem.placement.dear else None),
-        )
-        if (
-            given
-            or not problem.decision.sparse
-            or not all(k.per_event for k in problem.code.bounds)
-        ):
+        problem = self.problem
+        given = self.settings.starts or (1 if problem.placement.dear else None)
+        if given or not problem.decision.sparse or problem.code.limits_modes:
             return given
         return min(default_starts(problem.placement.order, problem.robust), _STARTS)
 

@@ -43,11 +43,10 @@ def tune(
 
     `problem` is `ranged` with the values in force, and `placement` what `found` was solved in.
     """
-    ours: Any = ranged.decision, problem.decision
-    tuned, limits = (
-        Tuned(ours[0], ours[1], found.amounts),
-        placement.limits.only(np.flatnonzero(found.amounts)),
-    )
+    ranges: Any = ranged.decision
+    in_force: Any = problem.decision
+    tuned = Tuned(ranges, in_force, found.amounts)
+    limits = placement.limits.only(np.flatnonzero(found.amounts))
     if not (more := len(tuned.ranges)):
         return None
     ceilings = placement.ceilings
@@ -72,17 +71,14 @@ def tune(
         rough=placement.rough,
         price=None if placement.price is None else tuned.tariff,
     )
-    if placement.sparsity or placement.device_size or placement.constraints:
+    rules = placement.sparsity or placement.device_size or placement.constraints
+    if rules and placement.price is None:
         # These bear on the ratings alone, which then stay as they are while the cost is lowered.
         held: dict[str, Any] = {
             side: np.append(found.amounts, getattr(joint.limits, side)[tuned.count :])
             for side in ("lower", "upper")
         }
-        joint = (
-            joint
-            if placement.price is not None
-            else replace(joint, limits=replace(joint.limits, **held))
-        )
+        joint = replace(joint, limits=replace(joint.limits, **held))
     solver = find_solver("pyomo" if settings.solver == "auto" else settings.solver)
     backend = PyomoFormulation(problem, None, joint).backend(solver, settings.options or {})
     with blas_threads(placement.order):
@@ -91,5 +87,5 @@ def tune(
     moved = not np.allclose(tuned.values(best.amounts), tuned.values(tuned.start), rtol=1e-3)
     if not (moved and best.beats(first, _WORTH)):
         return None
-    kinds = ours[0].settled(dict(enumerate(tuned.chosen(best.amounts))))
+    kinds = ranges.settled(dict(enumerate(tuned.chosen(best.amounts))))
     return ranged.with_(devices=kinds), best.amounts[: tuned.count]

@@ -45,10 +45,9 @@ def variant(
         changed = {grid: change(grid) for grid in dict.fromkeys(g for g, _ in chosen)}
         for grid, outcome in chosen:
             case = replace(outcome.case, simulator=changed[grid].simulator)
-            if modes and not all(limit.per_event for limit in outcome.code.bounds):
+            if modes and outcome.code.limits_modes:
                 case = replace(case, modes=case.simulator.modes(case.decision, case.amounts))
-            setup = case.decision, case.amounts, outcome.metrics.event, outcome.code
-            found.append(Outcome(outcome.code, case, case.simulator.metrics(*setup)))
+            found.append(outcome.again(case))
     except InputError as error:
         return Variant(name, None, len(chosen), str(error))
     return Variant(name, max(found, key=lambda outcome: outcome.severity), len(found))

@@ -27,8 +27,12 @@ if TYPE_CHECKING:
 
 
 class Axis(NamedTuple):
-    """The swept parameter for people: its values times `scale` are in `unit`."""
+    """The swept parameter for people: its values times `scale` are in `unit`.
 
+    `title` names it in a sentence, and `noun` over a column.
+    """
+
+    title: str
     noun: str
     unit: str
     scale: float
@@ -60,11 +64,12 @@ class Sweep:
     @property
     def axis(self) -> Axis:
         decision = self.solutions[0].problem.decision
+        unit, scale = decision.unit, decision.unit_scale
         return {
-            "sparsity": Axis("sparsity", f"cost per {decision.unit}", 1 / decision.unit_scale),
-            "budget": Axis("budget", decision.unit, decision.unit_scale),
-            "max_sites": Axis("max sites", "", 1),
-            "retire": Axis("retired", "% of the inertia", 100),
+            "sparsity": Axis("penalty", "sparsity", f"cost per {unit}", 1 / scale),
+            "budget": Axis("budget", "budget", unit, scale),
+            "max_sites": Axis("number of sites", "max sites", "", 1),
+            "retire": Axis("share retired", "retired", "% of the inertia", 100),
         }[self.parameter]
 
     @property

@@ -91,8 +91,7 @@ def reached(plan: Evaluation[Any], limit: Limit, x: Array) -> float | None:
     case = replace(worst.case, amounts=x)
     try:
         if limit.per_event:
-            found = case.simulator.metrics(case.decision, x, worst.metrics.event, worst.code)
-            other = replace(worst, metrics=found)
+            other = worst.again(case)
         else:
             other = replace(worst, case=replace(case, modes=case.simulator.modes(case.decision, x)))
     except UnstableError:

@@ -9,6 +9,7 @@ from scipy import linalg
 from ...basics.checks import Array
 from ...basics.errors import InputError
 from ..component import Terminal, start
+from ..program import on_path
 from .device import Device
 
 _ROUNDING = 1e-10
@@ -37,8 +38,7 @@ def small_signal(device: Device, voltage: float, omega: float) -> SmallSignal:
     """Without the states that do not lead from its bus back to it, such as a limiter's."""
     a, b, c, d = start([device], Terminal(voltage, 0, omega)).program.linearised()
     c, d = voltage * c[:2], voltage * d[:2]
-    paths = np.linalg.matrix_power((a != 0) | np.eye(len(a), dtype=bool), len(a))
-    kept = (paths @ b.any(axis=1)) & (c.any(axis=0) @ paths)
+    kept = on_path(a, b, c)
     a, b, c = a[kept][:, kept], b[kept], c[:, kept]
     # A state may be in any unit, and one that is far off the others' would cost digits.
     whole = np.block([[a, abs(b).sum(axis=1)[:, None]], [abs(c).sum(axis=0), 0.0]])

@@ -5,6 +5,7 @@ from numpy.polynomial import polynomial
 
 from ...basics.checks import Array
 from ..blocks import Blocks
+from ..program import on_path
 from .governor import Governor, Shaft
 
 
@@ -19,20 +20,12 @@ def transfer_function(
     shaft = Shaft(blocks.input(0.0), blocks.input(output), output)
     a, b, c, d = blocks.program(power=governor.equations(blocks, shaft)).linearised()
     # Limiters that are not in charge keep states, which the power does not depend on.
-    used = _reached(a, np.asarray(b.any(axis=1))) & _reached(a.T, c[0] != 0)
+    used = on_path(a, b, c)
     a, b, c = a[np.ix_(used, used)], b[used], c[0, used]
     below = _characteristic(a)
     by_speed, by_power = (_numerator(a, b[:, i], c, below) + d[0, i] * below for i in (0, 1))
     above = np.r_[0.0, starting_time * by_power] - np.r_[by_speed, 0.0]
     return polynomial.polytrim(above), polynomial.polytrim(below - by_power)
-
-
-def _reached(a: Array, states: np.ndarray) -> np.ndarray:
-    """These states, and all that they drive."""
-    linked = a != 0
-    for _ in a:
-        states = states | (linked @ states)
-    return states
 
 
 def _characteristic(a: Array) -> Array:

@@ -84,4 +84,4 @@ def _advice(checked: Compliance, given: Options) -> str:
         return "give a limit, such as --nadir or --rocof"
     if not all(outcome.passes for outcome in checked.outcomes):
         return "give plan the same options, to find devices that meet the code"
-    return "" if (("all", None),) in given.trip else "try every infeed, with --trip all"
+    return certainty.more_events(given)

@@ -96,7 +96,7 @@ def _advice(plan: Solution, given: Options) -> str:
         return f"--tune {saving}"
     if any(variant.name == CONSTANT_POWER and not variant.holds for variant in plan.variants):
         return "design for both kinds of load, with --load-exponent 0 --load-exponent 1"
-    return "" if (("all", None),) in given.trip else "try every infeed, with --trip all"
+    return certainty.more_events(given)
 
 
 def _whole(page: Page, plan: Solution, result: Result, given: Options) -> Page:

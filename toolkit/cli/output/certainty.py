@@ -8,7 +8,7 @@ from ... import formatting
 from ...formatting import figure, percent, quantity
 from ...results.evaluation import Evaluation
 from ...results.solution import Solution
-from ..given import command_line
+from ..given import Options, command_line
 from .page import Page
 from .streams import in_flags
 
@@ -36,6 +36,11 @@ def left_out(evaluated: Evaluation[Any]) -> list[str]:
     """The line that runs the check on a better model, if the grid was too large for it."""
     line = f"To run the slow check too: {command_line()} --check"
     return [line] if evaluated.crosscheck.too_large else []
+
+
+def more_events(given: Options) -> str:
+    """What is left to try once the code is met, if anything is."""
+    return "" if (("all", None),) in given.trip else "try every infeed, with --trip all"
 
 
 def last_line(page: Page, advice: str, assumptions: Sequence[str]) -> None:
